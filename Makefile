@@ -1,0 +1,50 @@
+PYTHON ?= python3
+BIN := .venv/bin
+FOLDERS := _speedups core journal actors analysis formats lab cli
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo test lint tree bench stress clean
+
+demo: .venv/.built
+	$(PIP) altair vl-convert-python
+	rm -rf out/demo
+	$(BIN)/finality demo --out out/demo
+
+test: lint
+	FINALITY_PURE=1 $(BIN)/pytest -q -n auto -m "not one_build"
+	$(BIN)/pytest -q -n auto
+
+lint: .venv/.tools tree
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PYTHONPATH=build/tree $(BIN)/lint-imports
+
+bench: .venv/.tools
+	$(PIP) --group bench
+	$(BIN)/python bench/run.py $(ARGS)
+
+stress: .venv/.built
+	$(BIN)/python -m finality.lab.stress $(ARGS)
+
+# mypy and import-linter cannot follow setup.py's mapping, so they read the package from links.
+tree:
+	@mkdir -p build/tree/finality
+	@find build/tree/finality -maxdepth 1 -type l ! -exec test -e {} \; -delete
+	@for part in $(FOLDERS) api/*.py api/py.typed; do ln -sfn ../../../$$part build/tree/finality/$$(basename $$part); done
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --upgrade pip setuptools Cython
+
+# A binary hides its source, so an edit to the loop has to rebuild it.
+.venv/.built: pyproject.toml setup.py constraints.txt $(wildcard _speedups/*.py) | $(BIN)/python
+	$(PIP) --no-build-isolation --editable .
+	@touch $@
+
+.venv/.tools: .venv/.built
+	$(PIP) --group test
+	@touch $@
+
+clean:
+	rm -rf .venv build out *.egg-info _speedups/*.so

@@ -1,0 +1,1 @@
+"""Everything concurrent: accounts, coordinators, the desk, reporters and the clock."""

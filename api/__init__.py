@@ -1,0 +1,1 @@
+"""An embeddable securities settlement engine that follows the published rules of T2S."""

@@ -1,0 +1,1 @@
+"""Store, verify and read events."""

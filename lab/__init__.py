@@ -1,0 +1,1 @@
+"""Experiments: synthetic markets, race searches, sweeps and a simulated counterparty."""
