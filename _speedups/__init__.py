@@ -9,7 +9,7 @@ import os
 import sys
 from pathlib import Path
 
-_MODULES = ("amounts", "booking", "queue")
+_MODULES = ("amounts", "booking", "netting", "queue")
 
 
 def _load(name: str) -> bool:
