@@ -19,9 +19,9 @@ from finality.core.values import code, day, moment, name, optional_name, switch,
 POOL_SIZES = range(1, 1_000_001)
 _PRIORITIES = range(1, 5)
 _SHAPES_MAX = 10_000
-_PARTICULARS = ("ref", "seller", "buyer", "account", "counterparty", "isin", "quantity", "amount")
+PARTICULARS = ("ref", "seller", "buyer", "account", "counterparty", "isin", "quantity", "amount")
 _SHAPE_OF = {
-    kind: attrgetter(*(field for field in kind.__struct_fields__ if field not in _PARTICULARS))
+    kind: attrgetter(*(field for field in kind.__struct_fields__ if field not in PARTICULARS))
     for kind in (commands.Trade, commands.Instruct)
 }
 _Shape = tuple[Terms, Options, Options]
@@ -74,8 +74,8 @@ class Admission:
         quantity, amount = self._sizes(trade)
         return orders.Traded(
             name(trade.ref, "ref"),
-            self._account(trade.seller, "seller"),
-            self._account(trade.buyer, "buyer"),
+            self.account(trade.seller, "seller"),
+            self.account(trade.buyer, "buyer"),
             self.static.listing(trade.isin).security.isin,
             quantity,
             amount,
@@ -88,8 +88,8 @@ class Admission:
         return orders.Instructed(
             name(instruct.ref, "ref"),
             code(instruct.side, get_args(orders.Side), "side"),
-            self._account(instruct.account, "account"),
-            self._account(instruct.counterparty, "counterparty"),
+            self.account(instruct.account, "account"),
+            self.account(instruct.counterparty, "counterparty"),
             self.static.listing(instruct.isin).security.isin,
             quantity,
             amount,
@@ -104,7 +104,7 @@ class Admission:
     def _amount(self, amount: Number, currency: str) -> int:
         return to_minor(amount, self.static.money(currency).decimals, "amount")
 
-    def _account(self, account: str, field: str) -> str:
+    def account(self, account: str, field: str) -> str:
         """Check a name once, and keep one copy of it however many trades mention it."""
         try:
             return self._names[account]
@@ -125,7 +125,7 @@ class Admission:
             return _shape(command, quantity, amount)
 
     def _holding(self, command: commands.Funding | commands.Restrict) -> tuple[str, str, bool, int]:
-        account = self._account(command.account, "account")
+        account = self.account(command.account, "account")
         if command.isin is not None and command.quantity is not None and command.amount is None:
             listing = self.static.listing(command.isin)
             return (

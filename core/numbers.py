@@ -1,7 +1,9 @@
 """Quantities and amounts: exact decimals at the edge, integer minor units inside."""
 
 import re
+from collections.abc import Iterable
 from decimal import Decimal
+from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from finality._speedups.amounts import plain_minor
@@ -52,6 +54,15 @@ def to_minor(value: Number, decimals: int, field: str) -> int:
     if excess:
         raise InputError(f"{value} has too many decimals: at most {decimals} are allowed", field)
     return int(whole)
+
+
+def column_to_minor(texts: list[str], decimals: Iterable[int], field: str) -> list[int]:
+    """Do `to_minor` for each text and its decimals, at the speed of the compiled loop."""
+    places = list(islice(decimals, len(texts)))
+    minors: list[Any] = list(map(plain_minor, texts, places))
+    if all(minors) or None not in minors:
+        return minors
+    return [to_minor(text, place, field) for text, place in zip(texts, places, strict=True)]
 
 
 def amount_text(minor: int, decimals: int) -> str:

@@ -81,7 +81,10 @@ def settlement_dates(steps: Iterable[Step]) -> set[date]:
 
 
 def default_start(steps: Sequence[Step]) -> datetime:
+    times = (order.at for order in flatten(steps) if type(order) is Timed)
+    return earliest_start(settlement_dates(steps), times)
+
+
+def earliest_start(dates: Iterable[date], times: Iterable[datetime]) -> datetime:
     """Return 07:00 on the earliest ISD, or the first `at` if that is earlier."""
-    moments = [datetime.combine(isd, time(7)) for isd in settlement_dates(steps)]
-    moments += [order.at for order in flatten(steps) if type(order) is Timed]
-    return min(moments, default=UNDATED_START)
+    return min([*(datetime.combine(isd, time(7)) for isd in dates), *times], default=UNDATED_START)

@@ -7,7 +7,7 @@ import msgspec
 
 from finality.core.errors import InputError
 from finality.core.numbers import Number, canonical
-from finality.core.values import suggest
+from finality.core.values import SWITCHES, suggest
 
 Policy = Literal["t2s", "parallel", "strict"]
 Count = Annotated[int, msgspec.Meta(ge=0, le=10**12)]
@@ -62,14 +62,11 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
         return Settings(**values)
 
 
-_SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-
-
 def _read(name: str, value: object, kind: object) -> object:
     if kind is Number:
         return canonical(value, name)  # type: ignore[arg-type]  # It refuses what is not a number.
     if kind is bool and isinstance(value, str):
-        value = _SWITCHES.get(value.lower(), value)
+        value = SWITCHES.get(value.lower(), value)
     try:
         return msgspec.convert(value, kind, strict=False)
     except msgspec.ValidationError as error:

@@ -10,6 +10,7 @@ from finality.core.errors import InputError
 
 NAME_LENGTH_MAX = 140
 YEARS = range(2000, 2100)
+SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _Code = TypeVar("_Code", bound=str)
 
 
@@ -30,6 +31,13 @@ def name(value: object, field: str) -> str:
     if not value.isprintable():
         raise InputError(f"{value!r} holds a control or invisible character", field)
     return str(value)
+
+
+def names(texts: list[str], field: str) -> list[str]:
+    """Check a whole column of names at once."""
+    if all(texts) and max(map(len, texts)) <= NAME_LENGTH_MAX and "".join(texts).isprintable():
+        return texts
+    return [name(text, field) for text in texts]
 
 
 def optional_name(value: object, field: str) -> str | None:

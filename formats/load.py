@@ -1,0 +1,54 @@
+"""Read a job for the engine from a scenario file, a folder of tables, a workbook or data frames."""
+
+from collections.abc import Mapping
+from datetime import date
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from finality.core.errors import InputError
+from finality.core.scenario import Scenario
+from finality.core.settings import Settings
+
+Source = str | PathLike[str] | Mapping[str, Any]
+_SCENARIO_SUFFIXES = (".yaml", ".yml", ".json")
+
+
+def load(
+    source: Source,
+    *,
+    settings: Mapping[str, object] | None = None,
+    until: date | str | None = None,
+    columns: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+) -> Scenario:
+    """Read and check `source`. Raises `InputError` with the place and cause of every fault.
+
+    `settings` override those of the source, and `until` is the date or time at which the run ends.
+    For tables, `columns` maps your column names to fields, and `decimal` (`.` or `,`) and
+    `date_order` (`dmy`, `mdy` or `ymd`) say how to read what a column leaves ambiguous.
+    """
+    try:
+        chosen = Settings().changed(settings or {})
+    except InputError as error:
+        raise error.within("settings") from None
+    try:
+        if not isinstance(source, Mapping):
+            if not isinstance(source, str | PathLike):
+                raise InputError(
+                    f"a {type(source).__name__} is neither a path nor a mapping of names to tables"
+                )
+            source = Path(source)
+            source.stat()
+            if source.suffix.lower() in _SCENARIO_SUFFIXES and not source.is_dir():
+                from finality.formats.scenario_file import read_scenario
+
+                return read_scenario(source, settings or {}, until, encoding)
+        from finality.formats.tables.hints import Hints
+        from finality.formats.tables.run import read_tables
+
+        return read_tables(source, chosen, until, Hints.of(columns, decimal, date_order, encoding))
+    except OSError as error:
+        raise InputError(error.strerror or str(error), str(error.filename or "")) from None

@@ -1,0 +1,158 @@
+"""Turn a YAML or JSON scenario into a checked `Scenario`."""
+
+from collections.abc import Callable, Iterator, Mapping
+from datetime import date, datetime
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from finality.core import values
+from finality.core.admission import Admission
+from finality.core.calendar import Calendar
+from finality.core.commands import STEPS, Deposit, Limit
+from finality.core.errors import InputError
+from finality.core.orders import Order, Step, Timed
+from finality.core.scenario import Scenario, default_start, flatten
+from finality.core.settings import Settings
+from finality.formats.charsets import encoding_of
+from finality.formats.scenario_parts import (
+    RECORDS,
+    Blame,
+    Findings,
+    message_orders,
+    static_data,
+    stopping_time,
+)
+from finality.formats.scenario_steps import command_from, each, named, record_from
+from finality.formats.scenario_text import Document, as_text
+
+BYTES_MAX = 256 << 20
+_PARTS = ("description", "start", "settings", *RECORDS, "positions", "cash", "limits", "steps", "expect")
+_STEPS = (*STEPS, "message")
+
+
+def read_scenario(
+    path: Path, settings: Mapping[str, object], until: date | str | None, encoding: str | None
+) -> Scenario:
+    if path.stat().st_size > BYTES_MAX:
+        raise InputError(f"a scenario is at most {BYTES_MAX >> 20} MiB; use tables for more", str(path))
+    return _Reader(path, encoding).scenario(settings, until)
+
+
+class _Reader:
+    def __init__(self, path: Path, encoding: str | None) -> None:
+        self._path = path
+        self._findings = Findings()
+        text = path.read_text(encoding_of(path, encoding, self._findings.warnings))
+        try:
+            self._document = Document(text, is_json=path.suffix.lower() == ".json")
+            if not isinstance(self._document.data, dict) or not self._document.data:
+                raise InputError("it holds no scenario: expected parts such as positions, cash and steps")
+        except InputError as error:
+            raise error.within(str(path)) from None
+        self._parts: dict[str, Any] = self._document.data
+
+    def scenario(self, overrides: Mapping[str, object], until: date | str | None) -> Scenario:
+        for part in self._parts:
+            if part not in _PARTS:
+                self._fault(part[:40], InputError(f"unknown part {part!r}{values.suggest(part, _PARTS)}"))
+        settings = self._read("settings", partial(_settings, overrides=overrides)) or Settings().changed(
+            overrides
+        )
+        tables = {
+            name: list(self._entries(name, partial(record_from, kind))) for name, kind in RECORDS.items()
+        }
+        static = static_data(settings, tables, self._findings)
+        self._admission = Admission(static)
+        opening = [*self._orders("positions", Deposit), *self._orders("cash", Deposit)]
+        placed = [(step, blame) for steps, blame in self._entries("steps", self._steps) for step in steps]
+        steps = [*self._orders("limits", Limit), *(step for step, _ in placed)]
+        start = self._read("start", partial(values.moment, field="")) or default_start(steps)
+        self._check_times(start, placed)
+        expect = self._read("expect", lambda block: as_text(_mapping(block)))
+        self._findings.refuse_if_faulty()
+        if until is not None:
+            steps = self._stopped(steps, stopping_time(until, start, static.calendar))
+        return Scenario(
+            market=static.market,
+            start=start,
+            opening=opening,
+            steps=steps,
+            expect=expect,
+            warnings=tuple(self._findings.warnings),
+        )
+
+    def _blame(self, place: str, error: InputError) -> InputError:
+        return self._document.place(error.within(place)).within(str(self._path))
+
+    def _fault(self, place: str, error: InputError) -> None:
+        self._findings.fault(self._blame(place, error))
+
+    def _read(self, part: str, read: Callable[[Any], Any]) -> Any:
+        try:
+            return None if self._parts.get(part) is None else read(self._parts[part])
+        except InputError as error:
+            self._fault(part, error)
+
+    def _entries(self, part: str, read: Callable[[Any], Any]) -> Iterator[tuple[Any, Blame]]:
+        for index, entry in enumerate(self._read(part, _list) or ()):
+            blame = partial(self._blame, f"{part}[{index}]")
+            try:
+                yield read(entry), blame
+            except InputError as error:
+                self._findings.fault(blame(error))
+
+    def _orders(self, part: str, kind: type[Deposit | Limit]) -> list[Any]:
+        entries = self._entries(part, lambda entry: self._admission.order(record_from(kind, entry)))
+        return [order for order, _ in entries]
+
+    def _steps(self, step: object) -> list[Step]:
+        name, body = named(step, _STEPS)
+        if name != "together":
+            return [*self._member(step)]
+        return [[order for orders in each(body, name, self._member) for order in orders]]
+
+    def _member(self, step: object) -> list[Order]:
+        name, body = named(step, _STEPS)
+        if name == "together":
+            raise InputError("one together cannot hold another")
+        if name != "message":
+            return [self._admission.order(command_from(step))]
+        if not (isinstance(body, str) and (self._path.parent / body).is_file()):
+            raise InputError(f"{body!r} is not the path of a file, relative to the scenario", name)
+        return message_orders(self._path.parent / body, self._admission, self._findings)
+
+    def _check_times(self, now: datetime, placed: list[tuple[Step, Blame]]) -> None:
+        for step, blame in placed:
+            for order in flatten([step]):
+                if isinstance(order, Timed):
+                    if order.at < now:
+                        self._findings.fault(blame(InputError(f"the clock cannot go back from {now}", "at")))
+                    now = order.at
+
+    def _stopped(self, steps: list[Step], stop: datetime) -> list[Step]:
+        for index, step in enumerate(steps):
+            if any(isinstance(order, Timed) and order.at > stop for order in flatten([step])):
+                self._findings.warnings.append(
+                    f"{self._path}: {len(steps) - index} steps after {stop} do not run"
+                )
+                return [*steps[:index], Timed(stop)]
+        return [*steps, Timed(stop)]
+
+
+def _settings(block: object, overrides: Mapping[str, object]) -> Settings:
+    settings = Settings().changed({**_mapping(block), **overrides})
+    Calendar(settings)  # It checks the cut-offs and the windows.
+    return settings
+
+
+def _mapping(block: object) -> dict[str, Any]:
+    if not isinstance(block, dict):
+        raise InputError("it must be a mapping of names to values")
+    return block
+
+
+def _list(block: object) -> list[Any]:
+    if not isinstance(block, list):
+        raise InputError("it must be a list, with a dash before each entry")
+    return block

@@ -1,0 +1,88 @@
+"""What scenario files and tables have in common: static data, messages, faults and the end of a run."""
+
+import re
+from collections.abc import Callable, Mapping
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+from finality.core import values
+from finality.core.admission import Admission
+from finality.core.calendar import Calendar
+from finality.core.errors import InputError, InputErrors
+from finality.core.market import Account, CreditLine, CsdLink, Currency, Market, Price, Record, Security
+from finality.core.orders import Order
+from finality.core.settings import Settings
+from finality.core.static_data import StaticData
+
+FAULTS_MAX = 10_000
+RECORDS: dict[str, type[Record]] = {
+    "currencies": Currency,
+    "securities": Security,
+    "accounts": Account,
+    "prices": Price,
+    "credit_lines": CreditLine,
+    "csd_links": CsdLink,
+}
+Blame = Callable[[InputError], InputError]  # Says where in the user's files an error belongs.
+
+
+class Findings:
+    """The faults and warnings of one pass over an input."""
+
+    def __init__(self) -> None:
+        self.faults: list[InputError] = []
+        self.warnings: list[str] = []
+
+    def fault(self, error: InputError) -> None:
+        self.faults.append(error)
+        if len(self.faults) >= FAULTS_MAX:
+            raise InputErrors([*self.faults, InputError(f"reading stopped after {FAULTS_MAX:,} faults")])
+
+    def refuse_if_faulty(self) -> None:
+        if self.faults:
+            raise InputErrors(self.faults)
+
+
+def static_data(
+    settings: Settings, tables: Mapping[str, list[tuple[Record, Blame]]], findings: Findings
+) -> StaticData:
+    """Check static data. Faulty records are noted and left out, so that the rest can be checked too."""
+    while True:
+        records: dict[str, Any] = {name: [record for record, _ in rows] for name, rows in tables.items()}
+        try:
+            return StaticData(Market(settings=settings, **records))
+        except InputErrors as errors:
+            faulty = set()
+            for error in errors.errors:
+                ((name, index, field),) = re.findall(r"^(\w+)\[([0-9]+)\](?:, )?(.*)", error.place)
+                faulty.add((name, int(index)))
+                findings.fault(tables[name][int(index)][1](InputError(error.cause, field)))
+        tables = {
+            name: [row for index, row in enumerate(rows) if (name, index) not in faulty]
+            for name, rows in tables.items()
+        }
+
+
+def message_orders(path: Path, admission: Admission, findings: Findings) -> list[Order]:
+    from finality.formats.messages.read import admit, read_file
+
+    reading = read_file(path)
+    findings.warnings.extend(reading.warnings)
+    return [admit(admission, command) for command in reading.commands]
+
+
+def end_of_day(calendar: Calendar, day: date) -> datetime:
+    """Return the end of `day`, or of the last business day before it."""
+    return calendar.timetable(day if calendar.is_open(day) else calendar.following(day, -1))[-1].at
+
+
+def stopping_time(until: date | str, start: datetime, calendar: Calendar) -> datetime:
+    """Return the moment that `until` names. A date alone means the end of that day."""
+    if isinstance(until, datetime) or (isinstance(until, str) and len(until) > len("2026-03-02")):
+        stop = values.moment(until, "until")
+    else:
+        stop = end_of_day(calendar, values.day(until, "until"))
+    if stop < start:
+        raise InputError(f"{stop} is before the start of the run, {start}", "until")
+    return stop

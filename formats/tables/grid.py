@@ -1,0 +1,91 @@
+"""Cells as text, a batch of rows at a time, whatever held them."""
+
+import unicodedata
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+HEAD_ROWS = 50  # The header is looked for among these.
+BATCH_ROWS = 2000
+Misfit = Callable[[int, int], None]  # Told the number and the width of a row that does not fit the header.
+
+
+class Stored(str):
+    """A number that was stored as one, so that its point is certainly a decimal point."""
+
+
+class Batch(NamedTuple):
+    numbers: Sequence[int]  # Of the rows, as the user's editor shows them.
+    columns: list[list[str]]
+
+
+class Grid(ABC):
+    """A file, sheet or frame. It can be read more than once."""
+
+    label: str
+    typed = False  # Whether cells may be `Stored`.
+    decimal_point = False  # Whether the form itself suggests that a point is a decimal point.
+
+    @abstractmethod
+    def head(self) -> list[list[str]]:
+        """Return the first rows."""
+
+    @abstractmethod
+    def batches(self, header: int, width: int, misfit: Misfit) -> Iterator[Batch]:
+        """Yield the rows below `head()[header]`, without the empty ones."""
+
+
+def batch_of(rows: Iterable[tuple[int, list[str]]], width: int, misfit: Misfit) -> Batch:
+    numbers, kept = [], []
+    for number, cells in rows:
+        if not "".join(cells).strip():
+            continue
+        if len(cells) < width or "".join(cells[width:]).strip():
+            misfit(number, len(cells))
+        else:
+            numbers.append(number)
+            kept.append(cells)
+    return Batch(numbers, [tidy(list(column)) for column in zip(*kept, strict=False)][:width])
+
+
+def tidy(cells: list[str]) -> list[str]:
+    """Remove the differences that a person cannot see: outer spaces, kinds of space and of accent."""
+    if not "".join(cells).isascii():
+        cells = [
+            cell if cell.isascii() else unicodedata.normalize("NFC", cell).replace("\xa0", " ")
+            for cell in cells
+        ]
+    stripped = list(map(str.strip, cells))
+    if stripped == cells:
+        return cells
+    return [cell if cell == bare else bare for cell, bare in zip(cells, stripped, strict=True)]
+
+
+def text_of(cell: object) -> str:
+    """Write a typed cell. The missing values of pandas and Arrow are blank."""
+    if isinstance(cell, str):
+        return str(cell)
+    if isinstance(cell, float):
+        return _float_text(float(cell))
+    if isinstance(cell, Decimal):
+        return Stored(cell)
+    if isinstance(cell, list | tuple):
+        return Stored(";".join(map(text_of, cell)))
+    if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
+        return ""
+    if not isinstance(cell, date | int) and hasattr(cell, "tolist"):  # From NumPy.
+        return text_of(cell.tolist())
+    return str(cell)
+
+
+def _float_text(number: float) -> str:
+    if number != number:
+        return ""
+    if abs(number) >= 1e15:
+        # Digits may be lost already. The control character gets this refused in any column.
+        return f"{number:g}\0 (too large for a float: store it as text)"
+    # Fifteen digits, as a spreadsheet shows, drop the noise of binary arithmetic. Cents are always kept.
+    text = f"{number:.15g}" if abs(number) < 1e13 else repr(number).removesuffix(".0")
+    return text if number.is_integer() else Stored(text)

@@ -1,0 +1,76 @@
+"""The tables that a market can have, their columns, and what the user says about reading them."""
+
+import re
+from collections.abc import Mapping
+from datetime import datetime
+from functools import cache
+from typing import NamedTuple
+
+import msgspec
+
+from finality.core import values
+from finality.core.commands import Deposit, Instruct, Limit, Trade
+from finality.core.errors import InputError
+from finality.formats.scenario_parts import RECORDS
+from finality.formats.scenario_steps import Field, fields_of
+
+# Rows of one time arrive in the order of these tables.
+COMMANDS: dict[str, type[msgspec.Struct]] = {
+    "positions": Deposit,
+    "cash": Deposit,
+    "limits": Limit,
+    "trades": Trade,
+    "instructions": Instruct,
+    "deposits": Deposit,
+}
+TABLES: dict[str, type[msgspec.Struct]] = {**RECORDS, **COMMANDS}
+IGNORED = "-"
+_BALANCES = {"positions": ("isin", "quantity"), "cash": ("amount",)}
+
+
+@cache
+def columns_of(table: str) -> dict[str, Field]:
+    columns = dict(fields_of(TABLES[table]))
+    if table in _BALANCES:
+        needed = {name: columns[name]._replace(required=True) for name in ("account", *_BALANCES[table])}
+        columns = needed if table == "positions" else {**needed, "currency": columns["currency"]}
+    if columns.pop("pool", None):
+        for name, kind in (("pool_ref", str), ("pool_count", int), ("pool_owner", str)):
+            columns[name] = Field(name, kind, many=False, required=False)
+    if table in COMMANDS:
+        columns["at"] = Field("at", datetime, many=False, required=False)
+    return columns
+
+
+def plain_name(text: str) -> str:
+    """Return `trade_date` for `Trade Date`, `TRADE-DATE` or `trade_date`."""
+    return re.sub(r"[\s_-]+", "_", text.strip().casefold())
+
+
+class Hints(NamedTuple):
+    columns: Mapping[str, str]
+    decimal: str | None
+    date_order: str | None
+    encoding: str | None
+
+    @classmethod
+    def of(
+        cls,
+        columns: Mapping[str, str] | None,
+        decimal: str | None,
+        date_order: str | None,
+        encoding: str | None,
+    ) -> "Hints":
+        known = {IGNORED, *(name for table in TABLES for name in columns_of(table))}
+        for theirs, ours in (columns or {}).items():
+            if ours not in known:
+                cause = f"{ours!r} is not a field; map your name to a field, as in Nominal=quantity"
+                raise InputError(cause + values.suggest(ours, known), f"columns, {theirs}")
+        if decimal not in (None, ".", ","):
+            raise InputError(f"{decimal!r} is neither '.' nor ','", "decimal")
+        return cls(
+            {plain_name(theirs): ours for theirs, ours in (columns or {}).items()},
+            decimal,
+            date_order and values.code(date_order, ("dmy", "mdy", "ymd"), "date_order"),
+            encoding,
+        )

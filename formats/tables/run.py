@@ -1,0 +1,158 @@
+"""Turn a market's tables into a checked `Scenario`."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from datetime import date, datetime, time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from finality.core.admission import Admission
+from finality.core.errors import InputError, InputErrors
+from finality.core.market import Record
+from finality.core.orders import Order, Step, Timed
+from finality.core.scenario import Scenario, earliest_start, settlement_dates
+from finality.core.settings import Settings
+from finality.formats.scenario_parts import (
+    RECORDS,
+    Blame,
+    Findings,
+    end_of_day,
+    message_orders,
+    static_data,
+    stopping_time,
+)
+from finality.formats.tables.bulk import Bulk
+from finality.formats.tables.hints import COMMANDS, TABLES, Hints
+from finality.formats.tables.sources import Sources, visible_files
+from finality.formats.tables.table import Part, Table
+
+_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "totale")
+
+
+def read_tables(
+    source: Path | Mapping[str, Any], settings: Settings, until: date | str | None, hints: Hints
+) -> Scenario:
+    return _Reader(source, hints).scenario(settings, until)
+
+
+class _Reader:
+    def __init__(self, source: Path | Mapping[str, Any], hints: Hints) -> None:
+        self._hints, self._findings = hints, Findings()
+        self._grids = Sources(hints, self._findings).find(source)
+        has_inbox = isinstance(source, Path) and (source / "inbox").is_dir()
+        self._inbox = visible_files(source / "inbox") if isinstance(source, Path) and has_inbox else []
+        if not (self._grids or has_inbox or self._findings.faults):
+            place = str(source) if isinstance(source, Path) else ""
+            raise InputError(f"found no table with one of the names {', '.join(TABLES)}", place)
+        self._opening: list[Any] = []
+        self._arrivals: defaultdict[Any, list[Order]] = defaultdict(list)  # By time, or blank for the start.
+        self._dates: set[date] = set()
+
+    def scenario(self, settings: Settings, until: date | str | None) -> Scenario:
+        static = static_data(settings, {name: self._records(name) for name in RECORDS}, self._findings)
+        self._admission = Admission(static)
+        for name in COMMANDS:
+            with self._noting():
+                if table := self._table(name):
+                    self._read_orders(table)
+        messages: list[Order] = []
+        for path in self._inbox:
+            with self._noting():
+                messages += message_orders(path, self._admission, self._findings)
+        self._findings.refuse_if_faulty()
+        self._dates |= settlement_dates(messages)
+        start = earliest_start(self._dates, filter(None, self._arrivals))
+        stop = self._last_close(start) if until is None else stopping_time(until, start, static.calendar)
+        steps = list(self._steps(start, stop, messages))
+        warnings = tuple(self._findings.warnings)
+        return Scenario(
+            market=static.market, start=start, opening=self._opening, steps=steps, warnings=warnings
+        )
+
+    @contextmanager
+    def _noting(self) -> Iterator[None]:
+        """Note a fault that ends the reading of one file, and go on to the next."""
+        try:
+            yield
+        except InputErrors:
+            raise
+        except InputError as error:
+            self._findings.fault(error)
+
+    def _table(self, name: str) -> Table | None:
+        if name not in self._grids:
+            return None
+        grid = self._grids[name]()
+        if any(map(any, grid.head())):
+            return Table(name, grid, self._hints, self._findings)
+        if grid.head() == [[]] and grid.typed:  # A list of no rows has no names to show.
+            return None
+        raise InputError("it is empty, without even a header row", grid.label)
+
+    def _rows(self, table: Table, part: Part, read: Callable[[Any], Any]) -> Iterator[tuple[int, Any, Any]]:
+        """Yield the number, the time and the outcome of `read` for each sound row."""
+        for number, row in part.rows():
+            try:
+                yield number, row.get("at", ""), read(table.record(row))
+            except InputError as error:
+                self._findings.fault(table.blame(number, error))
+
+    def _records(self, name: str) -> list[tuple[Record, Blame]]:
+        records: list[tuple[Record, Blame]] = []
+        with self._noting():
+            if table := self._table(name):
+                for part in table.parts():
+                    rows = self._rows(table, part, lambda record: record)
+                    records += [(record, partial(table.blame, number)) for number, _, record in rows]
+        return records
+
+    def _read_orders(self, table: Table) -> None:
+        bulk = Bulk(table, self._admission, self._dates) if table.name in ("trades", "instructions") else None
+        cash_above = 0
+        for part in table.parts():
+            if bulk:
+                with suppress(InputError):
+                    self._arrive(part.columns.get("at", [""]), bulk.orders(part))
+                    continue
+            for number, at, order in self._rows(table, part, self._admission.order):
+                if table.name == "cash":
+                    # Elsewhere a row of totals lacks a field. Here it would pass for an account.
+                    if order.account.lower().rstrip(":") in _TOTALS and order.size == cash_above > 0:
+                        self._findings.fault(table.blame(number, InputError("remove this row of totals")))
+                    cash_above += order.size
+                if table.name in ("positions", "cash") and not at:
+                    self._opening.append(order)
+                else:
+                    self._arrivals[at].append(order)
+                    self._dates |= settlement_dates([order])
+
+    def _arrive(self, times: list[Any], orders: list[Order]) -> None:
+        arrivals = self._arrivals
+        if times.count(times[0]) == len(times):
+            arrivals[times[0]] += orders
+        else:
+            for at, order in zip(times, orders, strict=True):
+                arrivals[at].append(order)
+
+    def _last_close(self, start: datetime) -> datetime:
+        calendar = self._admission.static.calendar
+        latest = max(filter(None, self._arrivals), default=start)
+        moments = [latest, *(datetime.combine(isd, time()) for isd in self._dates)]
+        return max(latest, end_of_day(calendar, calendar.business_date(max(moments))))
+
+    def _steps(self, now: datetime, stop: datetime, messages: list[Order]) -> Iterator[Step]:
+        first = self._arrivals.pop("", [])
+        first += self._arrivals.pop(now, [])
+        if first:
+            yield first
+        yield from messages
+        for at in sorted(self._arrivals):
+            if at <= stop:
+                yield Timed(now := at)
+                yield self._arrivals.pop(at)
+        if late := sum(map(len, self._arrivals.values())):
+            self._findings.warnings.append(f"{late:,} rows that arrive after {stop} are not run")
+        if stop > now:
+            yield Timed(stop)

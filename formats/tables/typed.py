@@ -1,0 +1,90 @@
+"""Tables whose cells have types: sheets, Parquet files, data frames and plain rows."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from finality.core.errors import InputError
+from finality.formats.extras import require
+from finality.formats.tables.grid import BATCH_ROWS, HEAD_ROWS, Batch, Grid, Misfit, batch_of, text_of, tidy
+
+
+class Rows(Grid):
+    """Rows of cells, with the header among the first."""
+
+    typed = True
+
+    def __init__(self, label: str, rows: Sequence[Sequence[object]]) -> None:
+        self.label, self._rows = label, rows
+
+    def head(self) -> list[list[str]]:
+        return [tidy(list(map(text_of, row))) for row in self._rows[:HEAD_ROWS]]
+
+    def batches(self, header: int, width: int, misfit: Misfit) -> Iterator[Batch]:
+        for first in range(header + 1, len(self._rows), BATCH_ROWS):
+            rows = (list(map(text_of, row)) for row in self._rows[first : first + BATCH_ROWS])
+            yield batch_of(enumerate(rows, first + 1), width, misfit)
+
+
+class Columns(Grid):
+    """Named columns. Their rows count from one, as there is no header row."""
+
+    typed = decimal_point = True
+
+    def __init__(self, label: str, names: Iterable[object], columns: Sequence[Any]) -> None:
+        self.label, self._names, self._columns = label, tidy(list(map(str, names))), columns
+        if len(set(map(len, columns))) > 1:
+            raise InputError("its columns differ in length", label)
+
+    def head(self) -> list[list[str]]:
+        return [self._names]
+
+    def batches(self, header: int, width: int, misfit: Misfit) -> Iterator[Batch]:
+        for first in range(0, len(self._columns[0]), BATCH_ROWS):
+            columns = [_texts(column[first : first + BATCH_ROWS]) for column in self._columns[:width]]
+            numbers = range(first + 1, first + len(columns[0]) + 1)
+            if any(map(all, columns)):
+                yield Batch(numbers, columns)
+            else:
+                rows = map(list, zip(*columns, strict=True))
+                yield batch_of(zip(numbers, rows, strict=True), width, misfit)
+
+
+def _texts(cells: Any) -> list[str]:
+    cells = cells.to_pylist() if hasattr(cells, "to_pylist") else list(cells)
+    return tidy(cells if set(map(type, cells)) == {str} else list(map(text_of, cells)))
+
+
+def parquet_grid(path: Path) -> Grid:
+    arrow, parquet = require("pyarrow", "tables"), require("pyarrow.parquet", "tables")
+    try:
+        with path.open("rb") as file:
+            return frame_grid(str(path), parquet.ParquetFile(file).read())
+    except (arrow.ArrowException, OSError) as error:
+        raise InputError(f"it cannot be read as Parquet: {error}", str(path)) from None
+
+
+def frame_grid(label: str, frame: Any) -> Grid:
+    """Wrap a pandas, Polars or Arrow table, a mapping of columns, or rows as mappings or lists."""
+    if hasattr(frame, "column_names"):
+        return Columns(label, frame.column_names, frame.columns)
+    if hasattr(frame, "iloc") and hasattr(frame, "columns"):
+        frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
+        return Columns(label, frame.columns, [column.tolist() for _, column in frame.items()])
+    if hasattr(frame, "get_columns"):
+        return Columns(label, frame.columns, frame.get_columns())
+    if isinstance(frame, Mapping):
+        if all(map(_is_series, frame.values())):
+            return Columns(label, frame, [list(column) for column in frame.values()])
+    elif _is_series(frame):
+        rows = [row._asdict() if hasattr(row, "_asdict") else row for row in frame]
+        if all(isinstance(row, Mapping) for row in rows):
+            names = dict.fromkeys(name for row in rows for name in row)
+            return Columns(label, names, [[row.get(name) for row in rows] for name in names])
+        if all(isinstance(row, list | tuple) for row in rows):
+            return Rows(label, rows)
+    raise InputError("a table is a data frame, a mapping of columns or a list of rows", label)
+
+
+def _is_series(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
