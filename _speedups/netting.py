@@ -4,6 +4,8 @@ Whether a balance is short, and whether a set is heavier, is decided in exact in
 rank the moves to try, and need nothing but the four operations, so runs repeat.
 """
 
+# ruff: noqa: F842 - Cython reads the annotation of a comprehension's variable.
+
 from bisect import bisect_left, bisect_right
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
@@ -105,6 +107,7 @@ def _relief(item: Item) -> float:
 
 @cython.cfunc
 def _best_last(supplies: list[Leg]) -> list[Item]:
+    leg: Leg
     ranked = [(_relief(leg.item), leg.item.rough, at, leg.item) for at, leg in enumerate(supplies)]
     return [entry[-1] for entry in sorted(ranked)]
 
@@ -147,6 +150,7 @@ class Search:
         self.total, self.steps, self.seed = 0, 0, 1
 
     def chosen(self) -> list[bool]:
+        item: Item
         return [item.chosen for item in self.items]
 
     @cython.cfunc
@@ -287,6 +291,7 @@ class Search:
     def _relays(self, item: Item) -> list[Leg]:
         """Return the credits that equal a debit which `item` left uncovered, for the debit with fewest."""
         leg: Leg
+        credit: Leg
         fewest: list[Leg] = []
         for leg in item.legs:
             if leg.balance.short:
@@ -302,6 +307,7 @@ class Search:
     def _supplies(self) -> list[Leg]:
         """Return the credits nearest in size to the shortfall, on the short balance with fewest."""
         other: Balance
+        credit: Leg
         balance: Balance = self._short()
         for other in self.shorts[-_WINDOW:]:
             if other.short and len(other.credits) < len(balance.credits):
