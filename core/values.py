@@ -1,6 +1,7 @@
 """Checks on single values that are not numbers: names, codes, dates and times."""
 
 import difflib
+import re
 from collections.abc import Collection, Iterable
 from datetime import date, datetime
 from typing import TypeVar
@@ -82,13 +83,20 @@ def day(value: object, field: str) -> date:
 def moment(value: object, field: str) -> datetime:
     """Return a Central European wall time given as a datetime, or as `2026-03-02 09:00`."""
     try:
-        read = datetime.fromisoformat(value) if isinstance(value, str) else value
+        read = iso_time(value) if isinstance(value, str) else value
     except ValueError:
         read = None
     if not isinstance(read, datetime):
         raise InputError(f"{value!r} is not a time such as 2026-03-02 09:00", field)
     day(read.date(), field)
     return read.astimezone(central_european()).replace(tzinfo=None) if read.tzinfo else read
+
+
+def iso_time(text: str) -> datetime:
+    """Read an ISO 8601 time. Alone, `fromisoformat` would take `09.30` for a moment after nine."""
+    if not re.fullmatch(r"[0-9-]{8,10}([Tt ][0-9:]{4,8}((?<=[0-9:]{6})[.,][0-9]+)?(Z|[+-][0-9:]+)?)?", text):
+        raise ValueError(text)
+    return datetime.fromisoformat(text)
 
 
 def central_european() -> ZoneInfo:

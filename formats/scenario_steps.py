@@ -98,7 +98,7 @@ def record_from(kind: type[_Struct], data: object) -> _Struct:
     required = [name for name, field in fields.items() if field.required]
     if not isinstance(data, Mapping):
         raise InputError(f"expected fields, such as {{{(required or list(fields))[0]}: ...}}")
-    given = {}
+    given: dict[str, object] = {}
     for name, value in data.items():
         if name not in fields:
             raise InputError(f"unknown field {name!r}{suggest(name, fields)}", str(name)[:40])

@@ -5,6 +5,7 @@ The YAML library only parses. Its loaders would make a float of `0.10` and a boo
 
 import json
 import re
+import unicodedata
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -21,8 +22,9 @@ _Lines = dict[tuple[int, str | int], int]  # By the identity of a container, and
 
 class Document:
     def __init__(self, text: str, is_json: bool) -> None:
-        self._text = text
-        self.data = parse_json(text) if is_json else self._located[0]
+        # A person cannot see the kind of space or accent, so neither may tell two names apart.
+        self._text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
+        self.data = parse_json(self._text) if is_json else self._located[0]
 
     @cached_property
     def _located(self) -> tuple[Any, _Lines]:
@@ -121,9 +123,9 @@ def _compose(text: str) -> tuple[Any, _Lines]:
     aliased = 0
     try:
         for event in yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
-            line = event.start_mark.line + 1
-            if getattr(event, "tag", None) not in (None, "tag:yaml.org,2002:str"):
-                raise InputError(f"tags such as {event.tag} are not read", f"line {line}")
+            line = event.start_mark.line + 1 if event.start_mark else 0
+            if (tag := getattr(event, "tag", None)) not in (None, "tag:yaml.org,2002:str"):
+                raise InputError(f"tags such as {tag} are not read", f"line {line}")
             if isinstance(event, yaml.ScalarEvent):
                 value = None if event.implicit[0] and event.value in _NULLS else event.value
                 size, anchor = len(event.value) + 10, event.anchor

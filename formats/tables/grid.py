@@ -16,6 +16,10 @@ class Stored(str):
     """A number that was stored as one, so that its point is certainly a decimal point."""
 
 
+class Unusable(str):
+    """Stands for a cell that has no trustworthy value, and says why."""
+
+
 class Batch(NamedTuple):
     numbers: Sequence[int]  # Of the rows, as the user's editor shows them.
     columns: list[list[str]]
@@ -25,7 +29,7 @@ class Grid(ABC):
     """A file, sheet or frame. It can be read more than once."""
 
     label: str
-    typed = False  # Whether cells may be `Stored`.
+    typed = False  # Whether cells may be `Stored` or `Unusable`.
     decimal_point = False  # Whether the form itself suggests that a point is a decimal point.
 
     @abstractmethod
@@ -66,7 +70,7 @@ def tidy(cells: list[str]) -> list[str]:
 def text_of(cell: object) -> str:
     """Write a typed cell. The missing values of pandas and Arrow are blank."""
     if isinstance(cell, str):
-        return str(cell)
+        return cell if isinstance(cell, Unusable) else str(cell)
     if isinstance(cell, float):
         return _float_text(float(cell))
     if isinstance(cell, Decimal):
@@ -84,8 +88,7 @@ def _float_text(number: float) -> str:
     if number != number:
         return ""
     if abs(number) >= 1e15:
-        # Digits may be lost already. The control character gets this refused in any column.
-        return f"{number:g}\0 (too large for a float: store it as text)"
+        return Unusable(f"{number:g} is too large to be exact as a float; store it as text")
     # Fifteen digits, as a spreadsheet shows, drop the noise of binary arithmetic. Cents are always kept.
     text = f"{number:.15g}" if abs(number) < 1e13 else repr(number).removesuffix(".0")
     return text if number.is_integer() else Stored(text)

@@ -54,7 +54,7 @@ class Sources:
         elif source.suffix.lower() in _WORKBOOKS:
             from finality.formats.tables.workbook import Workbook
 
-            book = Workbook(source)
+            book = Workbook(source, self._findings.warnings)
             if any(plain_name(sheet) in TABLES for sheet in book.sheets):
                 for sheet in book.sheets:
                     yield plain_name(sheet), book.label(sheet), partial(book.grid, sheet)
@@ -76,7 +76,7 @@ class Sources:
             return parquet_grid(path)
         from finality.formats.tables.workbook import Workbook
 
-        book = Workbook(path)
+        book = Workbook(path, self._findings.warnings)
         grids = [book.grid(sheet) for sheet in book.sheets]
         tables = [grid for grid in grids if any(finder.known_columns(row) > 1 for row in grid.head())]
         if len(tables) > 1:

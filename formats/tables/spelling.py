@@ -5,6 +5,8 @@ import unicodedata
 from contextlib import suppress
 from datetime import datetime, timedelta
 
+from finality.core.values import iso_time
+
 # Groups of three, or the Indian groups of two before the last. No group follows a leading zero.
 _NUMBER = (
     r"([+-]?)([0-9]*|[1-9][0-9]{{0,2}}(?P<gap>[{group} '])(?:[0-9]{{3}}(?P=gap))*[0-9]{{3}}"
@@ -52,7 +54,7 @@ def time_readings(cell: str) -> dict[str, datetime]:
     if _SERIAL.fullmatch(cell):
         return {"any": _SERIAL_ZERO + timedelta(seconds=round(float(cell) * 86_400))}
     with suppress(ValueError):
-        return {"any": datetime.fromisoformat(cell)}
+        return {"any": iso_time(cell)}
     match = _DATE.fullmatch(cell.lower())
     if not match:
         return {}

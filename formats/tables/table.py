@@ -12,12 +12,13 @@ from finality.core import values
 from finality.core.errors import InputError
 from finality.formats.scenario_parts import Findings
 from finality.formats.scenario_steps import record_from
-from finality.formats.tables.grid import Grid, Stored
+from finality.formats.tables.grid import Grid, Stored, Unusable
 from finality.formats.tables.header import HeaderFinder
 from finality.formats.tables.hints import TABLES, Hints, columns_of
 from finality.formats.tables.spelling import number_readings, time_readings
 
 _THREE_DECIMALS = re.compile(r"\.[0-9]{3}\n")
+_SURE_POINT = re.compile(r"\.(?:(?![0-9]{3}\n)|(?<=[0-9]{4}\.)|(?<=\n0\.))")
 _SWITCHES = {"1": "true", "y": "true", "0": "false", "n": "false"}
 _KNOWN_TIMES_MAX = 100_000
 
@@ -115,6 +116,11 @@ class Table:
     def _column(self, field: str, cells: list[str], faults: list[tuple[int, InputError]]) -> list[Any]:
         kind = self._fields[field].kind
         read: Callable[[str], object]
+        if self._grid.typed and Unusable in map(type, cells):
+            faults += [
+                (at, InputError(str(cell), field)) for at, cell in enumerate(cells) if type(cell) is Unusable
+            ]
+            cells = ["" if type(cell) is Unusable else cell for cell in cells]
         if kind in (date, datetime):
             known = self._times[field]
             if cells.count(cells[0]) == len(cells) and cells[0] in known:
@@ -136,12 +142,12 @@ class Table:
         return column
 
     def _is_plain(self, field: str, cells: list[str]) -> bool:
-        text = "\n".join(cells) + "\n"
-        if not text.isascii() or text.encode().translate(None, b"0123456789.\n"):
-            return False
-        if self._hints.decimal == ",":
-            return "." not in text
-        return not _THREE_DECIMALS.search(text)
+        text = _digits_and_points(cells)
+        if text is None or "." not in text:
+            return text is not None
+        if self._hints.decimal:
+            return self._hints.decimal == "."
+        return not _THREE_DECIMALS.search(text) or self._has_decimal_point(field)
 
     def _numbers(self, field: str, cell: str) -> str:
         return ";".join(self._number(field, type(cell)(entry)) for entry in re.findall(r"[^\s;|]+", cell))
@@ -153,16 +159,17 @@ class Table:
         if not readings:
             raise InputError(f"{cell[:60]!r} is not a number", field)
         chosen = self._choose(field, cell, readings, self._hints.decimal)
-        if chosen is None and "." in cell and self._point_is_likely():
+        if chosen is None and "." in cell and self._has_decimal_point(field):
             chosen = readings["."]
         if chosen is None:
             options = " or ".join(f"{number} (--decimal '{mark}')" for mark, number in readings.items())
             raise _Ambiguous(f"{cell!r} is ambiguous: it may be {options}", field)
         return str(chosen)
 
-    def _point_is_likely(self) -> bool:
-        numbers = (field for field in self._header.positions if self._fields[field].kind is Decimal)
-        marks = {mark for field in numbers for mark in self._convention(field)}
+    def _has_decimal_point(self, field: str) -> bool:
+        """Say whether `1.234` is a little over one, going by the column, else the table, else its form."""
+        numbers = (other for other in self._header.positions if self._fields[other].kind is Decimal)
+        marks = self._convention(field) or {mark for other in numbers for mark in self._convention(other)}
         return marks == {"."} if marks else self._grid.decimal_point
 
     def _time(self, field: str, cell: str) -> object:
@@ -204,7 +211,10 @@ class Table:
             read = number_readings if self._fields[field].kind is Decimal else time_readings
             shown: set[frozenset[str]] = set()
             for batch in self._grid.batches(self._header.row, len(self._header.titles), lambda *_: None):
-                cells = batch.columns[self._header.positions[field]] if batch.numbers else ()
+                cells = batch.columns[self._header.positions[field]] if batch.numbers else []
+                if read is number_readings and not self._grid.typed and (text := _digits_and_points(cells)):
+                    shown.add(frozenset("." if _SURE_POINT.search(text) else ""))
+                    continue
                 written = {cell for cell in cells if type(cell) is str and not cell.isdigit()}
                 shown.update(frozenset(read(cell)) for cell in written)
             shown -= {frozenset(), frozenset({"any"}), frozenset(".,")}
@@ -212,3 +222,10 @@ class Table:
             every = set().union(*shown)
             self._conventions[field] = every.intersection(*shown) or every
         return self._conventions[field]
+
+
+def _digits_and_points(cells: list[str]) -> str | None:
+    """Return the cells as lines, if each is digits with at most one point."""
+    text = "\n" + "\n".join(cells) + "\n"
+    rest = text.encode(errors="replace").translate(None, b"0123456789")
+    return None if rest.translate(None, b".\n") or b".." in rest else text
