@@ -1,0 +1,1 @@
+"""ISO 20022 and MT messages, to and from core types."""

@@ -1,0 +1,155 @@
+"""Find the ISO 20022 messages in XML, whatever wraps them, each with the header before it."""
+
+import re
+from collections.abc import Iterator
+from itertools import pairwise, zip_longest
+from typing import Any
+
+from finality.formats.extras import require
+from finality.formats.messages.reading.iso import DEFINITIONS, INERT
+from finality.formats.messages.reading.message import DEPTH_MAX, Field, Message, Unusable, refusing
+
+_DEFINITION = re.compile(r"([a-z]{4}\.[0-9]{3})\.[0-9]{3}\.([0-9]{2})")
+_MESSAGE_NAMESPACE = re.compile(r"\{urn:iso:std:iso:20022:tech:xsd:(?!(DRAFT[0-9]+)?head)")
+_DECLARATION = re.compile(r"<\?xml\s[^<>]*\?>")
+_PREFIX = re.compile(r"""\sxmlns:([A-Za-z_][\w.-]*)\s*=\s*("[^"<&]+"|'[^'<&]+')""")
+_PREFIXES_MAX = 32
+_PART_START = re.compile(
+    r"<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:\]\]>|\Z)|<(?P<tag>(?:[\w.-]+:)?(?:AppHdr|Document))[\s>/]",
+    re.DOTALL,
+)
+_TRANSACTION_ID = re.compile(r"<(?:[\w.-]+:)?TxId>([^<&]+)<")
+_SUPPORTED = ", ".join(definition.type for definition in DEFINITIONS.values())
+
+_Element = Any  # Of lxml, which is imported only when XML is read.
+_Part = Message | Field  # A message, or the header of the next one.
+
+
+def messages(text: str) -> Iterator[Message]:
+    if re.search("<!(DOCTYPE|ENTITY)", text, re.IGNORECASE):
+        raise Unusable("OTHR", "a DTD or an entity declaration is not allowed")
+    # Messages are often joined end to end, each with its own declaration.
+    text = _DECLARATION.sub(lambda declaration: "\n" * declaration[0].count("\n"), text)
+    try:
+        parts = list(_parts(text, line=1))
+    except Unusable as fault:
+        parts = _salvaged(text, fault)
+    for before, part in pairwise([None, *parts, None]):
+        if isinstance(part, Message):
+            yield _headed(part, before) if isinstance(before, Field) else part
+        elif isinstance(before, Field):
+            orphan = Message(
+                int(before.attributes["line"]), refusing(Unusable("OTHR", "no message follows the header"))
+            )
+            yield _headed(orphan, before)
+
+
+def _headed(message: Message, header: Field) -> Message:
+    stated = {field.name: field.text for field in header.children}
+    message.header_ref = stated.get("BizMsgIdr") or None
+    if message.type and message.type not in stated.get("MsgDefIdr", message.type):
+        message.warn(
+            "AppHdr/MsgDefIdr", f"it says {stated['MsgDefIdr'][:40]!r}, but the message is a {message.type}"
+        )
+    if stated.get("CpyDplct") in ("COPY", "CODU"):
+        message.warn("AppHdr/CpyDplct", "a copy is taken as the message itself")
+    return message
+
+
+def _parts(text: str, line: int, prefixes: str = "") -> Iterator[_Part]:
+    """Parse `text`, which starts on `line` of its file and may have several roots."""
+    etree = require("lxml.etree", "messages")
+    parser = etree.XMLParser(resolve_entities=False, no_network=True, remove_comments=True, remove_pis=True)
+    try:
+        file = etree.fromstring(f"<file{prefixes}>{text}</file>".encode(errors="replace"), parser)
+    except etree.XMLSyntaxError as error:
+        cause = re.sub(r",? line [0-9]+(, column [0-9]+)?", "", error.msg).replace(
+            " and file", " is not closed"
+        )
+        raise Unusable("OTHR", f"the XML is malformed on line {line - 1 + error.lineno}: {cause}") from None
+    for root in file:
+        yield from _within(root, line - 1, 1, is_payload=True)
+    if stray := "".join([file.text or "", *(root.tail or "" for root in file)]).strip():
+        yield Message(line, refusing(Unusable("OTHR", f"the text {stray[:40]!r} is outside any message")))
+
+
+def _salvaged(text: str, fault: Unusable) -> list[_Part]:
+    """Parse each header and `Document` of a malformed file alone, so that one fault spoils one message."""
+    declared = list(dict(_PREFIX.findall(text)).items())[:_PREFIXES_MAX]
+    prefixes = "".join(f" xmlns:{prefix}={namespace}" for prefix, namespace in declared)
+    starts = [start for start in _PART_START.finditer(text) if start["tag"]]
+    parts: list[_Part] = []
+    line, counted, located = 1, 0, False
+    for start, following in zip_longest(starts, starts[1:]):
+        line, counted = line + text.count("\n", counted, start.start()), start.start()
+        piece = text[start.start() : following.start() if following else None]
+        if end := re.search(rf"</{re.escape(start['tag'])}\s*>", piece):
+            piece = piece[: end.end()]
+        try:
+            parts.extend(_parts(piece, line, prefixes))
+        except Unusable as own_fault:
+            located = True
+            kind, ref = _DEFINITION.search(piece), _TRANSACTION_ID.search(piece)
+            parts.append(
+                Message(line, refusing(own_fault), type=kind and kind[1], ref=ref and ref[1].strip())
+            )
+    return parts if located else [*parts, Message(1, refusing(fault))]
+
+
+def _within(element: _Element, offset: int, depth: int, is_payload: bool = False) -> Iterator[_Part]:
+    """Search an envelope. One that `is_payload` must hold something, or it is an unknown message."""
+    name, line = _name(element), element.sourceline + offset
+    if depth > DEPTH_MAX:
+        yield Message(line, refusing(_too_deep()))
+    elif name == "AppHdr":
+        header = Field(name, attributes={"line": str(line)})
+        for child in element:
+            header.add(_name(child), (child.text or "").strip())
+        yield header
+    elif name == "Document" and len(element):
+        yield from (_message(body, body.sourceline + offset, depth + 1) for body in element)
+    elif name in DEFINITIONS or _MESSAGE_NAMESPACE.match(element.tag):
+        yield _message(element, line, depth)
+    else:
+        parts = [part for child in element for part in _within(child, offset, depth + 1, name == "Pyld")]
+        yield from parts or ([_message(element, line, depth)] if is_payload or name == "Document" else [])
+
+
+def _message(element: _Element, line: int, depth: int) -> Message:
+    name = _name(element)
+    # A prefix on `Document` alone leaves the body outside its namespace.
+    stated = _DEFINITION.search(element.tag) or _DEFINITION.search(element.getparent().tag)
+    definition = DEFINITIONS.get(name)
+    if definition is None or (stated and stated[1] != definition.type):
+        what = f"{name} in {stated[0]}" if stated else name
+        fault = Unusable("OTHR", f"{what} is not one of the messages that are read: {_SUPPORTED}")
+        return Message(line, refusing(fault), type=stated and stated[1])
+    message = Message(line, definition.translate, type=definition.type, inert=INERT)
+    if stated and int(stated[2]) not in definition.versions:
+        known = f"{definition.versions[0]:02} to {definition.versions[-1]:02}"
+        message.warn(stated[0], f"this version is not known, and was read like versions {known}")
+    try:
+        _copy(element, message.body, depth)
+    except Unusable as fault:
+        message.translate = refusing(fault)
+    return message
+
+
+def _copy(element: _Element, field: Field, depth: int) -> None:
+    for child in element:
+        if depth >= DEPTH_MAX:
+            raise _too_deep()
+        text = (child.text or "").strip()
+        _copy(child, field.add(_name(child), text, {"Ccy": child.get("Ccy", "")}), depth + 1)
+        if child.tail and child.tail.strip():
+            raise Unusable(
+                "OTHR", f"the text {child.tail.strip()[:40]!r} follows it", field.children[-1].place
+            )
+
+
+def _too_deep() -> Unusable:
+    return Unusable("OTHR", f"elements are nested more than {DEPTH_MAX} deep")
+
+
+def _name(element: _Element) -> str:
+    return str(element.tag).rpartition("}")[2]

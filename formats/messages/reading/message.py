@@ -1,0 +1,158 @@
+"""A message as a tree of fields that remember being read, so that none is dropped in silence."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from finality.core import commands, values
+from finality.core.errors import InputError
+
+DEPTH_MAX = 32
+_Meaning = TypeVar("_Meaning")
+
+
+class Unusable(InputError):
+    """A fault in a message, with the ISO code of the rejection that it earns."""
+
+    def __init__(self, code: str, cause: str, place: str = "") -> None:
+        super().__init__(cause, place)
+        self.code = code
+
+
+@dataclass(slots=True, eq=False)
+class Field:
+    """An XML element, an MT field or an MT sequence. A `code` below is that of the rejection."""
+
+    name: str
+    place: str = ""
+    text: str = ""
+    attributes: Mapping[str, str] = field(default_factory=dict)
+    children: list["Field"] = field(default_factory=list)
+    used: bool = False
+
+    def add(self, name: str, text: str = "", attributes: Mapping[str, str] | None = None) -> "Field":
+        self.children.append(Field(name, self.place_of(name), text, attributes or {}))
+        return self.children[-1]
+
+    def place_of(self, path: str) -> str:
+        return f"{self.place}/{path}" if self.place else path
+
+    def all(self, path: str) -> list["Field"]:
+        found = [self]
+        for name in path.split("/"):
+            found = [child for parent in found for child in parent.children if child.name == name]
+        return found
+
+    def one(self, *paths: str) -> "Field | None":
+        """Return the field at the first of `paths` that is there."""
+        for path in paths:
+            if found := self.all(path):
+                if len(found) > 1:
+                    raise Unusable("OTHR", f"it appears {len(found)} times", found[0].place)
+                return found[0]
+        return None
+
+    def need(self, code: str, *paths: str) -> "Field":
+        found = self.one(*paths)
+        if found is None:
+            raise Unusable(code, "it is missing", " or ".join(map(self.place_of, paths)))
+        return found
+
+    def get(self, *paths: str) -> str | None:
+        found = self.one(*paths)
+        return None if found is None else found.value("OTHR")
+
+    def require(self, code: str, *paths: str) -> str:
+        return self.need(code, *paths).value(code)
+
+    def value(self, code: str) -> str:
+        if not self.text:
+            raise Unusable(code, "it has no value", self.place)
+        self.used = True
+        return self.text
+
+    def meaning(self, code: str, meanings: Mapping[str, _Meaning]) -> _Meaning:
+        if self.value(code) not in meanings:
+            raise Unusable(code, f"{self.text[:40]!r} is not one of {', '.join(meanings)}", self.place)
+        return meanings[self.text]
+
+    def among(self, path: str, codes: Collection[str]) -> str | None:
+        """Return which of `codes`, that exclude each other, a repeated field holds. Others stay unread."""
+        found = {entry.value("OTHR") for entry in self.all(path) if entry.text in codes}
+        if len(found) > 1:
+            raise Unusable(
+                "OTHR", f"{' and '.join(sorted(found))} contradict each other", self.place_of(path)
+            )
+        return found.pop() if found else None
+
+    def unread(self, inert: Collection[str]) -> Iterator["Field"]:
+        """Yield the values that nobody read, leaving out the branches named in `inert`."""
+        for child in self.children:
+            if child.name not in inert:
+                if child.text and not child.used:
+                    yield child
+                yield from child.unread(inert)
+
+
+@dataclass(eq=False)
+class Message:
+    """One message of a file. `ref` and `account` are what a rejection of it would quote."""
+
+    line: int
+    translate: Callable[["Message"], Sequence[commands.Command]]
+    body: Field = field(default_factory=lambda: Field(""))
+    type: str | None = None
+    channel: str | None = None
+    inert: Collection[str] = ()  # The fields that have no bearing on settlement.
+    header_ref: str | None = None
+    ref: str | None = None
+    account: str | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    def read(self) -> Sequence[commands.Command]:
+        translated = self.translate(self)
+        for ignored in self.body.unread(self.inert):
+            self.warn(ignored.place, f"{ignored.text[:40]!r} is not supported, and was ignored")
+        return translated
+
+    def warn(self, place: str, cause: str) -> None:
+        self.warnings.append(f"{place}: {cause}")
+
+    def refusal(self, fault: Unusable, place: str) -> commands.Refuse:
+        ref = self.ref or self.header_ref
+        return refusal(fault.code, fault.within(place), ref, self.account, self.type, self.channel)
+
+
+def refusing(fault: Unusable) -> Callable[[Message], Sequence[commands.Command]]:
+    """Return the translation of a message that could not even be parsed."""
+
+    def translate(_: Message) -> Sequence[commands.Command]:
+        raise fault
+
+    return translate
+
+
+def refusal(
+    code: str,
+    error: InputError,
+    ref: str | None = None,
+    account: str | None = None,
+    message_type: str | None = None,
+    channel: str | None = None,
+) -> commands.Refuse:
+    """Return a `Refuse` that admission is sure to take: it quotes only what is fit to be a name."""
+    return commands.Refuse(
+        code=code,
+        message=str(error),
+        ref=_quotable(ref),
+        account=_quotable(account),
+        message_type=_quotable(message_type),
+        channel=_quotable(channel),
+    )
+
+
+def _quotable(text: str | None) -> str | None:
+    try:
+        return values.optional_name(text, "")
+    except InputError:
+        return None

@@ -1,0 +1,129 @@
+"""Translate MT540 to MT543. The type alone gives the movement and the payment."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+from finality.core import commands
+from finality.formats.messages.reading import terms
+from finality.formats.messages.reading.message import Field, Message, Unusable
+
+TYPES = {
+    "MT540": ("receive", False),
+    "MT541": ("receive", True),
+    "MT542": ("deliver", False),
+    "MT543": ("deliver", True),
+}
+# Descriptions, prices, the parts of the amount, and parties further down a chain.
+INERT = frozenset(
+    """
+    FIA OTHRPRTY PSET ACOW BUYR SELL DEI1 DEI2 REI1 REI2 95Q 95a::ALTE 13a::LINK 20a::PROC 20a::TRRF
+    20a::CORP 90a::DEAL 94a::TRAD 94a::CLEA 98a::PREP 99a::DAAC 99a::SETT 17a::ACRU 17a::STAM 19a::DEAL
+    19a::ACRU 19a::CHAR 19a::EXEC 19a::LOCO 19a::STAM 19a::TRAX 22a::RPOR 22a::PRIC
+    """.split()  # noqa: SIM905
+)
+_NUMBER = "([0-9]+)(?:,([0-9]*))?"
+_PARTY = ("95P", "95R")
+_DELIVERING, _RECEIVING = ("DEAG", "DECU", "SELL"), ("REAG", "RECU", "BUYR")
+
+
+def translate(message: Message) -> Sequence[commands.Command]:
+    body = message.body
+    message.account = body.get("97a::SAFE")
+    ref = body.require("REFE", "20a::SEME")
+    function, _, subfunction = body.require("OTHR", "23G").partition("/")
+    if subfunction not in ("", "DUPL"):
+        message.warn("23G", f"{subfunction[:40]!r} is not supported, so this is taken as the message itself")
+    if function == "CANC":
+        message.inert = {field.name for field in body.children}  # The rest only repeats the instruction.
+        target, account = body.require("REFE", "LINK/20a::PREV"), body.require("SAFE", "97a::SAFE")
+        return [commands.Cancel(ref=target, account=account, request=ref)]
+    if function not in ("NEWM", "PREA"):
+        raise Unusable("OTHR", f"{function[:40]!r} is not one of NEWM, PREA, CANC", "23G")
+    return [_instruction(message, ref, hold=function == "PREA")]
+
+
+def _instruction(message: Message, ref: str, hold: bool) -> commands.Command:
+    body = message.body
+    side, paid = TYPES[message.type or ""]
+    (own_agent, *own_clients), (agent, *clients) = (
+        (_DELIVERING, _RECEIVING) if side == "deliver" else (_RECEIVING, _DELIVERING)
+    )
+    cash = _cash(body.need("DMON", "19a::SETT")) if paid else None
+    trade_date = body.one("98a::TRAD")
+    instruct = commands.Instruct(
+        ref=ref,
+        side=side,
+        isd=_day(body.need("DDAT", "98a::SETT"), "DDAT"),
+        trade_date=_day(trade_date, "DTRD") if trade_date else None,
+        isin=_parts(body.need("DSEC", "35B"), r"ISIN +(\S+)", "ISIN XS00FINAL017", "DSEC")[1],
+        quantity=_quantity(body.need("DQUA", "36a::SETT")),
+        account=body.require("SAFE", "97a::SAFE"),
+        counterparty=body.need("ICAG", agent).require("ICAG", "97a::SAFE", *_PARTY),
+        client=_party(body, own_clients),
+        counterparty_client=_party(body, clients),
+        cash_account=body.get("97a::CASH"),
+        type=body.get("22a::SETR") or "TRAD",
+        partial=body.among("22a::STCO", terms.INDICATORS) or "PART",
+        hold=hold,
+        opt_out=bool(body.among("22a::STCO", ["NOMC"])),
+        cum_ex=body.among("22a::TTCO", terms.CUM_EX),
+        common_ref=body.get("LINK/20a::COMM", "20a::COMM"),
+        channel="mt",
+        **terms.priority(body.one("22a::PRIR")),
+        **_links(body),
+    )
+    # The market, not the message, says who owns an account.
+    body.among(f"{own_agent}/97a::SAFE", [instruct.account])
+    for role in own_agent, agent:
+        _party(body, [role])
+    if cash:
+        amount, currency, negative = cash
+        instruct = terms.against_payment(message, instruct, amount, currency, (side == "deliver") != negative)
+    if body.among("25a::MTCH", ["MACH", "NMAT"]) != "MACH":
+        return instruct
+    body.need("SAFE", f"{agent}/97a::SAFE", f"{agent}/95R")
+    return terms.already_matched(instruct, None)
+
+
+def _parts(field: Field, pattern: str, example: str, code: str) -> re.Match[str]:
+    parts = re.fullmatch(pattern, field.value(code))
+    if parts is None:
+        raise Unusable(code, f"{field.text[:40]!r} is not of the form {example}", field.place)
+    return parts
+
+
+def _day(field: Field, code: str) -> date:
+    return terms.calendar_day(field, "([0-9]{8})([0-9]{6}(,[0-9]+)?(/N?[0-9]+)?)?", "20260302", code)
+
+
+def _decimal(whole: str, fraction: str | None) -> str:
+    return f"{whole}.{fraction}" if fraction else whole
+
+
+def _quantity(field: Field) -> str:
+    return _decimal(*_parts(field, f"(?:UNIT|FAMT)/{_NUMBER}", "UNIT/1000, or FAMT/1000,5", "DQUA").groups())
+
+
+def _cash(field: Field) -> tuple[str, str, bool]:
+    """Return the amount, its currency, and whether it runs the unusual way."""
+    sign, currency, whole, fraction = _parts(
+        field, f"(N?)([A-Z]{{3}}){_NUMBER}", "EUR1234,50", "DMON"
+    ).groups()
+    return _decimal(whole, fraction), currency, bool(sign)
+
+
+def _party(body: Field, roles: Sequence[str]) -> str | None:
+    return body.get(*(f"{role}/{option}" for role in roles for option in _PARTY))
+
+
+def _links(body: Field) -> dict[str, Any]:
+    """Without a position, a reference other than a pool's links nothing, and is left to earn a warning."""
+    linkages = []
+    for link in body.all("LINK"):
+        position, pool = link.one("22a::LINK"), link.one("20a::POOL")
+        if pool or (position and not link.one("20a::COMM")):
+            ref = pool or link.need("INVL", "20a::PREV", "20a::RELA", "20a::MITI", "20a::PCTI")
+            linkages.append(terms.Linkage(position, ref, None, pool is not None))
+    return terms.links(linkages, body.one("99a::TOSE"))

@@ -1,0 +1,97 @@
+"""What an instruction means, whichever standard it came in."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Any, NamedTuple, get_args
+
+from msgspec.structs import asdict, replace
+
+from finality.core import commands, orders
+from finality.formats.messages.reading.message import Field, Message, Unusable
+
+INDICATORS = {indicator: indicator for indicator in get_args(orders.Indicator)}
+CUM_EX = ("CCPN", "XCPN")
+NO_REFERENCE = "NONREF"
+_LINK_FIELDS = {"WITH": "with_", "AFTE": "after", "BEFO": "before", "INFO": "info"}
+
+
+class Linkage(NamedTuple):
+    position: Field | None
+    ref: Field
+    owner: str | None
+    is_pool: bool
+
+
+def calendar_day(field: Field, pattern: str, example: str, code: str) -> date:
+    """Return the date in the first group of `pattern`. A time of day or a zone may follow it."""
+    parts = re.fullmatch(pattern, field.value(code))
+    try:
+        return date.fromisoformat(parts[1] if parts else "")
+    except ValueError:
+        raise Unusable(code, f"{field.text[:40]!r} is not a date such as {example}", field.place) from None
+
+
+def count(field: Field, code: str) -> int:
+    if not re.fullmatch("[0-9]{1,9}", field.value(code)):
+        raise Unusable(code, f"{field.text[:40]!r} is not a whole number", field.place)
+    return int(field.text)
+
+
+def priority(field: Field | None) -> dict[str, Any]:
+    return {} if field is None else {"priority": count(field, "OTHR")}
+
+
+def links(linkages: Sequence[Linkage], total: Field | None) -> dict[str, Any]:
+    """Return the link and pool fields of a command. `total` is the size of the pool, if there is one."""
+    refs: dict[str, list[str]] = {}
+    found: dict[str, Any] = {}
+    for position, ref, owner, is_pool in linkages:
+        kind = None if position is None else position.meaning("INVL", _LINK_FIELDS)
+        if not is_pool:
+            refs.setdefault(kind or "info", []).append(ref.value("INVL"))
+            if found.setdefault("link_owner", owner) != owner:
+                raise Unusable(
+                    "INVL", "links to the references of several owners are not supported", ref.place
+                )
+        elif kind not in (None, "with_"):
+            raise Unusable("INVL", "a pool takes the position WITH, or none", ref.place)
+        elif total is None:
+            raise Unusable("INVN", "a pool needs the total number of linked instructions", ref.place)
+        elif "pool" in found:
+            raise Unusable("INVL", "an instruction can be in only one pool", ref.place)
+        else:
+            found["pool"] = commands.Pool(ref.value("INVL"), count(total, "INVN"), owner)
+    return found | {kind: tuple(linked) for kind, linked in refs.items()}
+
+
+def against_payment(
+    message: Message, instruct: commands.Instruct, amount: str, currency: str, credited: bool
+) -> commands.Instruct:
+    """Add the cash leg. It runs with the securities if a deliverer pays or a receiver is paid."""
+    if not Decimal(amount):
+        message.warn("amount", "it is zero, so the instruction is free of payment")
+        return instruct
+    payment = None if credited == (instruct.side == "deliver") else "DWP"
+    return replace(instruct, amount=amount, currency=currency, payment=payment)
+
+
+def already_matched(
+    instruct: commands.Instruct, cash_account: str | None, sub_balance: str = "AWAS"
+) -> commands.Trade:
+    """Return both sides of a trade, given one side and the other's cash account and sub-balance."""
+    own, other = ("seller", "buyer") if instruct.side == "deliver" else ("buyer", "seller")
+    given = asdict(instruct)
+    fields = {name: given[name] for name in commands.Delivering.__struct_fields__ if name != "hold"}
+    fields |= {
+        own: instruct.account,
+        f"{own}_hold": instruct.hold,
+        f"{own}_cash": instruct.cash_account,
+        f"{own}_sub_balance": instruct.sub_balance,
+        f"{own}_reservation": instruct.reservation,
+        other: instruct.counterparty,
+        f"{other}_cash": cash_account,
+        f"{other}_sub_balance": sub_balance,
+    }
+    return commands.Trade(**fields)
