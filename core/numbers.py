@@ -15,7 +15,7 @@ else:
     Number = Any  # msgspec cannot decode a union of two types that are both written as text.
 
 DIGITS_MAX = 100
-_DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,4})?")
+_DECIMAL = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]{1,4})?")
 
 
 def exact(value: Number, field: str) -> Decimal:

@@ -127,7 +127,9 @@ def _value(value: object, kind: type, name: str) -> object:
             return int(value.partition(".")[0])
     elif isinstance(value, Mapping | list):
         raise InputError("it must be a single value", name)
-    elif kind is str and type(value) is int:
+    elif kind is str:
+        if type(value) is not int:
+            raise InputError(f"{value!r} is not text", name)
         return str(value)
     return value
 

@@ -71,6 +71,8 @@ def text_of(cell: object) -> str:
     """Write a typed cell. The missing values of pandas and Arrow are blank."""
     if isinstance(cell, str):
         return cell if isinstance(cell, Unusable) else str(cell)
+    if isinstance(cell, bytes):  # Some writers of Parquet do not mark their text as such.
+        return cell.decode(errors="surrogateescape")
     if isinstance(cell, float):
         return _float_text(float(cell))
     if isinstance(cell, Decimal):

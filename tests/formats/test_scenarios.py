@@ -212,3 +212,18 @@ def test_steps_are_written_as_text_and_read_back():
 def test_steps_from_a_client_cannot_name_a_file():
     with pytest.raises(InputError, match="unknown step 'message'"):
         commands_from({"message": "trade.xml"})
+
+
+def test_only_text_and_whole_numbers_pass_for_text():
+    assert commands_from({"hold": {"ref": 42}}) == [commands.Hold(ref="42")]
+    with pytest.raises(InputError, match="message: True is not text"):
+        commands_from({"refuse": {"code": "OTHR", "message": True}})
+
+
+def test_messages_come_from_steps_and_from_an_inbox_in_name_order(read, tmp_path):
+    (tmp_path / "inbox").mkdir()
+    for name in ("b.xml", "a.fin", ".hidden"):
+        (tmp_path / "inbox" / name).write_text("not a message")
+    first, second, _end_of_day = load(tmp_path).steps
+    assert (first.message[:5], second.message[:5]) == ("a.fin", "b.xml")
+    assert read("steps: [message: inbox/b.xml, together: [message: inbox/a.fin]]").steps == [second, [first]]
