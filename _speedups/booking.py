@@ -13,14 +13,15 @@ else:
 
 @cython.cclass
 class Balance:
-    """One sub-balance of one account in one asset. Only `Postings.post` changes it."""
+    """One sub-balance of one account in one asset. It changes only by `receive`."""
 
     account: Any = cython.declare(object, visibility="readonly")
     asset: Any = cython.declare(object, visibility="readonly")
     cash: Any = cython.declare(object, visibility="readonly")
     sub: Any = cython.declare(object, visibility="readonly")
     amount: Any = cython.declare(object, visibility="readonly")
-    attentive: Any = cython.declare(object, visibility="public")
+    bounded: bool = cython.declare(cython.bint, visibility="public")  # A debt or a mirror goes below zero.
+    attentive: bool = cython.declare(cython.bint, visibility="public")
 
     def __init__(self, account: str, asset: str, cash: bool, sub: str) -> None:
         self.account = account
@@ -28,10 +29,18 @@ class Balance:
         self.cash = cash
         self.sub = sub
         self.amount = 0
+        self.bounded = True
         self.attentive = False
 
-    def posted(self, change: int) -> None:
-        """Hear of a debit, which is negative, or a credit. Called only while `attentive`."""
+    @cython.ccall
+    def receive(self, change: Any) -> None:
+        """Take a debit, which is negative, or a credit."""
+        self.amount += change
+        if self.attentive:
+            self.posted(change)
+
+    def posted(self, change: Any) -> None:
+        """React to a debit or a credit. Called only while `attentive`."""
 
     def __repr__(self) -> str:
         return f"<{self.account} {self.asset} {self.sub}: {self.amount}>"
@@ -70,7 +79,7 @@ class Postings:
         short = []
         balance: Balance
         for balance, change in self.net.items():
-            if change < 0 and balance.amount < -change:
+            if change < 0 and balance.amount < -change and balance.bounded:
                 short.append(balance)
         return short
 
@@ -80,7 +89,5 @@ class Postings:
             return False
         balance: Balance
         for balance, change in self.net.items():
-            balance.amount += change
-            if balance.attentive:
-                balance.posted(change)
+            balance.receive(change)
         return True

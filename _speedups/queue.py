@@ -15,52 +15,63 @@ else:
         from finality._speedups import _cython as cython
 
 
+_NONE: Any = None
+
+
 @cython.final
 @cython.cclass
 class Waiting:
-    """A place in the queue. A balance below `need` can change nothing for `item`."""
+    """A place in the queue. A balance below `need`, or in a window `part_need`, cannot help `item`."""
 
     key: Any = cython.declare(object, visibility="readonly")
     need: Any = cython.declare(object, visibility="readonly")
+    part_need: Any = cython.declare(object, visibility="readonly")
     item: Any = cython.declare(object, visibility="readonly")
     since: Any = cython.declare(object, visibility="readonly")
     least: Any
+    part_least: Any
     size: cython.Py_ssize_t
     weight: cython.longlong
-    left: "Waiting"
+    left: "Waiting"  # Or None. Cython would make a plain object of a field that said so.
     right: "Waiting"
 
-    def __init__(self, key: object, need: object, item: object, since: object) -> None:
+    def __init__(self, key: object, need: object, part_need: object, item: object, since: object) -> None:
         self.key = key
         self.need = self.least = need
+        self.part_need = self.part_least = part_need
         self.item = item
         self.since = since
         self.size = 1
         self.left = self.right = _NONE
 
 
-# Compiled, a child is a pointer that may be None, which `Waiting | None` would turn into a plain object.
-_NONE: Any = None
-
-
 @cython.cfunc
 def _refreshed(node: Waiting) -> Waiting:
     node.size = 1
     node.least = node.need
+    node.part_least = node.part_need
     if node.left is not None:
-        node.size += node.left.size
-        node.least = min(node.least, node.left.least)
+        _absorb(node, node.left)
     if node.right is not None:
-        node.size += node.right.size
-        node.least = min(node.least, node.right.least)
+        _absorb(node, node.right)
     return node
 
 
 @cython.cfunc
-def _with(node: Waiting, new: Waiting) -> Waiting:
+def _absorb(node: Waiting, child: Waiting) -> None:
+    node.size += child.size
+    if child.least < node.least:
+        node.least = child.least
+    if child.part_least < node.part_least:
+        node.part_least = child.part_least
+
+
+@cython.cfunc
+def _with(node: Waiting | None, new: Waiting) -> Waiting:
     if node is None:
         return new
     child: Waiting
+    _absorb(node, new)
     if new.key < node.key:
         child = node.left = _with(node.left, new)
         if child.weight > node.weight:
@@ -73,11 +84,11 @@ def _with(node: Waiting, new: Waiting) -> Waiting:
             node.right = child.left
             child.left = _refreshed(node)
             return _refreshed(child)
-    return _refreshed(node)
+    return node
 
 
 @cython.cfunc
-def _joined(left: Waiting, right: Waiting) -> Waiting:
+def _joined(left: Waiting | None, right: Waiting | None) -> Any:
     if left is None:
         return right
     if right is None:
@@ -90,7 +101,7 @@ def _joined(left: Waiting, right: Waiting) -> Waiting:
 
 
 @cython.cfunc
-def _without(node: Waiting, old: Waiting) -> Waiting:
+def _without(node: Waiting | None, old: Waiting) -> Any:
     if node is None:
         raise KeyError(old.key)
     if node is old:
@@ -103,17 +114,17 @@ def _without(node: Waiting, old: Waiting) -> Waiting:
 
 
 @cython.cfunc
-def _first(node: Waiting, after: Any, available: Any) -> Any:
-    if node is None or (available is not None and node.least > available):
+def _first(node: Waiting | None, after: Any, available: Any, window: cython.bint) -> Waiting | None:
+    if node is None or (available is not None and (node.part_least if window else node.least) > available):
         return None
     if after is not None and node.key <= after:
-        return _first(node.right, after, available)
-    found = _first(node.left, after, available)
+        return _first(node.right, after, available, window)
+    found: Waiting | None = _first(node.left, after, available, window)
     if found is not None:
         return found
-    if available is None or node.need <= available:
+    if available is None or (node.part_need if window else node.need) <= available:
         return node
-    return _first(node.right, None, available)
+    return _first(node.right, None, available, window)
 
 
 @cython.final
@@ -139,15 +150,14 @@ class WaitQueue:
         self.root = _without(self.root, waiting)
         waiting.left = waiting.right = _NONE
 
-    def first(self, after: Any, available: Any) -> "Waiting | None":
+    def first(self, after: Any, available: Any = None, window: cython.bint = False) -> Waiting | None:
         """Return the first past the key `after` whose need `available` meets. None lifts either bound."""
-        found: Waiting | None = _first(self.root, after, available)
-        return found
+        return _first(self.root, after, available, window)
 
     def count_to(self, key: Any) -> int:
         """Count the places up to and including `key`."""
         count: cython.Py_ssize_t = 0
-        node: Waiting = self.root
+        node: Waiting | None = self.root
         while node is not None:
             if key < node.key:
                 node = node.left

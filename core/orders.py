@@ -4,6 +4,7 @@ Sizes are integer minor units. Two commands with the same meaning give equal ord
 how a retry is told from a conflict.
 """
 
+from collections.abc import Iterable
 from datetime import date, datetime
 from typing import Literal
 
@@ -196,3 +197,26 @@ class Timed(Event, frozen=True):
 Acceptance = Traded | Instructed | Restricted | Transferred
 Order = Acceptance | Funded | Requested | Blocked | Limited | Subscribed | ReportAsked | Unreadable | Timed
 Step = Order | list[Order]  # A list arrives together.
+
+
+def refs_in(events: Iterable[Event]) -> list[str]:
+    """Return every reference that the orders among these events bear or name."""
+    refs: list[str | None] = []
+    for event in events:
+        sides: tuple[Options | Requested, ...] = ()
+        if type(event) is Traded:
+            refs.append(event.ref)
+            if event.delivery is PLAIN_OPTIONS and event.receipt is PLAIN_OPTIONS:
+                continue
+            sides = event.delivery, event.receipt
+        elif isinstance(event, Instructed | Restricted):
+            refs.append(event.ref)
+            sides = (event.options,)
+        elif isinstance(event, Requested):
+            refs += event.ref, event.target
+            sides = (event,)
+        elif isinstance(event, Transferred | Funded):
+            refs.append(event.ref)
+        for side in sides:
+            refs += getattr(side, "reservation", None), *(link.ref for link in side.links)
+    return list(filter(None, refs))

@@ -80,6 +80,7 @@ class StaticData:
             raise InputErrors(errors)
         self.accounts = {entry.account: entry for entry in self.market.accounts}
         self.owners = {entry.account: entry.owner for entry in self.market.accounts if entry.owner}
+        self.parties = set(self.owners.values()) - set(self.accounts)
         self.cash_accounts = {e.account: e.cash_account for e in self.market.accounts if e.cash_account}
         self.credit_lines = {(line.cash_account, line.currency): line for line in self.market.credit_lines}
         self._prices: dict[str, list[Price]] = {}

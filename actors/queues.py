@@ -1,0 +1,49 @@
+"""Where each transaction waits. Its places follow from the lacks in the ledger, and are never stored."""
+
+from collections.abc import Sequence
+from typing import Any, cast
+
+from finality._speedups.queue import Waiting, WaitQueue
+from finality.actors.office import Office
+from finality.actors.position import Position
+from finality.core import ordering, partials, provision
+from finality.core.events import Lack
+from finality.core.instructions import Transaction
+
+
+class Queues:
+    def __init__(self, office: Office) -> None:
+        self._office = office
+        self._places: dict[int, tuple[tuple[Position, WaitQueue, Waiting], ...]] = {}
+
+    def key(self, members: Sequence[Transaction], size: int) -> Any:
+        queued, rule = ordering.queued(members, size), self._office.ordering
+        return (rule(queued), queued.sequence) if rule else ordering.t2s_order(queued)
+
+    def join(self, members: Sequence[Transaction]) -> None:
+        """Queue a transaction or a set, under its first member, on every balance that it lacks."""
+        first, office = members[0], self._office
+        before = {position: waiting for position, _, waiting in self._places.get(first.id, ())}
+        self.leave(first)
+        pre_empting = first.fill == "pre-empting" and first.collection is None
+        places = []
+        for lack in first.lacks:
+            position = cast(Position, office.ledger.books.at(lack.place))
+            size = lack.need if len(members) > 1 else first.amount if position.cash else first.quantity
+            key, old = self.key(members, size), before.get(position)
+            # Keeping its place keeps it in the passes that have yet to reach it.
+            since = old.since if old and old.key == key else office.passes_started
+            waiting = Waiting(key, lack.need, self._part_need(first, lack), first, since)
+            places.append((position, position.wait(waiting, pre_empting), waiting))
+        self._places[first.id] = tuple(places)
+
+    def leave(self, transaction: Transaction) -> None:
+        for position, queue, waiting in self._places.pop(transaction.id, ()):
+            position.leave(queue, waiting)
+
+    def _part_need(self, transaction: Transaction, lack: Lack) -> int:
+        ledger = self._office.ledger
+        if lack.place.cash or partials.bar(ledger, transaction):
+            return lack.need
+        spared = provision.due(transaction).quantity - partials.smallest(ledger, transaction)
+        return min(lack.need, max(lack.need - spared, 0))

@@ -1,0 +1,158 @@
+"""The outcome of a run, in users' own units."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any
+
+import msgspec
+
+from finality.core.books import CREDIT
+from finality.core.events import Booked, Decided, Place, Rejected, Reported
+from finality.core.instructions import Instruction, assets_of
+from finality.core.ledger import Ledger
+from finality.core.lifecycle import Status
+from finality.core.orders import Requested, Traded
+from finality.journal.reader import Reader
+from finality.journal.replay import Replay
+
+
+class Row(msgspec.Struct, frozen=True, gc=False):
+    def as_dict(self) -> dict[str, Any]:
+        """Return it as `finality run --json` shows it, with numbers as decimal strings."""
+        return {field: _plain(getattr(self, field)) for field in self.__struct_fields__}
+
+
+class Position(Row, frozen=True):
+    account: str
+    isin: str
+    quantity: Decimal
+    sub_balances: dict[str, Decimal]
+
+
+class Cash(Row, frozen=True):
+    """`credit` is intraday credit that has been drawn, and is part of `amount`."""
+
+    account: str
+    currency: str
+    amount: Decimal
+    sub_balances: dict[str, Decimal]
+    credit: Decimal
+
+
+class InstructionState(Row, frozen=True):
+    """`remaining` is a quantity, except for a cash restriction or a transfer."""
+
+    ref: str
+    account: str
+    status: Status
+    reasons: tuple[str, ...]
+    remaining: Decimal
+    remaining_amount: Decimal
+
+
+class Booking(Row, frozen=True):
+    ref: str
+    quantity: Decimal
+    amount: Decimal
+
+
+class Rejection(Row, frozen=True):
+    ref: str | None
+    code: str
+    message: str
+
+
+class Outcome(msgspec.Struct, frozen=True):
+    """Everything that a journal's run came to."""
+
+    positions: list[Position]
+    cash: list[Cash]
+    instructions: list[InstructionState]
+    bookings: list[Booking]
+    rejected: list[Rejection]
+    reports: list[dict[str, Any]]
+
+
+def position(ledger: Ledger, account: str, isin: str) -> Position:
+    subs, text = ledger.books.sub_balances(account, isin, False), ledger.static.quantity_text
+    sizes = {sub: Decimal(text(isin, size)) for sub, size in subs.items()}
+    return Position(account, isin, Decimal(text(isin, sum(subs.values()))), sizes)
+
+
+def cash(ledger: Ledger, account: str, currency: str) -> Cash:
+    subs, text = ledger.books.sub_balances(account, currency, True), ledger.static.amount_text
+    sizes = {sub: Decimal(text(currency, size)) for sub, size in subs.items()}
+    credit = -ledger.books.amount(Place(account, currency, True, CREDIT))
+    return Cash(
+        account, currency, Decimal(text(currency, sum(subs.values()))), sizes, Decimal(text(currency, credit))
+    )
+
+
+def positions(ledger: Ledger, account: str | None = None) -> list[Position]:
+    """Return every position that is not empty, or those of one account."""
+    rows = (position(ledger, *key) for key in _keys(ledger.books.positions, account))
+    return [row for row in rows if row.quantity]
+
+
+def cash_balances(ledger: Ledger, account: str | None = None) -> list[Cash]:
+    rows = (cash(ledger, *key) for key in _keys(ledger.books.cash, account))
+    return [row for row in rows if row.amount or row.credit]
+
+
+def _keys(book: dict[str, dict[str, Any]], account: str | None) -> Iterator[tuple[str, str]]:
+    for name in sorted(book) if account is None else [account]:
+        yield from ((name, asset) for asset in sorted(book.get(name, ())))
+
+
+def state_of(ledger: Ledger, instruction: Instruction) -> InstructionState:
+    quantity, amount = sizes(ledger, instruction, *instruction.remaining)
+    is_cash = assets_of(instruction.order)[0] is None
+    status, reasons = instruction.status, instruction.reasons
+    return InstructionState(
+        instruction.ref, instruction.account, status, reasons, amount if is_cash else quantity, amount
+    )
+
+
+def sizes(ledger: Ledger, instruction: Instruction, quantity: int, amount: int) -> tuple[Decimal, Decimal]:
+    """Turn minor units of an instruction's security and currency into decimals."""
+    isin, currency = assets_of(instruction.order)
+    text = ledger.static.quantity_text(isin, quantity) if isin else "0"
+    return Decimal(text), Decimal(ledger.static.amount_text(currency, amount))
+
+
+def rejection(ledger: Ledger, event: Rejected | Decided) -> Rejection:
+    """A refused request goes by the reference of the instruction that it was about."""
+    if isinstance(event, Decided):
+        return Rejection(ledger.register[event.instruction].ref, event.code or "OTHR", event.message or "")
+    ref = event.order.target if isinstance(event.order, Requested) else getattr(event.order, "ref", None)
+    return Rejection(ref, event.code, event.message)
+
+
+def outcome(reader: Reader) -> Outcome:
+    replay = Replay(reader)
+    ledger, result = replay.ledger, Outcome([], [], [], [], [], [])
+    for _, event in replay:
+        if type(event) is Booked:
+            for part in event.parts:
+                delivery = ledger.register[part.transaction]
+                result.bookings.append(
+                    Booking(delivery.ref, *sizes(ledger, delivery, part.quantity, part.amount))
+                )
+        elif type(event) is Rejected or (type(event) is Decided and event.status == "denied"):
+            result.rejected.append(rejection(ledger, event))
+        elif type(event) is Reported:
+            result.reports.append({**msgspec.structs.asdict(event), "activity": bool(event.items)})
+    for instruction in ledger.register.instructions.values():
+        buyer = instruction.counterpart if type(instruction.order) is Traded else None
+        result.instructions.extend(state_of(ledger, side) for side in (instruction, buyer) if side)
+    result.positions.extend(positions(ledger))
+    result.cash.extend(cash_balances(ledger))
+    return result
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Decimal):
+        return f"{value:f}"  # Never with an exponent.
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    return list(value) if isinstance(value, tuple) else value

@@ -1,0 +1,231 @@
+"""Run a whole scenario on the simulated clock."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import date, datetime
+from functools import cached_property, partial
+from itertools import chain, islice
+from typing import Any
+
+import msgspec
+
+from finality._host import COMMIT_SIZE, Host
+from finality._speedups import BUILD
+from finality.actors import schedule as schedules
+from finality.actors.system import System
+from finality.analysis import result
+from finality.analysis.expectations import unmet
+from finality.core.errors import EngineStopped, InputError, JournalError
+from finality.core.ledger import Ledger
+from finality.core.ordering import Ordering
+from finality.core.orders import Order, Step, Timed
+from finality.core.scenario import Scenario
+from finality.journal.reader import Reader
+from finality.journal.writer import Writer
+
+Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+
+
+class Result:
+    """What a run came to. The lists of instructions and bookings are read from its journal on first use."""
+
+    build = BUILD
+
+    def __init__(self, scenario: Scenario, ledger: Ledger, journal: Writer, journal_hash: str) -> None:
+        self._scenario, self._ledger, self._journal = scenario, ledger, journal
+        self.journal_hash = journal_hash
+        self.warnings = tuple(scenario.warnings)
+
+    def _reader(self) -> Reader:
+        return Reader.open(self._journal.file) if self._journal.file else self._journal.view()
+
+    @cached_property
+    def _outcome(self) -> result.Outcome:
+        with self._reader() as reader:
+            return result.outcome(reader)
+
+    @property
+    def positions(self) -> list[result.Position]:
+        return result.positions(self._ledger)
+
+    @property
+    def cash(self) -> list[result.Cash]:
+        return result.cash_balances(self._ledger)
+
+    @property
+    def instructions(self) -> list[result.InstructionState]:
+        return self._outcome.instructions
+
+    @property
+    def bookings(self) -> list[result.Booking]:
+        return self._outcome.bookings
+
+    @property
+    def rejected(self) -> list[result.Rejection]:
+        return self._outcome.rejected
+
+    @property
+    def reports(self) -> list[dict[str, Any]]:
+        return self._outcome.reports
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many transactions ended in each status, with rejections, retries and partial bookings."""
+        ledger, tally = self._ledger, self._ledger.tally
+        failing = sum(transaction.status == "failing" for transaction in ledger.open.values())
+        return {
+            "settled": tally.settled,
+            "pending": len(ledger.open) - failing,
+            "failing": failing,
+            "unmatched": len(ledger.matching.unmatched),
+            "cancelled": tally.cancelled,
+            "rejected": tally.rejected,
+            "repeated": tally.repeated,
+            "parts": tally.parts,
+        }
+
+    def _unsettled(self, most: int) -> list[result.InstructionState]:
+        """Return the first open instructions, without reading the journal."""
+        matched = (side for transaction in self._ledger.open.values() for side in transaction.sides)
+        return [
+            result.state_of(self._ledger, each)
+            for each in islice(chain(matched, self._ledger.matching), most)
+        ]
+
+    @cached_property
+    def unmet(self) -> list[str]:
+        """What the scenario's `expect` block asked for and did not get."""
+        return unmet(self._scenario.expect, self.as_dict()) if self._scenario.expect else []
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return what `finality run --json` prints."""
+        tables = ("positions", "cash", "instructions", "bookings", "rejected")
+        rows = {table: [row.as_dict() for row in getattr(self._outcome, table)] for table in tables}
+        return {"build": self.build, **rows, "reports": self.reports, "journal_hash": self.journal_hash}
+
+    def __repr__(self) -> str:
+        return f"<Result: {', '.join(f'{count} {name}' for name, count in self.counts.items() if count)}>"
+
+
+def run(
+    source: Source,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, object] | None = None,
+    schedule: str | schedules.Schedule | None = None,
+    ordering: Ordering | None = None,
+    until: date | datetime | str | None = None,
+    resume: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> Result:
+    """Settle a scenario, a file or a folder of tables. It blocks, and works in a notebook too.
+
+    With `out` the journal is kept there, and an existing one is only ever resumed. `progress` is
+    called with the number of orders done and the number in all.
+    """
+    scenario = as_scenario(source, settings, until)
+    _check_times(scenario)
+    chooser = schedule if isinstance(schedule, schedules.Schedule) else schedules.parse(schedule)
+    if resume and out is None:
+        raise InputError("resuming needs the folder of the interrupted run", "out")
+    digest = input_hash(scenario) + (chooser.name if chooser else "") if out else ""
+    journal = Writer(out)
+
+    async def open_system() -> System:
+        system = System(journal, scenario.market, scenario.start, schedule=chooser, ordering=ordering)
+        if system.fresh:
+            await system.begin(scenario.opening)
+            journal.keep_note("input", digest)
+        return system
+
+    host = Host(open_system, COMMIT_SIZE, real_time=False)
+    try:
+        done = _resume_point(journal, resume, digest, chooser)
+        total = sum(len(step) if isinstance(step, list) else 1 for step in scenario.steps)
+        host.start()
+        try:
+            system = host.opened.result()
+            for reached, steps in _portions(scenario.steps, done, divisible=chooser is None):
+                host.call(partial(_feed, steps, reached))
+                if progress:
+                    progress(reached, total)
+        except EngineStopped:
+            pass  # Closing raises its cause.
+        finally:
+            host.close().result()
+    finally:
+        if journal.file:
+            journal.close()
+    with Reader.open(journal.file) if journal.file else journal.view() as reader:
+        return Result(scenario, system.ledger, journal, reader.head()[1])
+
+
+def as_scenario(source: Source, settings: Mapping[str, object] | None = None, until: Any = None) -> Scenario:
+    if not isinstance(source, Scenario):
+        from finality.formats.load import load
+
+        return load(source, settings=settings, until=until)
+    if until is not None:
+        raise InputError("a Scenario ends after its last step: add an At to it", "until")
+    return source.with_settings(settings) if settings else source
+
+
+def input_hash(scenario: Scenario) -> str:
+    """Return a digest of all that a run depends on, whatever file form it came in."""
+    encode = msgspec.json.Encoder().encode
+    digest = hashlib.sha256(encode((scenario.market, scenario.start, scenario.opening)))
+    for _, steps in _portions(scenario.steps, 0, divisible=True):
+        digest.update(encode(steps))
+    return digest.hexdigest()
+
+
+def _check_times(scenario: Scenario) -> None:
+    now = scenario.start
+    for index, step in enumerate(scenario.steps):
+        for order in step if isinstance(step, list) else (step,):
+            if type(order) is Timed:
+                if order.at < now:
+                    raise InputError(
+                        f"the clock cannot go back from {now} to {order.at}", f"steps[{index}], at"
+                    )
+                now = order.at
+
+
+def _resume_point(journal: Writer, resume: bool, digest: str, chooser: schedules.Schedule | None) -> int:
+    if not journal.seq:
+        return 0
+    if not resume:
+        raise JournalError(f"{journal.name} exists: resume it, or choose another folder")
+    if journal.note("input") != digest:
+        raise JournalError(f"{journal.name} is of another input, other settings or another schedule")
+    done, choices = journal.note("progress") or (0, 0)
+    if chooser:
+        chooser.position = choices
+    return int(done)
+
+
+def _portions(steps: Sequence[Step], skip: int, divisible: bool) -> Iterator[tuple[int, list[list[Order]]]]:
+    """Cut the steps after the first `skip` orders into commits, each with the count up to its end."""
+    portion: list[list[Order]] = []
+    reached = size = 0
+    for step in steps:
+        orders = step if isinstance(step, list) else [step]
+        stride = COMMIT_SIZE if divisible else len(orders) or 1
+        for offset in range(0, len(orders), stride):
+            piece = orders[offset : offset + stride]
+            reached += len(piece)
+            if reached > skip:
+                portion.append(piece)
+                size += len(piece)
+            if size >= COMMIT_SIZE:
+                yield reached, portion
+                portion, size = [], 0
+    if portion:
+        yield reached, portion
+
+
+async def _feed(steps: list[list[Order]], reached: int, system: System) -> None:
+    for orders in steps:
+        await system.settle(orders)
+    system.journal.keep_note("progress", (reached, system.schedule.position if system.schedule else 0))

@@ -1,0 +1,62 @@
+"""Callers that wait for an instruction to end, or for new events. It all runs on the engine's thread."""
+
+from concurrent.futures import Future
+from typing import Any
+
+from finality._host import Host, resolve
+from finality.actors.system import System
+from finality.analysis.result import state_of
+from finality.core.events import Booked, Cancelled
+from finality.core.instructions import Instruction
+from finality.core.ledger import Ledger
+
+
+class Waiters:
+    def __init__(self, host: Host) -> None:
+        self._host = host
+        self._ledger: Ledger | None = None  # Observed only while somebody waits.
+        self._awaited: dict[Instruction, list[Future[Any]]] = {}
+        self._ended: list[Instruction] = []
+        self._listeners: list[tuple[int, Future[Any]]] = []
+        host.after_commit.append(self._publish)
+        host.ended.add_done_callback(self._abandon)
+
+    def await_end(self, system: System, instruction: Instruction, future: Future[Any]) -> None:
+        if self._ledger is None:
+            self._ledger = system.ledger
+            self._ledger.observers.append(self._notice)
+        others = [other for other in self._awaited.get(instruction, ()) if not other.done()]
+        self._awaited[instruction] = [*others, future]
+        self._ended.append(instruction)
+
+    def await_events(self, system: System, future: Future[Any]) -> None:
+        self._listeners.append((system.ledger.seq, future))
+
+    def _notice(self, seq: int, event: object) -> None:
+        if self._ledger and type(event) is Booked:
+            for part in event.parts:
+                self._ended += self._ledger.transaction(part.transaction).sides
+        elif self._ledger and type(event) is Cancelled:
+            instruction = self._ledger.register[event.instruction]
+            self._ended += instruction.transaction.sides if instruction.transaction else (instruction,)
+
+    def _publish(self, system: System) -> None:
+        for instruction in self._ended:
+            if instruction in self._awaited and instruction.finished:
+                for future in self._awaited.pop(instruction):
+                    resolve(future, state_of(system.ledger, instruction))
+        self._ended.clear()
+        if self._ledger and not self._awaited:
+            self._ledger.observers.remove(self._notice)
+            self._ledger = None
+        for seq, future in self._listeners:
+            if seq < system.ledger.seq:
+                resolve(future, True)
+        self._listeners = [listener for listener in self._listeners if not listener[1].done()]
+
+    def _abandon(self, ended: Future[None]) -> None:
+        for futures in self._awaited.values():
+            for future in futures:
+                resolve(future, error=self._host.stopped())
+        for _, future in self._listeners:
+            resolve(future, False, self._host.stopped() if ended.exception() else None)

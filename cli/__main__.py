@@ -1,0 +1,3 @@
+from finality.cli.main import main
+
+main()

@@ -1,0 +1,52 @@
+"""Arguments that several commands share."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from finality.core.errors import InputError
+from finality.core.scenario import Scenario
+
+Input = Annotated[
+    Path, typer.Argument(metavar="INPUT", help="A scenario file, a folder of tables or a workbook.")
+]
+Stored = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a stored run, or its journal.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
+Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting.")]
+Until = Annotated[
+    str | None, typer.Option(metavar="TIME", help="Run on to this time, or to the end of this day.")
+]
+Column = Annotated[
+    list[str] | None,
+    typer.Option("--column", metavar="THEIRS=FIELD", help="Name a column of your own tables."),
+]
+DecimalMark = Annotated[str | None, typer.Option("--decimal", help="The tables' decimal mark, if ambiguous.")]
+DateOrder = Annotated[str | None, typer.Option(help="The tables' order of day and month, if ambiguous.")]
+Encoding = Annotated[str | None, typer.Option(help="The tables' character encoding, if ambiguous.")]
+
+
+def pairs(given: Sequence[str] | None, option: str) -> dict[str, str]:
+    found = {}
+    for entry in given or ():
+        key, equals, value = entry.partition("=")
+        if not (key and equals):
+            raise InputError(f"{entry!r} is not of the form KEY=VALUE", option)
+        found[key.strip()] = value.strip()
+    return found
+
+
+def scenario(
+    source: Path, settings: Sequence[str] | None, columns: Sequence[str] | None = None, **how: Any
+) -> Scenario:
+    """Load an input, and show its warnings."""
+    from finality.formats.load import load
+
+    loaded = load(
+        source, settings=pairs(settings, "--set"), columns=pairs(columns, "--column") or None, **how
+    )
+    for warning in loaded.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    return loaded

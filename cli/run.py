@@ -1,0 +1,43 @@
+"""`finality run`"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from finality._run import run
+from finality.cli import options
+from finality.cli.output import print_json, progress_bar
+from finality.cli.summary import print_summary
+
+
+def command(
+    source: options.Input,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the journal as DIR/journal.db.")
+    ] = None,
+    json: options.Json = False,
+    settings: options.Set = None,
+    schedule: Annotated[str | None, typer.Option(help="seed:N, or a replay token from race.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with an interrupted run in DIR.")] = False,
+    until: options.Until = None,
+    column: options.Column = None,
+    decimal: options.DecimalMark = None,
+    date_order: options.DateOrder = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Settle a scenario or a market."""
+    scenario = options.scenario(
+        source, settings, column, until=until, decimal=decimal, date_order=date_order, encoding=encoding
+    )
+    with progress_bar("Settling") as progress:
+        result = run(scenario, out=out, schedule=schedule, resume=resume, progress=progress)
+    if json:
+        print_json(result.as_dict())
+    else:
+        print_summary(result)
+    for fault in result.unmet:
+        print(f"{source}, expect, {fault}", file=sys.stderr)
+    if result.unmet:
+        raise typer.Exit(1)

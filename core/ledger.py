@@ -1,0 +1,334 @@
+"""The state of a market, as the sum of its events.
+
+`apply` is the only way it changes, in a running engine and in a replay alike. It decides
+nothing, so a journal outlives any change to the rules.
+"""
+
+from collections.abc import Callable, Sequence
+from datetime import date
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from finality._speedups.booking import Postings
+from finality.core import events, orders
+from finality.core.books import COLLATERAL, CONDITIONAL, Books, Holding, headroom_of
+from finality.core.day import Day
+from finality.core.errors import InvariantBroken, invariant
+from finality.core.events import Movement, Place
+from finality.core.instructions import Instruction, Request, Transaction, assets_of, sizes_of
+from finality.core.lifecycle import INSTRUCTION, REQUEST, RESTRICTION, Happening
+from finality.core.links import Links
+from finality.core.matching import Matching
+from finality.core.orders import PLAIN_OPTIONS, Event, Terms
+from finality.core.register import Register
+from finality.core.static_data import StaticData
+
+Observer = Callable[[int, Any], None]
+
+
+class Tally(Struct):
+    """Counts that outlive the archiving of what they count. A matched pair counts once."""
+
+    settled: int = 0
+    cancelled: int = 0
+    rejected: int = 0
+    repeated: int = 0
+    parts: int = 0  # Bookings that left a remainder.
+
+
+class Ledger:
+    def __init__(self, opened: events.Opened, books: Books | None = None) -> None:
+        self.seq = 1  # Of the last event applied.
+        self.opened = opened
+        self.static = StaticData(opened.market)
+        self.day = Day(opened.at, opened.business_date)
+        self.books = books or Books()
+        self.register = Register(self.static)
+        self.matching = Matching(self.static)
+        self.links = Links(self.register)
+        self.open: dict[int, Transaction] = {}  # Those that did not settle on arrival, until they end.
+        self.blocked_accounts: set[str] = set()
+        self.blocked_securities: set[str] = set()
+        self.limits: dict[Place, int] = {}  # By the place of the headroom.
+        self.pledges: dict[Place, list[Movement]] = {}  # Collateral, by the place of the credit it backs.
+        self.tally = Tally()
+        self.observers: list[Observer] = []  # Each is called after an event is applied, with its number.
+        self._appliers: dict[type, Callable[[Any], object]] = {
+            kind: getattr(self, f"_on_{kind.__name__.lower()}", _no_change)
+            for kind in events.AnyEvent.__args__
+        }
+
+    def apply(self, event: Event) -> Any:
+        """Apply the next event, and return the instruction or request that it brought, if any."""
+        self.seq += 1
+        made = self._appliers[type(event)](event)
+        for observer in self.observers:
+            observer(self.seq, event)
+        return made
+
+    def transaction(self, id: int) -> Transaction:
+        transaction = self.register[id].transaction
+        if transaction is None:
+            raise InvariantBroken("only a matched instruction settles")
+        return transaction
+
+    def postings(self, parts: Sequence[events.Part], movements: Sequence[Movement] = ()) -> Postings:
+        """Return the net effect of a booking on each balance."""
+        postings, instructions, at = Postings(), self.register.instructions, self.books.at
+        for part in parts:
+            postings.settle(instructions[part.transaction].transaction.legs, part.quantity, part.amount)  # type: ignore[union-attr]
+        for move in movements:
+            postings.move(move.source and at(move.source), move.target and at(move.target), move.size)
+        return postings
+
+    def cash_account(self, side: Instruction) -> str:
+        return side.options.cash_account or self.static.cash_accounts.get(side.account, side.account)
+
+    def admit(self, id: int, order: orders.Acceptance, isd: date | None = None) -> Instruction:
+        """Register the instructions of an order, and return the first. A snapshot states the `isd`."""
+        now = self.day.now
+        if type(order) is orders.Traded:
+            terms = order.terms
+            isd = isd or terms.isd or self.day.default_isd(terms.currency, self.static.calendar)
+            first = Instruction(id, order, order.seller, True, order.delivery, isd, now)
+            buyer = Instruction(-id, order, order.buyer, False, order.receipt, isd, now)
+            self.pair(first, buyer)
+            self.register.enter(order.ref, (first, buyer))
+        else:
+            first = self._single(id, order, isd)
+            self.register.enter(order.ref, (first,))
+        self.register.instructions[id] = first
+        return first
+
+    def _single(self, id: int, order: Any, isd: date | None) -> Instruction:
+        isin, currency = assets_of(order)
+        stated = order.terms.isd if type(order) is orders.Instructed else getattr(order, "isd", None)
+        isd = isd or stated or self.day.default_isd(currency, self.static.calendar)
+        if type(order) is orders.Instructed:
+            return Instruction(
+                id, order, order.account, order.side == "deliver", order.options, isd, self.day.now
+            )
+        asset, cash = currency or isin or "", currency is not None
+        if type(order) is orders.Restricted:
+            options, fill = order.options, RESTRICTION[order.source][order.target]
+            ends = [Place(order.account, asset, cash, sub) for sub in (order.source, order.target)]
+        else:
+            options, fill = PLAIN_OPTIONS, "once"
+            ends = [Place(account, asset, cash) for account in (order.account, order.to)]
+        balances = tuple(map(self.books.at, ends))
+        legs = (None, None, *balances) if cash else (*balances, None, None)
+        single = Instruction(id, order, order.account, True, options, isd, self.day.now)
+        terms = Terms("PFOD" if cash else "FOP", currency)
+        single.transaction = Transaction(id, single, None, isin, terms, isd, *sizes_of(order), legs, fill)
+        return single
+
+    def pair(self, delivery: Instruction, receipt: Instruction) -> Transaction:
+        order: Any = delivery.order
+        terms = order.terms
+        source = target = payer = payee = None
+        if order.quantity:
+            source, target = self._position(delivery, order.isin), self._position(receipt, order.isin)
+        if order.amount:
+            payer, payee = self._purse(receipt, terms.currency), self._purse(delivery, terms.currency)
+        legs = (source, target, payee, payer) if terms.seller_pays else (source, target, payer, payee)
+        delivery.transaction = receipt.transaction = transaction = Transaction(
+            delivery.id,
+            delivery,
+            receipt,
+            order.isin,
+            terms,
+            delivery.isd,
+            order.quantity,
+            order.amount,
+            legs,
+        )
+        return transaction
+
+    def _position(self, side: Instruction, isin: str) -> Holding:
+        return self.books.at(Place(side.account, isin, False, side.options.sub_balance))
+
+    def _purse(self, side: Instruction, currency: str) -> Holding:
+        return self.books.at(Place(self.cash_account(side), currency, True))
+
+    def _on_traded(self, order: orders.Acceptance) -> Instruction:
+        first = self.admit(self.seq, order)
+        if first.transaction is None:
+            self.matching.add(first)
+        for side in first.transaction.sides if first.transaction else (first,):
+            if side.options is not PLAIN_OPTIONS or self.links.awaited:
+                self.links.enter(side)
+        return first
+
+    _on_instructed = _on_restricted = _on_transferred = _on_traded
+
+    def _on_matched(self, event: events.Matched) -> Transaction:
+        delivery, receipt = self.register[event.delivery], self.register[event.receipt]
+        invariant(delivery.status == receipt.status == "unmatched", "an instruction matches once")
+        transaction = self.pair(delivery, receipt)
+        for side in (delivery, receipt):
+            self.matching.remove(side)
+            side.changed = self.day.now
+        if delivery.ties or receipt.ties:
+            self.links.matched(transaction)
+        return transaction
+
+    def _on_alleged(self, event: events.Alleged) -> None:
+        self.matching.forget_allegement(self.register[event.instruction])
+        self.register[event.instruction].alleged = True
+
+    def _on_booked(self, event: events.Booked) -> None:
+        invariant(self.postings(event.parts, event.movements).post(), "no balance goes below zero")
+        for part in event.parts:
+            transaction = self.transaction(part.transaction)
+            transaction.quantity -= part.quantity
+            transaction.amount -= part.amount
+            transaction.parts += 1
+            transaction.lacks = ()
+            invariant(transaction.quantity >= 0 and transaction.amount >= 0, "a part fits the remainder")
+            if transaction.fill == "once" or not (transaction.quantity or transaction.amount):
+                self._end(transaction, "book-rest")
+                self.tally.settled += 1
+            else:
+                self._advance(transaction, "book-part")
+                self.tally.parts += 1
+                transaction.released = max(transaction.released - part.quantity, 0)
+                transaction.delivery.changed = self.day.now
+                if self.day.window_open:
+                    counts = self.day.parts_in_window
+                    counts[transaction.id] = counts.get(transaction.id, 0) + 1
+            if transaction.delivery.ties:
+                self.links.booked(transaction)
+        if event.movements:
+            self._note(event.movements)
+
+    def _note(self, movements: Sequence[Movement]) -> None:
+        """Keep what has to be known of movements later on."""
+        pledged: list[Movement] = []
+        for move in movements:
+            into = move.target.sub if move.target else None
+            if move.purpose == "reservation" and move.instruction:
+                self.transaction(move.instruction).drawn += move.size
+            elif into == CONDITIONAL and move.instruction:
+                blocked = self.transaction(move.instruction)
+                blocked.condition, blocked.lacks = blocked.condition or "blocked", ()
+            elif into == COLLATERAL:
+                pledged.append(move)
+            elif move.purpose == "credit" and pledged and move.source:
+                self.pledges.setdefault(move.source, []).extend(pledged)
+            elif move.purpose == "credit" and move.target:
+                self.pledges.pop(move.target, None)
+
+    def _on_failed(self, event: events.Failed | events.Lacking) -> None:
+        self.transaction(event.transaction).lacks = event.lacks
+
+    _on_lacking = _on_failed
+
+    def _on_advised(self, event: events.Advised) -> None:
+        transaction = self.open[event.transaction] = self.transaction(event.transaction)
+        transaction.reasons = event.delivery, event.receipt
+        if event.failing and transaction.status == "pending":
+            self._advance(transaction, "miss-cut-off")
+
+    def _on_cancelled(self, event: events.Cancelled) -> None:
+        instruction = self.register[event.instruction]
+        if transaction := instruction.transaction:
+            self._end(transaction, "cancel")
+        else:
+            self.matching.remove(instruction)
+            instruction.withdrawn = True
+        self.tally.cancelled += 1
+        self.links.cancelled(transaction.sides if transaction else (instruction,), self.day.today)
+
+    def _advance(self, transaction: Transaction, happening: Happening) -> None:
+        status = INSTRUCTION[transaction.status].get(happening)
+        if status is None:
+            raise InvariantBroken(f"{happening} cannot happen to a transaction that is {transaction.status}")
+        transaction.status = status
+
+    def _end(self, transaction: Transaction, happening: Happening) -> None:
+        self._advance(transaction, happening)
+        if self.open.pop(transaction.id, None):
+            transaction.reasons, transaction.lacks, transaction.released = ((), ()), (), 0
+
+    def _on_funded(self, order: orders.Funded) -> None:
+        balance = self.books.at(Place(order.account, order.asset, order.cash))
+        invariant(Postings().move(None, balance, order.size).post(), "no balance goes below zero")
+        self.books.issued[order.asset, order.cash] += order.size
+        if order.ref is not None:
+            self.note_request(Request(self.seq, order, order.account, self.day.now, "executed"))
+
+    def _on_requested(self, order: orders.Requested) -> Request:
+        return self.note_request(Request(self.seq, order, order.account, self.day.now))
+
+    def note_request(self, request: Request) -> Request:
+        self.register.requests[request.id] = request
+        if request.order.ref is not None:
+            self.register.enter(request.order.ref, (request,))
+        return request
+
+    def _on_decided(self, event: events.Decided) -> None:
+        request, instruction = self.register.requests[event.request], self.register[event.instruction]
+        waited = instruction.cancellation is request
+        invariant(event.status in REQUEST["pending" if waited else None], "a request is decided once")
+        if event.status == "denied" and request.status is None:
+            self.register.strike(request)  # Its reference is free again.
+            self.tally.rejected += 1
+        request.status = event.status
+        if waited or event.status == "pending":
+            instruction.cancellation = None if waited else request
+
+    def _on_rejected(self, event: events.Rejected) -> None:
+        self.tally.rejected += 1
+
+    def _on_repeated(self, event: events.Repeated) -> None:
+        self.tally.repeated += 1
+
+    def _on_held(self, event: events.Held) -> None:
+        instruction = self.register[event.instruction]
+        instruction.options = replace(instruction.options, hold=event.on)
+        instruction.changed = self.day.now
+        if instruction.transaction and instruction.delivers:
+            instruction.transaction.released = event.released
+
+    def _on_cleared(self, event: events.Cleared) -> None:
+        self.transaction(event.transaction).condition = "cleared"
+
+    def _on_amended(self, event: events.Amended) -> None:
+        instruction = self.register[event.instruction]
+        options = instruction.options
+        kept = tuple(link for link in options.links if link.ref not in event.unlink)
+        added = tuple(link for link in event.links if link not in kept)
+        priority, partial = event.priority or options.priority, event.partial or options.partial
+        instruction.options = replace(options, priority=priority, partial=partial, links=kept + added)
+        if event.unlink:
+            self.links.remove(instruction, event.unlink)
+        self.links.add(instruction, added)
+
+    def _on_blocked(self, order: orders.Blocked) -> None:
+        blocked = self.blocked_accounts if order.account else self.blocked_securities
+        (blocked.add if order.on else blocked.discard)(order.account or order.isin or "")
+
+    def _on_limited(self, order: orders.Limited) -> None:
+        place = headroom_of(order.account, order.cash_account, order.currency)
+        # A limit may be cut below what is used. The headroom is then negative, and only refills.
+        self.books.at(place).receive(order.limit - self.limits.get(place, 0))
+        self.limits[place] = order.limit
+
+    def _on_timed(self, order: orders.Timed) -> None:
+        self.day.now = order.at
+
+    def _on_reached(self, event: events.Reached) -> None:
+        self.day.reach(event.milestone, event.business_date, self.static.calendar)
+
+    def _on_redefined(self, event: events.Redefined) -> None:
+        unmatched = list(self.matching)
+        self.static = self.register.static = StaticData(event.market)
+        self.matching = Matching(self.static)
+        for instruction in unmatched:
+            self.matching.add(instruction)
+
+
+def _no_change(event: Event) -> None:
+    """Some events are evidence alone."""

@@ -1,0 +1,174 @@
+"""The provision check: what of a transaction or a set can be booked now, or else what it lacks."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from msgspec.structs import replace
+
+from finality._speedups.booking import Postings
+from finality.core import collateral, partials
+from finality.core.books import CONDITIONAL, headroom_of
+from finality.core.events import Lack, Movement, Part, Place
+from finality.core.instructions import Instruction, Transaction
+from finality.core.ledger import Ledger
+from finality.core.realignment import realign
+
+Lacks = tuple[Lack, ...]
+# The parts and movements to book. If there are lacks, nothing may be booked.
+Provision = tuple[tuple[Part, ...], tuple[Movement, ...], Lacks]
+
+
+def provide(ledger: Ledger, transaction: Transaction, may_split: bool) -> Provision:
+    """Check a trade by itself. A shortfall is met by collateral if it is cash, and else by a part."""
+    if transaction.terms.administrator and transaction.condition is None:
+        return _checked(ledger, (), tuple(set_aside(transaction)))
+    whole = check(ledger, (due(transaction),))
+    lacks = whole[2]
+    if not lacks:
+        return whole
+    if not lacks[0].place.cash:
+        return (may_split and _split(ledger, transaction, lacks[0])) or whole
+    if ledger.static.credit_lines and len(lacks) == 1 and lacks[0].place.sub == "AWAS":
+        return _secured(ledger, transaction, whole)
+    return whole
+
+
+def provide_together(ledger: Ledger, members: Sequence[Transaction]) -> Provision:
+    """Check a set on its net effect. Earmarks, reservations and transfers shrink to what is there."""
+    parts = {member.id: due(member) for member in members}
+    flexible = [member for member in reversed(members) if member.fill in ("once", "pre-empting")]
+    while True:
+        provision = check(ledger, tuple(parts.values()))
+        gaps = {lack.place: lack.need - lack.available for lack in provision[2]}
+        shrunk = False
+        for member in flexible if gaps else ():
+            part, place = parts[member.id], (member.legs[0] or member.legs[2]).place
+            if cut := min(gaps.get(place, 0), part.quantity + part.amount):
+                gaps[place] -= cut
+                parts[member.id] = Part(member.id, max(part.quantity - cut, 0), max(part.amount - cut, 0))
+                shrunk = True
+        if shrunk:
+            continue
+        # A reservation that gets nothing goes on waiting, unless its set books all the same.
+        only = parts[members[0].id]
+        if members[0].fill == "pre-empting" and not (members[0].collection or only.quantity or only.amount):
+            return (), (), lacks_in_full(ledger, members)
+        return provision
+
+
+def lacks_in_full(ledger: Ledger, members: Sequence[Transaction]) -> Lacks:
+    """Return what stands between these transactions and settling all that is due."""
+    if members[0].terms.administrator and members[0].condition is None:
+        return provide(ledger, members[0], False)[2]
+    return check(ledger, tuple([due(member) for member in members]))[2]
+
+
+def due(transaction: Transaction) -> Part:
+    """Return what may settle of a transaction: the remainder, or what a partial release lets through."""
+    if released := transaction.released:
+        return Part(transaction.id, released, partials.amount_for(transaction, released))
+    return Part(transaction.id, transaction.quantity, transaction.amount)
+
+
+def check(ledger: Ledger, parts: tuple[Part, ...]) -> Provision:
+    return _checked(ledger, parts, tuple(movements_for(ledger, parts)))
+
+
+def _checked(ledger: Ledger, parts: tuple[Part, ...], movements: tuple[Movement, ...]) -> Provision:
+    return parts, movements, lacks_of(ledger.postings(parts, movements))
+
+
+def lacks_of(postings: Postings) -> Lacks:
+    """List what is short, securities before cash."""
+    short = postings.lacking()
+    if not short:
+        return ()
+    short.sort(key=lambda balance: balance.cash)
+    return tuple(Lack(balance.place, -postings.net[balance], balance.amount) for balance in short)
+
+
+def _split(ledger: Ledger, transaction: Transaction, lack: Lack) -> Provision | None:
+    """Size a part by the securities at hand. If cash cannot pay for it, both are lacking."""
+    if partials.bar(ledger, transaction) or partials.exhausted(ledger, transaction):
+        return None
+    quantity = partials.largest(ledger, transaction, due(transaction).quantity - lack.need + lack.available)
+    if not quantity:
+        return None
+    parts, movements, lacks = check(
+        ledger, (Part(transaction.id, quantity, partials.amount_for(transaction, quantity)),)
+    )
+    return parts, movements, (lack, *lacks) if lacks else ()
+
+
+def _secured(ledger: Ledger, transaction: Transaction, whole: Provision) -> Provision:
+    parts, movements, (lack,) = whole
+    if transaction.released or transaction.parts:  # Collateral never goes with a part.
+        return whole
+    gap = lack.need - lack.available
+    credit, pledged = collateral.secure(ledger, transaction, gap)
+    if credit < gap:
+        return parts, movements, (replace(lack, need=lack.need - credit),)
+    return _checked(ledger, parts, (*movements, *pledged))
+
+
+def movements_for(ledger: Ledger, parts: Iterable[Part]) -> Iterator[Movement]:
+    """Yield the legs that go with these parts, beyond the securities and the cash themselves."""
+    drawn: dict[object, int] = {}
+    for part in parts:
+        transaction = ledger.transaction(part.transaction)
+        if transaction.receipt is None:
+            continue
+        if transaction.delivery.ties:
+            yield from _draw(ledger, transaction.delivery, transaction.legs[0], part.quantity, drawn)
+            yield from _draw(ledger, transaction.payer, transaction.legs[2], part.amount, drawn)
+        if transaction.condition:
+            yield from give_back(transaction)
+        if ledger.limits and part.amount:
+            ends = [headroom(ledger, transaction, side) for side in (transaction.payer, transaction.payee)]
+            if any(ends):
+                yield Movement("headroom", ends[0], ends[1], part.amount, transaction.id)
+        if ledger.static.market.csd_links and part.quantity:
+            seller, buyer = transaction.delivery.account, transaction.receipt.account
+            yield from realign(
+                ledger.static, seller, buyer, transaction.isin or "", part.quantity, transaction.id
+            )
+
+
+def headroom(ledger: Ledger, transaction: Transaction, side: Instruction) -> Place | None:
+    place = headroom_of(side.account, ledger.cash_account(side), transaction.terms.currency or "")
+    return place if place in ledger.limits else None
+
+
+def _draw(
+    ledger: Ledger, side: Instruction, debited: Any, size: int, drawn: dict[object, int]
+) -> Iterator[Movement]:
+    """Use a reservation first. `drawn` counts what the same booking has taken already."""
+    reservation = side.ties and side.ties.reservation and side.ties.reservation.transaction
+    if reservation and debited:
+        place = replace(debited.place, sub="RESE")
+        if (reservation.legs[1] or reservation.legs[3]).place == place:
+            left = (
+                reservation.undrawn - drawn.get(reservation, 0),
+                ledger.books.amount(place) - drawn.get(place, 0),
+            )
+            if size := min(size, *left):
+                drawn.update({key: drawn.get(key, 0) + size for key in (reservation, place)})
+                yield Movement("reservation", place, debited.place, size, reservation.id)
+
+
+def set_aside(transaction: Transaction) -> Iterator[Movement]:
+    """Yield the movements that block a conditional delivery's resources, in full."""
+    source, _, payer, _ = transaction.legs
+    for balance, size, what in (
+        (source, transaction.quantity, "securities"),
+        (payer, transaction.amount, "cash"),
+    ):
+        if size and transaction.terms.blocks in (what, "both"):
+            yield Movement(
+                "condition", balance.place, replace(balance.place, sub=CONDITIONAL), size, transaction.id
+            )
+
+
+def give_back(transaction: Transaction) -> Iterator[Movement]:
+    for blocking in set_aside(transaction):
+        yield replace(blocking, source=blocking.target, target=blocking.source)

@@ -1,0 +1,101 @@
+"""Why a transaction does not settle, in ISO codes, as each side sees it."""
+
+from collections.abc import Collection, Iterator
+
+from finality.core.events import Place, Reasons
+from finality.core.instructions import Instruction, Transaction
+from finality.core.ledger import Ledger
+from finality.core.provision import headroom
+
+# A code, with the side at fault. None is a reason that both sides see alike.
+Cause = tuple[str, Instruction | None]
+LINK: Cause = ("LINK", None)
+_SEEN_BY_COUNTERPARTY = {"LACK": "CLAC", "MONY": "CMON", "PREA": "PRCY", "PRSY": "PRCY", "PREL": None}
+
+
+def obstacles(ledger: Ledger, transaction: Transaction) -> list[Cause]:
+    """Return what keeps a transaction from being attempted, apart from the time of day and its set."""
+    delivery, receipt, causes = transaction.delivery, transaction.receipt, list[Cause]()
+    if transaction.isd > ledger.day.today:
+        causes.append(("FUTU", None))
+    if delivery.options.hold and not transaction.released:
+        causes.append(("PREA", delivery))
+    if receipt and receipt.options.hold:
+        causes.append(("PREA", receipt))
+    if transaction.condition == "blocked":
+        causes.append(("PRSY", delivery if transaction.terms.blocks != "cash" else transaction.payer))
+    if ledger.blocked_accounts and not ledger.blocked_accounts.isdisjoint(accounts_of(transaction)):
+        causes.append(("BLOC", None))
+    if transaction.isin in ledger.blocked_securities:
+        causes.append(("SBLO", None))
+    if delivery.ties:
+        causes += [(code, None) for side in transaction.sides for code in _link_obstacles(ledger, side)]
+    return causes
+
+
+def accounts_of(transaction: Transaction) -> set[str]:
+    return {side.account for side in transaction.sides} | {leg.account for leg in transaction.legs if leg}
+
+
+def _link_obstacles(ledger: Ledger, side: Instruction) -> Iterator[str]:
+    ties = side.ties
+    if ties is None or (side.transaction and side.transaction.parts):
+        return
+    if any(link.kind != "BEFO" for link in ties.missing):
+        yield "INBC"
+    if ties.pool and not ties.pool.complete:
+        notice_from = ties.pool.notice_from
+        yield "LINK" if notice_from and ledger.day.today < notice_from else "INBC"
+    if any(partner.status == "cancelled" for partner in ties.partners):
+        yield "LINK"
+    for earlier in ties.predecessors:
+        together = ties.collection and earlier.id in ties.collection.members
+        if earlier.status != "settled" and not together and earlier is not side.counterpart:
+            yield "LINK"
+
+
+def shortages(ledger: Ledger, transaction: Transaction, short: Collection[Place]) -> list[Cause]:
+    """Return the causes that fall to a transaction when these balances are short. In a set it may be none."""
+    source, _, payer, _ = transaction.legs
+    causes: list[Cause] = []
+    if source and source.place in short:
+        causes.append(("LACK", transaction.delivery))
+    if payer and (
+        payer.place in short or (ledger.limits and headroom(ledger, transaction, transaction.payer) in short)
+    ):
+        causes.append(("MONY", transaction.payer))
+    return causes or [LINK]
+
+
+def closed(ledger: Ledger, transaction: Transaction) -> Cause:
+    """Return the reason for a transaction that only waits for settlement to open."""
+    day, currency = ledger.day, transaction.terms.currency
+    if not day.is_past(transaction.isd, currency):
+        return "FUTU", None
+    newly_matched = transaction.id not in ledger.open or "LATE" in transaction.reasons[0]
+    return "LATE" if newly_matched and day.is_past(day.today, currency) else "CYCL", None
+
+
+def as_seen(ledger: Ledger, transaction: Transaction, causes: list[Cause]) -> tuple[Reasons, Reasons]:
+    """Return the codes for the deliverer and for the receiver, each as a sorted set."""
+    if transaction.isd > ledger.day.today:
+        causes = [cause for cause in causes if _told_early(ledger, transaction, cause[0])]
+    if transaction.parts and transaction.original != (transaction.quantity, transaction.amount):
+        causes = [*causes, ("PART", None)]
+    if transaction.released:
+        causes = [*causes, ("PREL", transaction.delivery)]
+    views: list[Reasons] = []
+    for side in transaction.sides:
+        codes = {code if fault in (None, side) else _SEEN_BY_COUNTERPARTY[code] for code, fault in causes}
+        if transaction.isd > ledger.day.today:
+            codes.discard("PRCY")  # The counterparty learns of a hold only from the ISD.
+        views.append(tuple(sorted(code for code in codes if code)))
+    return views[0], views[1] if transaction.receipt else ()
+
+
+def _told_early(ledger: Ledger, transaction: Transaction, code: str) -> bool:
+    """Before its ISD a transaction hears nothing of its links, unless a cancellation broke its pool."""
+    if code == "INBC":
+        pools = [side.ties.pool for side in transaction.sides if side.ties and side.ties.pool]
+        return any(pool.notice_from and pool.notice_from <= ledger.day.today for pool in pools)
+    return code != "LINK"

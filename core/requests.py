@@ -1,0 +1,112 @@
+"""The rules for requests to hold, release, amend and cancel."""
+
+from finality.core import partials
+from finality.core.errors import InputError
+from finality.core.instructions import Instruction
+from finality.core.ledger import Ledger
+from finality.core.lifecycle import INSTRUCTION
+from finality.core.numbers import to_minor
+from finality.core.orders import Requested
+from finality.core.validation import Refusal, check_links, check_lot
+
+
+def targets(ledger: Ledger, order: Requested) -> list[Instruction] | Refusal:
+    """Return the instructions that a request is about. An administrator's is about the delivery."""
+    found = ledger.register.named(order.target, order.account)
+    if not found:
+        found = [each for each in ledger.register.named(order.target) if administers(order, each)][:1]
+    if not found:
+        whose = f" on {order.account}" if order.account else ""
+        return Refusal("NRGN", f"there is no instruction {order.target}{whose}")
+    if len({each.transaction or each for each in found}) > 1:
+        accounts = ", ".join(each.account for each in found)
+        return Refusal("REFE", f"{order.target} is a reference of {accounts}: name the account")
+    return found
+
+
+def administers(order: Requested, instruction: Instruction) -> bool:
+    transaction = instruction.transaction
+    return bool(transaction and order.account and transaction.terms.administrator == order.account)
+
+
+def denial(ledger: Ledger, order: Requested, instruction: Instruction) -> Refusal | None:
+    """Return why a request cannot be carried out on an instruction in its present state."""
+    if order.kind not in INSTRUCTION[instruction.status]:
+        return Refusal(
+            "DSET" if instruction.status == "settled" else "DCAN", f"it is already {instruction.status}"
+        )
+    transaction = instruction.transaction
+    if transaction and administers(order, instruction) and order.kind in ("release", "cancel"):
+        if order.kind == "release" and (transaction.condition != "blocked" or order.quantity):
+            return Refusal("OTHR", "an administrator releases only what is blocked, and in full")
+        return None
+    if order.account not in (None, instruction.account, ledger.static.party(instruction.account)):
+        return Refusal("OTHR", "an administrator can only release or cancel")
+    return _RULES[order.kind](ledger, order, instruction)
+
+
+def released_quantity(ledger: Ledger, order: Requested, instruction: Instruction) -> int:
+    """Return the quantity of a partial release, or 0 if the hold is lifted wholly."""
+    transaction = instruction.transaction
+    if order.quantity is None or transaction is None or transaction.isin is None or not instruction.delivers:
+        return 0
+    quantity = to_minor(order.quantity, ledger.static.listing(transaction.isin).decimals, "quantity")
+    return 0 if quantity == transaction.quantity else quantity
+
+
+def _hold(ledger: Ledger, order: Requested, instruction: Instruction) -> Refusal | None:
+    partly_released = instruction.delivers and instruction.transaction and instruction.transaction.released
+    return (
+        Refusal("OTHR", "it is already on hold") if instruction.options.hold and not partly_released else None
+    )
+
+
+def _release(ledger: Ledger, order: Requested, instruction: Instruction) -> Refusal | None:
+    if not instruction.options.hold:
+        return Refusal("OTHR", "it is not on hold")
+    if order.quantity is None:
+        return None
+    transaction = instruction.transaction
+    if transaction and order.account is None and not instruction.delivers:
+        # A quantity is the deliverer's matter. A buyer that is released along with it is released wholly.
+        return _release(ledger, order, transaction.delivery)
+    if not (transaction and instruction.delivers and transaction.isd <= ledger.day.today):
+        return Refusal("OTHR", "only a matched delivery whose settlement date has come is released in part")
+    if bar := partials.bar(ledger, transaction):
+        return Refusal("OTHR", f"it cannot settle in part ({bar})")
+    try:
+        quantity = released_quantity(ledger, order, instruction)
+    except InputError as error:
+        return Refusal("DQUA", error.cause)
+    if order.quantity == "0" or quantity > transaction.quantity:
+        return Refusal("DQUA", f"{order.quantity} is not between zero and the remaining quantity")
+    return check_lot(ledger, transaction.isin or "", quantity)
+
+
+def _amend(ledger: Ledger, order: Requested, instruction: Instruction) -> Refusal | None:
+    transaction = instruction.transaction
+    if transaction and transaction.parts and (order.partial or order.links or order.unlink):
+        return Refusal("MIA003", "only the priority can be amended once a part has settled")
+    if transaction and transaction.released and order.links:
+        return Refusal("OTHR", "a partly released instruction cannot be linked")
+    if order.partial and transaction and transaction.receipt is None:
+        return Refusal("OTHR", "a restriction has no partial settlement indicator")
+    if transaction and transaction.terms.administrator and any(link.kind == "WITH" for link in order.links):
+        return Refusal("INVL", "a conditional delivery cannot be linked WITH another")
+    if (order.links or order.unlink) and order.account is None and transaction and not instruction.delivers:
+        # The links of a trade belong to the seller's instruction, so the buyer's goes by that.
+        changes = order.priority or order.partial
+        return _amend(ledger, order, transaction.delivery) if changes else Refusal("OTHR", "it has no links")
+    linked = {link.ref for link in instruction.options.links}
+    if unknown := [ref for ref in order.unlink if ref not in linked]:
+        return Refusal("INVL", f"it has no link to {unknown[0]}")
+    return check_links(ledger, instruction.ref, instruction.account, order.links, together=[instruction])
+
+
+def _cancel(ledger: Ledger, order: Requested, instruction: Instruction) -> Refusal | None:
+    if instruction.transaction and instruction.transaction.condition:
+        return Refusal("DPRG", "its resources are blocked, and only the administrator can cancel it")
+    return Refusal("DPRG", "its cancellation is already pending") if instruction.cancellation else None
+
+
+_RULES = {"hold": _hold, "release": _release, "amend": _amend, "cancel": _cancel}

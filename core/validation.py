@@ -1,0 +1,221 @@
+"""The business rules that an order has to meet. Each check returns a refusal, or None."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
+
+from finality.core.commands import Pool
+from finality.core.events import Place
+from finality.core.instructions import Instruction, assets_of
+from finality.core.ledger import Ledger
+from finality.core.lifecycle import RESTRICTION
+from finality.core.links import spent, upstream
+from finality.core.orders import (
+    PLAIN_OPTIONS,
+    Funded,
+    Instructed,
+    Link,
+    Options,
+    Restricted,
+    Traded,
+    Transferred,
+)
+
+
+class Refusal(NamedTuple):
+    code: str  # ISO 20022 where it has one.
+    message: str
+
+
+def check_trade(ledger: Ledger, order: Traded) -> Refusal | None:
+    delivery, receipt = order.delivery, order.receipt
+    if order.seller == order.buyer and order.quantity and delivery.sub_balance == receipt.sub_balance:
+        return Refusal("SAFE", f"{order.seller} is both the seller and the buyer")
+    return (
+        _check_delivery(ledger, order)
+        or _check_side(ledger, order, order.seller, delivery)
+        or (_check_side(ledger, order, order.buyer, receipt) if receipt is not PLAIN_OPTIONS else None)
+    )
+
+
+def check_instruction(ledger: Ledger, order: Instructed) -> Refusal | None:
+    return _check_delivery(ledger, order) or _check_side(ledger, order, order.account, order.options)
+
+
+def check_restriction(ledger: Ledger, order: Restricted) -> Refusal | None:
+    if order.target not in RESTRICTION[order.source]:
+        return Refusal("OTHR", f"a restriction cannot move from {order.source} to {order.target}")
+    if not order.size:
+        return Refusal("DMON" if order.cash else "DQUA", "there is nothing to move")
+    return _check_isd(ledger, order.isd, assets_of(order)[1]) or _check_side(
+        ledger, order, order.account, order.options
+    )
+
+
+def check_transfer(ledger: Ledger, order: Transferred) -> Refusal | None:
+    if order.account == order.to:
+        return Refusal("CASH", f"{order.account} is both the source and the target")
+    if not order.amount:
+        return Refusal("DMON", "there is nothing to move")
+    return _check_unblocked(ledger, (order.account, order.to), None)
+
+
+def check_funding(ledger: Ledger, order: Funded) -> Refusal | None:
+    if order.size >= 0:
+        return None
+    available = ledger.books.amount(Place(order.account, order.asset, order.cash))
+    if available < -order.size:
+        there = ledger.static.size_text(order.asset, order.cash, available)
+        return Refusal(
+            "MONY" if order.cash else "LACK", f"{order.account} has only {there} {order.asset} available"
+        )
+    return _check_unblocked(ledger, (order.account,), None if order.cash else order.asset)
+
+
+def _check_unblocked(ledger: Ledger, accounts: Sequence[str], isin: str | None) -> Refusal | None:
+    for account in accounts:
+        if account in ledger.blocked_accounts:
+            return Refusal("BLOC", f"{account} is blocked")
+    return Refusal("SBLO", f"{isin} is blocked") if isin in ledger.blocked_securities else None
+
+
+def _check_delivery(ledger: Ledger, order: Traded | Instructed) -> Refusal | None:
+    terms = order.terms
+    if not (order.quantity or order.amount):
+        return Refusal("DQUA", "there is neither a quantity nor an amount")
+    if terms.trade_date and terms.trade_date > (terms.isd or ledger.day.today):
+        return Refusal("DTRD", f"the trade date {terms.trade_date} is after the intended settlement date")
+    if terms.administrator and not {"securities": order.quantity, "cash": order.amount}.get(
+        terms.blocks, True
+    ):
+        return Refusal("OTHR", f"the conditional delivery has no {terms.blocks} to block")
+    return check_lot(ledger, order.isin, order.quantity) or _check_isd(ledger, terms.isd, terms.currency)
+
+
+def check_lot(ledger: Ledger, isin: str, quantity: int) -> Refusal | None:
+    listing = ledger.static.listing(isin)
+    if not quantity or quantity in listing.deviating:
+        return None
+    if quantity < listing.minimum:
+        rule, size = "is below the minimum settlement unit", listing.minimum
+    elif quantity % listing.multiple and all(
+        unit > quantity or (quantity - unit) % listing.multiple for unit in listing.deviating
+    ):
+        rule, size = "is not a multiple", listing.multiple
+    else:
+        return None
+    text = ledger.static.quantity_text
+    return Refusal("DQUA", f"the quantity {text(isin, quantity)} {rule} of {text(isin, size)}")
+
+
+def _check_isd(ledger: Ledger, isd: date | None, currency: str | None) -> Refusal | None:
+    if isd is None or ledger.static.calendar.is_open(isd, currency):
+        return None
+    return Refusal("DDAT", f"{isd} is not a settlement day" + (f" for {currency}" if currency else ""))
+
+
+def _check_side(
+    ledger: Ledger, order: Traded | Instructed | Restricted, account: str, options: Options
+) -> Refusal | None:
+    links = ledger.links
+    if options is PLAIN_OPTIONS and not links.awaited:
+        return None
+    inward = links.awaiting(order.ref, account)
+    if isinstance(order, Traded) and account == order.seller:
+        inward += [each for each in links.awaiting(order.ref, order.buyer) if each not in inward]
+    with_others = options.pool or any(
+        link.kind == "WITH" for link in [*options.links, *(link for _, link in inward)]
+    )
+    if with_others and not isinstance(order, Restricted) and order.terms.administrator:
+        return Refusal("INVL", "a conditional delivery cannot be pooled or linked WITH another")
+    return (
+        _check_reservation(ledger, order, account, options.reservation)
+        or _check_pool(ledger, options.pool)
+        or check_links(ledger, order.ref, account, options.links, inward, _pool_member(ledger, options.pool))
+    )
+
+
+def _check_reservation(
+    ledger: Ledger, order: Traded | Instructed | Restricted, account: str, ref: str | None
+) -> Refusal | None:
+    if ref is None:
+        return None
+    found = ledger.register.named(ref, ledger.static.party(account))
+    reservation = found[0].order if found else None
+    if not (isinstance(reservation, Restricted) and reservation.target == "RESE"):
+        return Refusal("REFE", f"{account} has no reservation {ref}")
+    if reservation.asset not in assets_of(order):
+        return Refusal("REFE", f"the reservation {ref} is in {reservation.asset}, which this does not move")
+    return None
+
+
+def _pool_member(ledger: Ledger, stated: Pool | None) -> list[Instruction]:
+    pool = stated and ledger.links.pools.get((stated.ref, stated.owner))
+    return [next(reversed(pool.members.values()))] if pool else []
+
+
+def _check_pool(ledger: Ledger, stated: Pool | None) -> Refusal | None:
+    pool = stated and ledger.links.pools.get((stated.ref, stated.owner))
+    if stated and pool and pool.count != stated.count:
+        return Refusal("INVL", f"pool {stated.ref} has the counter {pool.count}, not {stated.count}")
+    if stated and pool and pool.full:
+        return Refusal("INVL", f"pool {stated.ref} already has its {pool.count} members")
+    return None
+
+
+def check_links(
+    ledger: Ledger,
+    ref: str,
+    account: str,
+    links: Sequence[Link],
+    inward: Sequence[tuple[Instruction, Link]] = (),
+    together: Sequence[Instruction] = (),
+) -> Refusal | None:
+    """Check new links from `ref`, and `inward` to it, given what it settles `together` with already."""
+    related: dict[str, list[Instruction]] = {"WITH": list(together), "AFTE": [], "BEFO": []}
+    kinds: dict[tuple[str, str | None], str] = {}
+    for link in (link for link in links if link.kind != "INFO"):
+        if link.ref == ref and link.owner in (None, account, ledger.static.party(account)):
+            return Refusal("INVL", f"{ref} is linked to itself")
+        if kinds.setdefault((link.ref, link.owner), link.kind) != link.kind:
+            return Refusal("INVL", f"the links to {link.ref} contradict each other")
+        if target := ledger.links.target(link, account):
+            if target.status == "cancelled" or (link.kind != "AFTE" and spent(target)):
+                state = target.status if target.finished else "partly settled"
+                return Refusal("INVL", f"the linked instruction {link.ref} is already {state}")
+            if (
+                link.kind == "WITH"
+                and isinstance(target.order, Traded | Instructed)
+                and target.order.terms.administrator
+            ):
+                return Refusal(
+                    "INVL", f"{link.ref} is a conditional delivery, and cannot be linked WITH another"
+                )
+            related[link.kind].append(target)
+    for source, link in inward:
+        related[{"WITH": "WITH", "AFTE": "BEFO", "BEFO": "AFTE"}[link.kind]].append(source)
+    if _is_circular(related["WITH"], related["AFTE"], related["BEFO"]):
+        return Refusal("INVL", f"the links of {ref} close a circle in which each would wait for another")
+    return None
+
+
+def _is_circular(together: list[Instruction], earlier: list[Instruction], later: list[Instruction]) -> bool:
+    """Say whether anything that has to come first would itself have to wait for the new instruction."""
+
+    def unit(instruction: Instruction) -> object:
+        return (instruction.ties and instruction.ties.collection) or instruction.transaction or instruction
+
+    own, after = set(map(unit, together)), set(map(unit, later))
+    if not (own or after):
+        return False
+    if after or len(own) > 1:  # Otherwise the set's own predecessors have been checked before.
+        if own & after:
+            return True
+        earlier = earlier + [
+            before
+            for member in upstream(together)
+            if unit(member) in own and member.ties
+            for before in member.ties.predecessors
+            if unit(before) is not unit(member)
+        ]
+    return any(unit(each) in own or unit(each) in after for each in upstream(earlier))

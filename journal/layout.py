@@ -1,0 +1,46 @@
+"""The stored form of a journal. `docs/journal.md` describes it for other readers."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import msgspec
+
+from finality.core.errors import JournalError
+from finality.core.events import AnyEvent
+
+FILE_NAME = "journal.db"
+APPLICATION_ID = int.from_bytes(b"FNLY")
+FORMAT = 1
+# Where a commit is cut depends on timing, so the chain links fixed runs of events, and no row spans two.
+RUN = 1024
+GENESIS = bytes(32)
+
+SCHEMA = (
+    f"PRAGMA application_id = {APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT}",
+    "CREATE TABLE events (first INTEGER PRIMARY KEY, count INTEGER NOT NULL, hash BLOB NOT NULL, "
+    "lines BLOB NOT NULL)",
+    "CREATE TABLE notes (name TEXT PRIMARY KEY, value BLOB NOT NULL)",
+    "CREATE TABLE snapshot (name TEXT PRIMARY KEY, seq INTEGER NOT NULL, version INTEGER NOT NULL, "
+    "hash BLOB NOT NULL, body BLOB NOT NULL)",
+    "CREATE TABLE archive (ref TEXT, seq INTEGER, ending BLOB, PRIMARY KEY (ref, seq)) WITHOUT ROWID",
+)
+
+ENCODER = msgspec.json.Encoder()
+DECODER: msgspec.json.Decoder[AnyEvent] = msgspec.json.Decoder(AnyEvent)
+
+
+def run_start(seq: int) -> int:
+    return seq - (seq - 1) % RUN
+
+
+@contextmanager
+def translated(name: str, doing: str) -> Iterator[None]:
+    """Turn SQLite's and the system's errors into one that names the journal."""
+    try:
+        yield
+    except (sqlite3.Error, OSError) as error:
+        damaged = getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
+        cause = "is damaged, or is not a journal" if damaged else f"cannot be {doing}"
+        raise JournalError(f"{name} {cause}: {error}") from error
