@@ -157,7 +157,7 @@ class WaitQueue:
     def count_to(self, key: Any) -> int:
         """Count the places up to and including `key`."""
         count: cython.Py_ssize_t = 0
-        node: Waiting | None = self.root
+        node: Waiting = self.root
         while node is not None:
             if key < node.key:
                 node = node.left

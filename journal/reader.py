@@ -100,7 +100,8 @@ class Reader:
             else []
         )
         link = bytes(before[0][0]) if before else layout.GENESIS
-        sql = "SELECT first, count, hash, CAST(lines AS BLOB) FROM events WHERE first BETWEEN ? AND ? ORDER BY 1"
+        sql = "SELECT first, count, hash, CAST(lines AS BLOB) FROM events "
+        sql += "WHERE first BETWEEN ? AND ? ORDER BY first"
         while expected <= last:
             chain = hashlib.sha256(link)
             run = self._query(sql, expected, expected + layout.RUN - 1)
