@@ -4,6 +4,8 @@ It is a treap in which each node knows the least need beneath it, so a pass reac
 transaction that a balance could satisfy in logarithmic time, and copies and sorts nothing.
 """
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -13,9 +15,6 @@ else:
         import cython
     except ModuleNotFoundError:
         from finality._speedups import _cython as cython
-
-
-_NONE: Any = None
 
 
 @cython.final
@@ -32,8 +31,8 @@ class Waiting:
     part_least: Any
     size: cython.Py_ssize_t
     weight: cython.longlong
-    left: "Waiting"  # Or None. Cython would make a plain object of a field that said so.
-    right: "Waiting"
+    left: Waiting | None
+    right: Waiting | None
 
     def __init__(self, key: object, need: object, part_need: object, item: object, since: object) -> None:
         self.key = key
@@ -42,7 +41,7 @@ class Waiting:
         self.item = item
         self.since = since
         self.size = 1
-        self.left = self.right = _NONE
+        self.left = self.right = None
 
 
 @cython.cfunc
@@ -88,7 +87,7 @@ def _with(node: Waiting | None, new: Waiting) -> Waiting:
 
 
 @cython.cfunc
-def _joined(left: Waiting | None, right: Waiting | None) -> Any:
+def _joined(left: Waiting | None, right: Waiting | None) -> Waiting | None:
     if left is None:
         return right
     if right is None:
@@ -101,7 +100,7 @@ def _joined(left: Waiting | None, right: Waiting | None) -> Any:
 
 
 @cython.cfunc
-def _without(node: Waiting | None, old: Waiting) -> Any:
+def _without(node: Waiting | None, old: Waiting) -> Waiting | None:
     if node is None:
         raise KeyError(old.key)
     if node is old:
@@ -130,11 +129,11 @@ def _first(node: Waiting | None, after: Any, available: Any, window: cython.bint
 @cython.final
 @cython.cclass
 class WaitQueue:
-    root: Waiting
+    root: Waiting | None
     draw: cython.longlong
 
     def __init__(self) -> None:
-        self.root = _NONE
+        self.root = None
         self.draw = 1
 
     def __len__(self) -> int:
@@ -148,7 +147,7 @@ class WaitQueue:
 
     def remove(self, waiting: Waiting) -> None:
         self.root = _without(self.root, waiting)
-        waiting.left = waiting.right = _NONE
+        waiting.left = waiting.right = None
 
     def first(self, after: Any, available: Any = None, window: cython.bint = False) -> Waiting | None:
         """Return the first past the key `after` whose need `available` meets. None lifts either bound."""
@@ -157,7 +156,7 @@ class WaitQueue:
     def count_to(self, key: Any) -> int:
         """Count the places up to and including `key`."""
         count: cython.Py_ssize_t = 0
-        node: Waiting = self.root
+        node: Waiting | None = self.root
         while node is not None:
             if key < node.key:
                 node = node.left
