@@ -13,7 +13,7 @@ from finality._host import COMMIT_SIZE, Host, Work, wall_time
 from finality._waiters import Waiters
 from finality.actors.intake import Outcome
 from finality.actors.system import System
-from finality.analysis import result
+from finality.analysis import result, statement
 from finality.core import values
 from finality.core.admission import Admission
 from finality.core.commands import Command, Together
@@ -127,6 +127,23 @@ class Client:
 
         async def work(system: System) -> list[result.InstructionState]:
             return [result.state_of(system.ledger, each) for each in _named(system, ref, account)]
+
+        return work
+
+    def _statement(self, kind: str, account: str, delta: bool, recipient: str | None) -> Work:
+        self._ready()
+
+        async def work(system: System) -> statement.Statement:
+            statements = system.dispatcher.reporter.statements
+            return statement.query(system.ledger, statements, kind, account, delta, recipient)
+
+        return work
+
+    def _reported(self, receipt: Receipt) -> Work:
+        self._ready()
+
+        async def work(system: System) -> statement.Statement:
+            return statement.sent(system.journal, receipt.seq)
 
         return work
 

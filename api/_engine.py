@@ -12,6 +12,7 @@ from finality._client import Client, JournalEvent, Receipt, journal_event, recei
 from finality._host import Work
 from finality.analysis import result
 from finality.analysis.result import Cash, InstructionState, Position
+from finality.analysis.statement import Statement
 from finality.core.commands import Command
 
 
@@ -59,6 +60,16 @@ class Engine(Client):
 
     async def cash(self, account: str, currency: str = "EUR") -> Cash:
         return await self._call(self._query(result.cash, account, currency))  # type: ignore[no-any-return]
+
+    async def statement(
+        self, kind: str, account: str, delta: bool = False, recipient: str | None = None
+    ) -> Statement:
+        """Return what a statement would say now. Unlike a `Report` command, it moves no baseline."""
+        return await self._call(self._statement(kind, account, delta, recipient))  # type: ignore[no-any-return]
+
+    async def reported(self, receipt: Receipt) -> Statement:
+        """Return the statement that a `Report` command sent."""
+        return await self._call(self._reported(receipt))  # type: ignore[no-any-return]
 
     async def events(self, start: int = 1, *, follow: bool = True) -> AsyncIterator[JournalEvent]:
         """Yield the durable events from number `start`, and with `follow` go on until the engine closes."""
@@ -120,6 +131,14 @@ class BlockingEngine(Client):
 
     def cash(self, account: str, currency: str = "EUR") -> Cash:
         return self._host.call(self._query(result.cash, account, currency))  # type: ignore[no-any-return]
+
+    def statement(
+        self, kind: str, account: str, delta: bool = False, recipient: str | None = None
+    ) -> Statement:
+        return self._host.call(self._statement(kind, account, delta, recipient))  # type: ignore[no-any-return]
+
+    def reported(self, receipt: Receipt) -> Statement:
+        return self._host.call(self._reported(receipt))  # type: ignore[no-any-return]
 
     def events(self, start: int = 1, *, follow: bool = True) -> Iterator[JournalEvent]:
         while not (follow and self._host.ended.done() and not self._host.ended.exception()):

@@ -7,8 +7,6 @@ trade has the negative of that. A transaction goes by the id of its delivering i
 from datetime import date, datetime
 from typing import Any, Literal
 
-import msgspec
-
 from finality.core.calendar import Milestone
 from finality.core.market import Market
 from finality.core.orders import Event, Indicator, Link, Mode, Order, Value
@@ -222,7 +220,10 @@ class Reported(Event, frozen=True):
     mode: Mode
     recipient: str
     number: int
-    items: list[dict[str, Any]] = msgspec.field(default_factory=list)
+    at: str
+    business_date: str
+    items: list[dict[str, Any]]
+    balances: list[dict[str, str]]  # Of a cash statement: each currency's opening and closing.
 
 
 AnyEvent = (

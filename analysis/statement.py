@@ -1,0 +1,89 @@
+"""Statements as users get them: from a running engine, or from a stored journal."""
+
+from collections.abc import Iterator
+from typing import Any, get_args
+
+import msgspec
+from msgspec.structs import asdict, replace
+
+from finality.core import values
+from finality.core.errors import InputError
+from finality.core.events import Reported
+from finality.core.ledger import Ledger
+from finality.core.orders import REPORT_KINDS, Mode
+from finality.core.statements.statements import Statements
+from finality.journal.reader import Reader
+from finality.journal.replay import Replay
+
+
+class Statement(msgspec.Struct, frozen=True):
+    """A statement, or a page of one. `docs/statements.md` lists the fields of each kind's `items`."""
+
+    kind: str
+    account: str
+    mode: Mode
+    recipient: str
+    number: int | None  # Counts those sent to the recipient. The answer to a query has none.
+    at: str
+    business_date: str
+    items: list[dict[str, Any]]
+    balances: list[dict[str, str]]
+    page: int = 1
+    last_page: bool = True
+
+    @staticmethod
+    def of(event: Reported) -> "Statement":
+        return Statement(**asdict(event))
+
+    @property
+    def activity(self) -> bool:
+        return bool(self.items)
+
+    def pages(self, size: int) -> Iterator["Statement"]:
+        """Cut it into pages of `size` items. They are of one moment, whatever settles meanwhile."""
+        starts = range(0, len(self.items) or 1, values.whole(size, range(1, 10**9), "size"))
+        return (
+            replace(
+                self, items=self.items[start : start + starts.step], page=page, last_page=page == len(starts)
+            )
+            for page, start in enumerate(starts, 1)
+        )
+
+    def as_dict(self) -> dict[str, Any]:
+        return {**asdict(self), "activity": self.activity}
+
+
+def query(
+    ledger: Ledger, statements: Statements, kind: str, account: str, delta: bool, recipient: str | None
+) -> Statement:
+    """Return what a statement would say now, without moving the recipient's baseline."""
+    kind, account = values.code(kind, REPORT_KINDS, "kind"), values.name(account, "account")
+    recipient = values.optional_name(recipient, "recipient") or ledger.static.party(account)
+    mode = get_args(Mode)[values.switch(delta, "delta")]
+    return replace(Statement.of(statements.draw_up(kind, account, mode, recipient)), number=None)
+
+
+def sent(reader: Reader, seq: int | None) -> Statement:
+    """Return the statement that answered the `Report` command accepted as event `seq`."""
+    asked = seq is not None and 0 < seq < reader.head()[0]
+    event = next(reader.events((seq or 0) + 1))[1] if asked else None
+    if not isinstance(event, Reported):
+        raise InputError("it is not the receipt of a Report command", "receipt")
+    return Statement.of(event)
+
+
+def stored(
+    reader: Reader, kind: str, account: str, delta: bool = False, recipient: str | None = None
+) -> tuple[Statement, Ledger]:
+    """Answer a query at the end of a journal, and return the ledger too."""
+    values.code(kind, REPORT_KINDS, "kind")
+    replay = Replay(reader)
+    statements = Statements(replay.ledger)
+    ledger = replay.finish()
+    statement = query(ledger, statements, kind, account, delta, recipient)
+    known = {*ledger.static.accounts, *ledger.static.parties, *ledger.books.positions, *ledger.books.cash}
+    if not statement.items and account not in known:
+        known.update(instruction.account for instruction in ledger.register.instructions.values())
+        if account not in known:
+            raise InputError(f"the run has no account {account!r}{values.suggest(account, known)}", "account")
+    return statement, ledger

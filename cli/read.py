@@ -1,0 +1,30 @@
+"""`finality read`"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from finality.cli import options
+from finality.cli.output import print_json
+from finality.formats.messages.read import read_file
+from finality.formats.scenario_steps import step_of
+
+
+def command(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="ISO 20022 or MT files.")],
+    json: options.Json = False,
+) -> None:
+    """Show the steps that message files turn into."""
+    readings = [read_file(file) for file in files]
+    for reading in readings:
+        for warning in reading.warnings:
+            print(f"warning: {warning}", file=sys.stderr)
+    steps = [step_of(command) for reading in readings for command in reading.commands]
+    if json:
+        print_json(steps)
+    else:
+        import yaml
+
+        print(yaml.safe_dump(steps, sort_keys=False, allow_unicode=True), end="")

@@ -1,0 +1,166 @@
+"""Subscribe to a ledger's balances and events, and mark in each folio what they change.
+
+Bookings are the hot path, so they are only put in a tray, which is filed when somebody asks.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+from finality.core import events, orders
+from finality.core.books import HELD_IN, Holding
+from finality.core.instructions import Instruction
+from finality.core.ledger import Ledger
+from finality.core.statements import items
+from finality.core.statements.folio import Folio
+from finality.core.statements.items import CashEntry, Posting
+from finality.core.statements.kinds import KINDS, family_of
+
+
+class Changes:
+    ledger: Ledger
+
+    def __init__(self) -> None:
+        self.day_began = 0  # The number of the event.
+        self._folios: dict[tuple[str, str], Folio] = defaultdict(Folio)  # By kind and account.
+        self._balances: dict[Holding, int] = {}
+        self._bookings: list[Posting | CashEntry] = []
+        self._marked: set[int] = set()  # Pending instructions. Most settle on arrival, and never are.
+        # A transaction that does not settle on arrival is advised at once, so its acceptance needs no mark.
+        self.handlers: dict[type, Callable[[Any], object]] = {
+            orders.Instructed: lambda _: self._pend(self.ledger.register[self.ledger.seq]),
+            orders.Funded: lambda order: self._bookings.extend(items.funded(self.ledger, order)),
+            events.Matched: self._matched,
+            events.Alleged: lambda event: self._allege(self.ledger.register[event.instruction]),
+            events.Advised: self._advised,
+            events.Booked: self._booked,
+            events.Held: self._held,
+            events.Amended: self._amended,
+            events.Cancelled: self._cancelled,
+            events.Decided: self._decided,
+        }
+
+    def follow(self, ledger: Ledger) -> None:
+        """Go on with this ledger, which is in the same state as any that was followed so far."""
+        self.file_balances()
+        self.ledger = ledger
+        ledger.books.subscribe(self._balances.__setitem__)
+
+    def folio(self, kind: str, account: str) -> Folio:
+        self.file_balances()
+        if KINDS[kind].booked:
+            self._file_bookings()
+        return self._folios.get((kind, account)) or Folio()
+
+    def begin_day(self) -> None:
+        """Forget what belonged to the day before alone."""
+        self.file_balances()
+        self._bookings.clear()
+        for (kind, account), folio in list(self._folios.items()):
+            for mark in folio.since(self.day_began):
+                if not KINDS[kind].lasts(self.ledger, account, mark):
+                    del folio[mark.key]
+            if not folio:
+                del self._folios[kind, account]
+        self.day_began = self.ledger.seq
+
+    def file_balances(self) -> None:
+        """Their marks bear the present number, so this comes before any baseline moves."""
+        for balance in self._balances:
+            if not balance.cash and balance.sub in HELD_IN:
+                self._folios["holdings", balance.account].mark(balance.asset, self.ledger.seq)
+        self._balances.clear()
+
+    def _file_bookings(self) -> None:
+        for booked in self._bookings:
+            if isinstance(booked, Posting) and (family := family_of(booked.order)) is not None:
+                for side in booked.sides():
+                    self._append(f"{family}postings", side.account, booked.seq, (booked, side))
+            for entry in items.paid(booked) if isinstance(booked, Posting) else (booked,):
+                self._append("cash-statement", entry.account, entry.seq, entry)
+        self._bookings.clear()
+
+    def _append(self, kind: str, account: str, seq: int, value: object) -> None:
+        folio = self._folios[kind, account]
+        folio.mark(len(folio), seq, value)
+
+    def _pend(self, side: Instruction, only_news: bool = False) -> None:
+        """Mark an instruction as changed. One that settled leaves without a word."""
+        if (family := family_of(side.order)) is None:
+            return
+        folio, key, status = self._folios[f"{family}pending", side.account], _key(side), side.status
+        (self._marked.discard if side.finished else self._marked.add)(side.id)
+        if status == "settled":
+            folio.pop(key, None)
+        elif status == "cancelled":
+            folio.mark(key, self.ledger.seq, items.state(self.ledger, side), standing=False)
+        elif not (only_news and key in folio and folio[key].value == (status, side.reasons)):
+            folio.mark(key, self.ledger.seq, (status, side.reasons))
+
+    def _allege(self, side: Instruction, only_news: bool = False) -> None:
+        if not (side.alleged and isinstance(side.order, orders.Instructed)):
+            return
+        folio, key = self._folios["allegements", side.order.counterparty], _key(side)
+        if side.status != "unmatched":
+            folio.mark(key, self.ledger.seq, items.allegement(self.ledger, side), standing=False)
+        elif not (only_news and folio[key].value == side.options.partial):
+            folio.mark(key, self.ledger.seq, side.options.partial)
+
+    def _matched(self, event: events.Matched) -> None:
+        for side in self.ledger.transaction(event.delivery).sides:
+            self._pend(side)
+            self._allege(side)
+
+    def _advised(self, event: events.Advised) -> None:
+        for side in self.ledger.transaction(event.transaction).sides:
+            self._pend(side, only_news=True)
+
+    def _booked(self, event: events.Booked) -> None:
+        postings = items.postings(self.ledger, event)
+        self._bookings += postings
+        if event.movements:
+            self._bookings += items.moved(self.ledger, event.movements)
+        for posting in postings:
+            if not posting.last or posting.part.transaction in self._marked:
+                for side in self.ledger.transaction(posting.part.transaction).sides:
+                    self._pend(side)
+
+    def _held(self, event: events.Held) -> None:
+        side = self.ledger.register[event.instruction]
+        self._pend(side)
+        if side.counterpart and side.isd <= self.ledger.day.today:  # It learns of holds from the ISD.
+            self._pend(side.counterpart)
+
+    def _amended(self, event: events.Amended) -> None:
+        side = self.ledger.register[event.instruction]
+        self._pend(side)
+        if side.status == "unmatched":
+            self._allege(side, only_news=True)
+
+    def _cancelled(self, event: events.Cancelled) -> None:
+        cancelled = self.ledger.register[event.instruction]
+        for side in _with_counterpart(cancelled):
+            self._pend(side)
+        if cancelled.withdrawn:
+            self._allege(cancelled)
+
+    def _decided(self, event: events.Decided) -> None:
+        target, item = self.ledger.register[event.instruction], items.request(self.ledger, event)
+        family = "balance-" if family_of(target.order) == "balance-" else ""
+        requests = family + ("cancellations" if item["action"] == "cancel" else "modifications")
+        pending, key = self._folios[f"{requests}-pending", target.account], (event.request, target.id)
+        waited = pending.pop(key, None)
+        if event.status == "executed":
+            self._append(f"{requests}-executed", target.account, self.ledger.seq, item)
+        elif waited or event.status == "pending":
+            pending.mark(key, self.ledger.seq, item, standing=event.status == "pending")
+            for side in _with_counterpart(target):
+                self._pend(side)
+
+
+def _key(side: Instruction) -> tuple[int, int]:
+    return abs(side.id), side.id
+
+
+def _with_counterpart(side: Instruction) -> tuple[Instruction, ...]:
+    return side.transaction.sides if side.transaction else (side,)

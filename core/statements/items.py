@@ -1,0 +1,263 @@
+"""The items of statements, as plain JSON data. Status advices and confirmations are made of the same."""
+
+from collections.abc import Iterator
+from datetime import date, datetime
+from typing import Any, NamedTuple
+
+import msgspec
+
+from finality.core.books import HELD_IN
+from finality.core.events import Booked, Decided, Movement, Part
+from finality.core.instructions import Instruction, assets_of, sizes_of
+from finality.core.ledger import Ledger
+from finality.core.orders import Acceptance, Funded, Instructed, Requested, Restricted, Traded, Transferred
+from finality.core.static_data import StaticData
+
+Item = dict[str, Any]
+
+
+class Side(NamedTuple):
+    """What never changes about an instruction. `other` is the account of the one that it matched."""
+
+    id: int
+    order: Acceptance
+    account: str
+    isd: date
+    other: str | None
+
+    @staticmethod
+    def of(instruction: Instruction) -> "Side":
+        other = instruction.counterpart
+        return Side(
+            instruction.id,
+            instruction.order,
+            instruction.account,
+            instruction.isd,
+            other.account if other else None,
+        )
+
+
+class Posting(msgspec.Struct, frozen=True, gc=False):
+    """A part that was booked, and what its transaction had left afterwards."""
+
+    seq: int
+    at: datetime
+    part: Part
+    order: Acceptance  # The deliverer's.
+    matched: tuple[int, Acceptance] | None  # The receiver's, if that came as an order of its own.
+    isd: date
+    legs: tuple[Any, ...]
+    quantity_left: int
+    amount_left: int
+    last: bool
+
+    def sides(self) -> tuple[Side, ...]:
+        id, order, isd = self.part.transaction, self.order, self.isd
+        if isinstance(order, Traded):
+            seller, buyer = order.seller, order.buyer
+            return Side(id, order, seller, isd, buyer), Side(-id, order, buyer, isd, seller)
+        if self.matched is None:
+            return (Side(id, order, order.account, isd, None),)
+        receipt: Any = self.matched[1]
+        delivery = Side(id, order, order.account, isd, receipt.account)
+        return delivery, Side(*self.matched, receipt.account, isd, order.account)
+
+
+class CashEntry(NamedTuple):
+    """A change in what a cash account holds. A debit is negative."""
+
+    seq: int
+    at: datetime
+    account: str
+    currency: str
+    change: int
+    purpose: str
+    ref: str | None = None
+    side: Side | None = None
+
+
+def postings(ledger: Ledger, event: Booked) -> list[Posting]:
+    """Describe a booking that the ledger has just taken in."""
+    made = []
+    for part in event.parts:
+        delivery = ledger.register.instructions[part.transaction]
+        booked: Any = delivery.transaction
+        receipt = booked.receipt
+        made.append(
+            Posting(
+                ledger.seq,
+                ledger.day.now,
+                part,
+                delivery.order,
+                (receipt.id, receipt.order) if receipt and receipt.id > 0 else None,
+                booked.isd,
+                booked.legs,
+                booked.quantity,
+                booked.amount,
+                booked.status == "settled",
+            )
+        )
+    return made
+
+
+def paid(posting: Posting) -> Iterator[CashEntry]:
+    """Yield the debit and the credit of a part. A restriction has none, and nor has a zero amount."""
+    if posting.part.amount and not isinstance(posting.order, Restricted):
+        sides, payer, payee = posting.sides(), posting.legs[2], posting.legs[3]
+        transfer = isinstance(posting.order, Transferred)
+        for balance, sign in ((payer, -1), (payee, 1)):
+            side = sides[0] if transfer or _is_paid(sides[0]) == (sign > 0) else sides[1]
+            change, purpose = sign * posting.part.amount, "transfer" if transfer else "settlement"
+            yield CashEntry(
+                posting.seq, posting.at, balance.account, balance.asset, change, purpose, side.order.ref, side
+            )
+
+
+def moved(ledger: Ledger, movements: tuple[Movement, ...]) -> Iterator[CashEntry]:
+    """Yield the cash that the engine's own legs bring to an account or take from it."""
+    for move in movements:
+        ends = [(end, sign) for end, sign in ((move.source, -1), (move.target, 1)) if end and end.cash]
+        held = [(end, sign) for end, sign in ends if end.sub in HELD_IN]
+        if len({end.account for end, _ in held}) == len(held):
+            for end, sign in held:
+                yield CashEntry(
+                    ledger.seq, ledger.day.now, end.account, end.asset, sign * move.size, move.purpose
+                )
+
+
+def funded(ledger: Ledger, order: Funded) -> Iterator[CashEntry]:
+    if order.cash and order.size:
+        purpose = "deposit" if order.size > 0 else "withdrawal"
+        yield CashEntry(
+            ledger.seq, ledger.day.now, order.account, order.asset, order.size, purpose, order.ref
+        )
+
+
+def holding(ledger: Ledger, account: str, isin: str) -> Item:
+    subs, text = ledger.books.sub_balances(account, isin, False), ledger.static.quantity_text
+    return {
+        "isin": isin,
+        "quantity": text(isin, sum(subs.values())),
+        "sub_balances": {sub: text(isin, size) for sub, size in subs.items()},
+    }
+
+
+def instruction(static: StaticData, side: Side) -> Item:
+    """Describe an instruction as it was given."""
+    order, (isin, currency) = side.order, assets_of(side.order)
+    item: Item = {"ref": order.ref, "id": side.id, "account": side.account, "isd": side.isd.isoformat()}
+    if isinstance(order, Traded | Instructed):
+        terms = order.terms
+        item |= {
+            "side": "deliver" if _delivers(side) else "receive",
+            "counterparty": side.other or getattr(order, "counterparty", None),
+            "payment": terms.payment,
+            "type": terms.type,
+            "trade_date": terms.trade_date and terms.trade_date.isoformat(),
+            "direction": currency and ("credit" if _is_paid(side) else "debit"),
+        }
+    elif isinstance(order, Restricted):
+        item |= {"from": order.source, "to": order.target}
+    return item | {"isin": isin, "currency": currency} | _sizes(static, order, "", *sizes_of(order))
+
+
+def state(ledger: Ledger, live: Instruction) -> Item:
+    """Describe where an instruction stands. `quantity` and `amount` follow the setting `pending_quantity`."""
+    static, order, other = ledger.static, live.order, live.counterpart
+    original = live.transaction.original if live.transaction else sizes_of(order)
+    shown = live.remaining if static.settings.pending_quantity == "remaining" else original
+    asked = "requested" if live.cancellation else "counterparty" if other and other.cancellation else None
+    return {
+        **instruction(static, Side.of(live)),
+        **_sizes(static, order, "", *shown),
+        **_sizes(static, order, "_original", *original),
+        **_sizes(static, order, "_remaining", *live.remaining),
+        "status": live.status,
+        "matched": live.transaction is not None,
+        "reasons": list(live.reasons),
+        "hold": live.options.hold,
+        "priority": live.options.priority,
+        "partial": live.options.partial,
+        "links": [f"{link.kind} {link.ref}" for link in live.options.links],
+        "cancellation": asked,
+    }
+
+
+def allegement(ledger: Ledger, live: Instruction) -> Item:
+    """Describe somebody else's unmatched instruction, without its hold, priority or links."""
+    status = "removed" if live.transaction else "cancelled" if live.withdrawn else "alleged"
+    side = Side.of(live)._replace(other=None)
+    return {**instruction(ledger.static, side), "status": status, "partial": live.options.partial}
+
+
+def posting(static: StaticData, booked: Posting, side: Side) -> Item:
+    """Describe one part. `part` is PAIN while something remains, PARC on the last, and None for a whole."""
+    order, original = side.order, sizes_of(booked.order)
+    this, left = (booked.part.quantity, booked.part.amount), (booked.quantity_left, booked.amount_left)
+    cumulative = original[0] - left[0], original[1] - left[1]
+    return {
+        **instruction(static, side),
+        **_sizes(static, order, "", *this),
+        **_sizes(static, order, "_before", cumulative[0] - this[0], cumulative[1] - this[1]),
+        **_sizes(static, order, "_cumulative", *cumulative),
+        **_sizes(static, order, "_remaining", *((0, 0) if booked.last else left)),
+        "part": None if this == original else "PARC" if booked.last else "PAIN",
+        "booking": booked.seq,
+        "at": booked.at.isoformat(),
+    }
+
+
+def cash_entry(static: StaticData, entry: CashEntry) -> Item:
+    return {
+        "ref": entry.ref,
+        "id": entry.side and entry.side.id,
+        "currency": entry.currency,
+        "amount": static.amount_text(entry.currency, abs(entry.change)),
+        "direction": "credit" if entry.change > 0 else "debit",
+        "purpose": entry.purpose,
+        "booking": entry.seq,
+        "at": entry.at.isoformat(),
+    }
+
+
+def request(ledger: Ledger, event: Decided) -> Item:
+    """Describe a request, under the reference of the instruction that it is about."""
+    order: Any = ledger.register.requests[event.request].order
+    target = ledger.register[event.instruction]
+    return {
+        "ref": target.ref,
+        "id": target.id,
+        "account": target.account,
+        "request_id": event.request,
+        **asked_for(order),
+        "status": event.status,
+        "code": event.code,
+    }
+
+
+def asked_for(order: Requested) -> Item:
+    return {
+        "request": order.ref,
+        "action": order.kind,
+        "quantity": order.quantity,
+        "priority": order.priority,
+        "partial": order.partial,
+        "links": [f"{link.kind} {link.ref}" for link in order.links],
+        "unlink": list(order.unlink),
+    }
+
+
+def _delivers(side: Side) -> bool:
+    return side.order.side == "deliver" if isinstance(side.order, Instructed) else side.id > 0
+
+
+def _is_paid(side: Side) -> bool:
+    return isinstance(side.order, Traded | Instructed) and _delivers(side) != side.order.terms.seller_pays
+
+
+def _sizes(static: StaticData, order: Acceptance, suffix: str, quantity: int, amount: int) -> Item:
+    isin, currency = assets_of(order)
+    return {
+        f"quantity{suffix}": isin and static.quantity_text(isin, quantity),
+        f"amount{suffix}": currency and static.amount_text(currency, amount),
+    }

@@ -1,0 +1,94 @@
+"""Draw up a statement from the marks, for a recipient whose baseline the journal's events move."""
+
+from collections import Counter, defaultdict
+from typing import Any
+
+from finality.core.events import Reached, Reported, Started
+from finality.core.ledger import Ledger
+from finality.core.orders import Mode, Subscribed
+from finality.core.statements.changes import Changes
+from finality.core.statements.folio import Mark
+from finality.core.statements.kinds import KINDS
+from finality.core.statements.subscriptions import Subscriptions
+
+Address = tuple[str, str, str]  # The kind, the account and the recipient.
+
+
+class Statements:
+    """It has to see every event from the first, so it starts on a new ledger or on a replay."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.subscriptions = Subscriptions()
+        self._changes = Changes()
+        self._numbers: Counter[Address] = Counter()
+        self._baselines: dict[Address, int] = {}  # Of those that had a statement today.
+        self._told: dict[Address, set[tuple[int, int]]] = defaultdict(set)
+        self._handlers = {
+            **self._changes.handlers,
+            Started: self._begin_day,
+            Reached: self._begin_day,
+            Subscribed: self.subscriptions.enter,
+            Reported: self._reported,
+        }
+        self.follow(ledger)
+
+    def follow(self, ledger: Ledger) -> None:
+        """Move from a replay to the running ledger that it has caught up with."""
+        self._ledger = ledger
+        self._changes.follow(ledger)
+        ledger.observers.append(self._observe)
+
+    def draw_up(self, kind: str, account: str, mode: Mode, recipient: str) -> Reported:
+        """Return the next statement. Nothing moves until it is recorded, so this also answers a query."""
+        ledger, rule, address = self._ledger, KINDS[kind], (kind, account, recipient)
+        baseline = self._baselines.get(address, self._changes.day_began)
+        marks: list[Mark] = []
+        for name in {account, ledger.static.party(account) if rule.for_party else account}:
+            folio = self._changes.folio(kind, name)
+            marks += folio.since(baseline) if mode == "delta" else folio.standing()
+        if rule.only_if_told:
+            marks = [mark for mark in marks if mark.standing or mark.key in self._told.get(address, ())]
+        marks.sort(key=lambda mark: mark.key)
+        return Reported(
+            kind,
+            account,
+            mode,
+            recipient,
+            self._numbers[address] + 1,
+            ledger.day.now.isoformat(),
+            ledger.day.today.isoformat(),
+            [rule.describe(ledger, account, mark) for mark in marks],
+            self._balances(account, marks) if kind == "cash-statement" else [],
+        )
+
+    def _balances(self, account: str, entries: list[Mark]) -> list[dict[str, str]]:
+        books, text, moved = self._ledger.books, self._ledger.static.amount_text, Counter[str]()
+        for entry in entries:
+            moved[entry.value.currency] += entry.value.change
+        held = {
+            code: sum(books.sub_balances(account, code, True).values())
+            for code in books.cash.get(account, ())
+        }
+        return [
+            {"currency": code, "opening": text(code, size - moved[code]), "closing": text(code, size)}
+            for code, size in sorted(held.items())
+            if size or code in moved
+        ]
+
+    def _observe(self, seq: int, event: Any) -> None:
+        if handle := self._handlers.get(type(event)):
+            handle(event)
+
+    def _begin_day(self, event: Started | Reached) -> None:
+        """The opening balances count as those of the start of day."""
+        if isinstance(event, Started) or event.milestone == "start-of-day":
+            self._changes.begin_day()
+            self._baselines.clear()
+            self._told.clear()
+
+    def _reported(self, event: Reported) -> None:
+        address = event.kind, event.account, event.recipient
+        self._changes.file_balances()
+        self._numbers[address], self._baselines[address] = event.number, self._ledger.seq
+        if KINDS[event.kind].only_if_told:
+            self._told[address].update((item["request_id"], item["id"]) for item in event.items)

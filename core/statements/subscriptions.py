@@ -1,0 +1,36 @@
+"""Who gets which statement, and when."""
+
+from datetime import datetime, time, timedelta
+
+from finality.core.calendar import Calendar
+from finality.core.orders import Subscribed
+
+_Key = tuple[str, str, str, str]
+
+
+class Subscriptions:
+    def __init__(self) -> None:
+        self._due: dict[str, dict[_Key, Subscribed]] = {}  # By milestone, or by time of day as `16:00`.
+
+    def enter(self, order: Subscribed) -> None:
+        """It replaces any of the same kind, account, mode and recipient."""
+        key = order.kind, order.account, order.mode, order.recipient
+        for when, due in list(self._due.items()):
+            if due.pop(key, None) and not due:
+                del self._due[when]
+        for when in order.when:
+            self._due.setdefault(when, {})[key] = order
+
+    def due(self, when: str) -> list[Subscribed]:
+        return list(self._due.get(when, {}).values())
+
+    def next_time(self, after: datetime, calendar: Calendar) -> datetime | None:
+        """Return the next subscribed time of day. Closing days have none."""
+        times = sorted(time.fromisoformat(when) for when in self._due if when[0].isdigit())
+        day = after.date()
+        while times:
+            for at in (datetime.combine(day, each) for each in times):
+                if at > after and calendar.is_open(day):
+                    return at
+            day += timedelta(days=1)
+        return None
