@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from finality._run import run
-from finality.cli import options
+from finality.cli import exports, options
 from finality.cli.output import print_json, progress_bar
 from finality.cli.summary import print_summary
 
@@ -20,6 +20,9 @@ def command(
     json: options.Json = False,
     settings: options.Set = None,
     schedule: Annotated[str | None, typer.Option(help="seed:N, or a replay token from race.")] = None,
+    audit: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the audit log as JSON lines.")
+    ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with an interrupted run in DIR.")] = False,
     until: options.Until = None,
     column: options.Column = None,
@@ -31,8 +34,15 @@ def command(
     scenario = options.scenario(
         source, settings, column, until=until, decimal=decimal, date_order=date_order, encoding=encoding
     )
+    if audit:
+        exports.prepare(audit, "--audit", source, out)
     with progress_bar("Settling") as progress:
         result = run(scenario, out=out, schedule=schedule, resume=resume, progress=progress)
+    if audit:
+        from finality.analysis.log import audit_log, json_logger
+
+        with audit.open("wb") as file, progress_bar("Logging") as progress:
+            audit_log(result, json_logger(file), progress)
     if json:
         print_json(result.as_dict())
     else:

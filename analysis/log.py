@@ -1,0 +1,246 @@
+"""The audit log: a journal's events in users' own names and units. `docs/audit.md` lists the fields."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, BinaryIO
+
+import msgspec
+
+from finality.analysis import result
+from finality.analysis.audit.ranks import group_of, rank_of
+from finality.analysis.stored import Progress, Stored, open_journal, with_progress
+from finality.core import events, orders
+from finality.core.books import CONDITIONAL
+from finality.core.events import Attempt, Lack, Place
+from finality.core.instructions import Instruction, Transaction, assets_of, sizes_of
+from finality.core.ledger import Ledger
+from finality.core.links import settling_with
+from finality.journal.replay import Replay
+
+Entry = dict[str, Any]
+
+
+def audit_entries(source: Stored, progress: Progress | None = None) -> Iterator[Entry]:
+    """Yield the audit log of a run, or of the journal in a folder."""
+    with open_journal(source) as reader:
+        replay = Replay(reader)
+        log = Log(replay.ledger)
+        yield from log.entries(replay.ledger.opened)
+        for _, event in with_progress(replay, reader, progress):
+            yield from log.entries(event)
+
+
+def audit_log(source: Stored, logger: Any, progress: Progress | None = None) -> None:
+    """Send each entry to a structlog logger's `info`."""
+    for entry in audit_entries(source, progress):
+        logger.info(entry.pop("event"), **entry)
+
+
+def json_logger(file: BinaryIO) -> Any:
+    """Return a logger of JSON lines that neither reads nor changes structlog's global configuration."""
+    import structlog
+
+    encode = msgspec.json.Encoder().encode
+    render = structlog.processors.JSONRenderer(lambda entry, **_: encode({"event": entry["event"], **entry}))
+    return structlog.BoundLogger(structlog.BytesLogger(file), [render], {})
+
+
+def place_fields(place: Place) -> Entry:
+    return {"account": place.account, "asset": place.asset, "sub_balance": place.sub}
+
+
+def size_text(ledger: Ledger, place: Place, size: int) -> str:
+    return ledger.static.size_text(place.asset, place.cash, size)
+
+
+def shortfall(ledger: Ledger, lack: Lack) -> Entry:
+    sizes = {"need": lack.need, "available": lack.available, "short": max(lack.need - lack.available, 0)}
+    return place_fields(lack.place) | {
+        key: size_text(ledger, lack.place, size) for key, size in sizes.items()
+    }
+
+
+def set_aside_for(event: events.Booked) -> int | None:
+    """Return the conditional delivery whose resources a booking blocks, if it is such a booking."""
+    blocking = (move for move in event.movements if move.target and move.target.sub == CONDITIONAL)
+    return next((move.instruction for move in blocking), None)
+
+
+class Log:
+    """Give it each event just after `ledger` has taken it in."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._passes: dict[int, Place] = {}
+        self._renderers: dict[type, Callable[[Any], Iterator[Entry]]] = {
+            kind: getattr(self, f"_on_{kind.__name__.lower()}", self._as_it_stands)
+            for kind in events.AnyEvent.__args__
+        }
+
+    def entries(self, event: orders.Event) -> list[Entry]:
+        day = self._ledger.day
+        stamp = {"seq": self._ledger.seq, "time": day.now.isoformat(), "business_date": day.today.isoformat()}
+        return [stamp | entry for entry in self._renderers[type(event)](event)]
+
+    def _named(self, id: int) -> Entry:
+        instruction = self._ledger.register[id]
+        return {"ref": instruction.ref, "account": instruction.account}
+
+    def _sizes(self, instruction: Instruction, quantity: int, amount: int) -> Entry:
+        (isin, currency), static = assets_of(instruction.order), self._ledger.static
+        return {
+            "isin": isin,
+            "quantity": static.quantity_text(isin, quantity) if isin else "0",
+            "currency": currency,
+            "amount": static.amount_text(currency, amount),
+        }
+
+    def _attempt(
+        self,
+        transaction: Transaction,
+        attempt: Attempt,
+        outcome: str,
+        booked: tuple[int, int] = (0, 0),
+        lacks: tuple[Lack, ...] = (),
+    ) -> Entry:
+        return {
+            "event": "attempt",
+            **self._named(transaction.id),
+            "trigger": attempt.trigger,
+            "pass": attempt.recycling,
+            "group": attempt.group,
+            "rank": attempt.rank,
+            "outcome": outcome,
+            **self._sizes(transaction.delivery, *booked),
+            "shortfall": [shortfall(self._ledger, lack) for lack in lacks],
+        }
+
+    def _on_booked(self, event: events.Booked) -> Iterator[Entry]:
+        ledger = self._ledger
+        for part in event.parts:
+            transaction = ledger.transaction(part.transaction)
+            outcome = "settled" if transaction.status == "settled" else "partial"
+            yield self._attempt(transaction, event.attempt, outcome, (part.quantity, part.amount))
+        if conditional := set_aside_for(event):
+            yield self._attempt(ledger.transaction(conditional), event.attempt, "set-aside")
+        for move in event.movements:
+            place = move.source or move.target
+            yield {
+                "event": "movement",
+                "purpose": move.purpose,
+                "ref": move.instruction and ledger.register[move.instruction].ref,
+                "from": move.source and place_fields(move.source),
+                "to": move.target and place_fields(move.target),
+                "size": place and size_text(ledger, place, move.size),
+            }
+
+    def _on_failed(self, event: events.Failed) -> Iterator[Entry]:
+        for index, id in enumerate(event.members or (event.transaction,)):
+            # A set's shortfall is one fact, and to repeat it for each member would be quadratic.
+            outcome, lacks = ("linked", ()) if index else ("failed", event.lacks)
+            yield self._attempt(self._ledger.transaction(id), event.attempt, outcome, lacks=lacks)
+
+    def _on_skipped(self, event: events.Skipped) -> Iterator[Entry]:
+        ledger, place = self._ledger, self._passes[event.recycling]
+        for rank, transaction in enumerate(map(ledger.transaction, event.first), event.rank):
+            group = (
+                None if ledger.opened.ordering else group_of(ledger, rank_of(settling_with(transaction), 0))
+            )
+            needs = (lack.need for lack in transaction.lacks if lack.place == place)
+            lacks = tuple(Lack(place, need, event.available) for need in needs)
+            yield self._attempt(
+                transaction, Attempt("credit", event.recycling, group, rank), "failed", lacks=lacks
+            )
+        if rest := event.count - len(event.first):
+            yield {
+                "event": "attempts-failed",
+                "pass": event.recycling,
+                "rank": event.rank + len(event.first),
+                "count": rest,
+                **place_fields(place),
+                "available": size_text(ledger, place, event.available),
+            }
+
+    def _on_passstarted(self, event: events.PassStarted) -> Iterator[Entry]:
+        self._passes[self._ledger.seq] = event.place
+        yield {
+            "event": "pass-started",
+            "pass": self._ledger.seq,
+            **place_fields(event.place),
+            "available": size_text(self._ledger, event.place, event.available),
+            "selected": event.selected,
+        }
+
+    def _on_timedout(self, event: events.TimedOut) -> Iterator[Entry]:
+        yield {"event": "pass-timed-out", "pass": event.recycling}
+
+    def _on_lacking(self, event: events.Lacking) -> Iterator[Entry]:
+        lacks = [shortfall(self._ledger, lack) for lack in event.lacks]
+        yield {"event": "waiting", **self._named(event.transaction), "shortfall": lacks}
+
+    def _on_advised(self, event: events.Advised) -> Iterator[Entry]:
+        yield {
+            "event": "advised",
+            **self._named(event.transaction),
+            "status": self._ledger.transaction(event.transaction).status,
+            "reasons": list(event.delivery),
+            "counterparty_reasons": list(event.receipt),
+        }
+
+    def _on_traded(self, order: orders.Acceptance) -> Iterator[Entry]:
+        instruction = self._ledger.register[self._ledger.seq]
+        yield {
+            "event": "accepted",
+            **self._named(instruction.id),
+            **self._sizes(instruction, *sizes_of(order)),
+            "isd": instruction.isd.isoformat(),
+            "priority": instruction.options.priority,
+        }
+
+    _on_instructed = _on_restricted = _on_transferred = _on_traded
+
+    def _on_funded(self, order: orders.Funded) -> Iterator[Entry]:
+        ledger, place = self._ledger, Place(order.account, order.asset, order.cash)
+        yield {
+            "event": "withdrawal" if order.size < 0 else "deposit",
+            "ref": order.ref,
+            **place_fields(place),
+            "size": size_text(ledger, place, abs(order.size)),
+            "available": size_text(ledger, place, ledger.books.amount(place)),
+        }
+
+    def _on_matched(self, event: events.Matched) -> Iterator[Entry]:
+        receipt = self._ledger.register[event.receipt]
+        yield {"event": "matched", **self._named(event.delivery), "counterparty_ref": receipt.ref}
+
+    def _on_rejected(self, event: events.Rejected) -> Iterator[Entry]:
+        yield {"event": "rejected", **result.rejection(self._ledger, event).as_dict()}
+
+    def _on_held(self, event: events.Held) -> Iterator[Entry]:
+        released = self._sizes(self._ledger.register[event.instruction], event.released, 0)["quantity"]
+        yield {"event": "hold", **self._named(event.instruction), "on": event.on, "released": released}
+
+    def _on_cleared(self, event: events.Cleared) -> Iterator[Entry]:
+        yield {"event": "cleared", **self._named(event.transaction)}
+
+    def _on_limited(self, order: orders.Limited) -> Iterator[Entry]:
+        limit = self._ledger.static.amount_text(order.currency, order.limit)
+        yield next(self._as_it_stands(order)) | {"limit": limit}
+
+    def _on_reported(self, event: events.Reported) -> Iterator[Entry]:
+        yield next(self._as_it_stands(event)) | {"items": len(event.items)}
+
+    def _on_opened(self, event: events.Opened | events.Redefined) -> Iterator[Entry]:
+        settings, ordering = event.market.settings, self._ledger.opened.ordering
+        yield {"event": type(event).__name__.lower(), "policy": settings.policy, "ordering": ordering}
+
+    _on_redefined = _on_opened
+
+    def _on_timed(self, order: orders.Timed) -> Iterator[Entry]:
+        """Every entry carries the time."""
+        return iter(())
+
+    def _as_it_stands(self, event: orders.Event) -> Iterator[Entry]:
+        entry = {"event": type(event).__name__.lower(), **msgspec.structs.asdict(event)}
+        if instruction := entry.pop("instruction", None):
+            entry |= self._named(instruction)
+        yield msgspec.json.decode(msgspec.json.encode(entry))
