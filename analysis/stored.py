@@ -2,8 +2,10 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
+from datetime import date, datetime, time
 from typing import Protocol, TypeVar
 
+from finality.core import values
 from finality.journal.reader import Reader
 
 Progress = Callable[[int, int], None]  # Called with the events read, and the number in all.
@@ -30,3 +32,12 @@ def with_progress(
         yield numbered
         if progress and (numbered[0] == last or not numbered[0] % _PROGRESS_EVERY):
             progress(numbered[0], last)
+
+
+def moment(given: datetime | date | str | None, field: str, end: bool) -> datetime | None:
+    """Read a time to look at a journal by. A day alone stands for its start, or for its `end`."""
+    if given is None:
+        return None
+    if type(given) is date or (isinstance(given, str) and len(given.strip()) <= len("2026-03-02")):
+        return datetime.combine(values.day(given, field), time.max if end else time.min)
+    return values.moment(given, field)

@@ -1,0 +1,122 @@
+"""What an audit finds."""
+
+import csv
+from collections import Counter
+from collections.abc import Iterable
+from datetime import date, datetime
+from typing import Any, TextIO
+
+import msgspec
+
+from finality.analysis.audit.causes import Cause
+from finality.analysis.result import Cash, Position
+from finality.core.events import Trigger
+
+
+class Inversion(msgspec.Struct, frozen=True, gc=False, rename={"recycling": "pass"}):
+    """The booking `seq` of `first` took from a balance for which the better-ranked `overtaken` waited."""
+
+    first: str
+    overtaken: str
+    cause: Cause
+    seq: int
+    time: datetime
+    business_date: date
+    account: str
+    asset: str
+    isin: str | None  # The security of `first`, also when the balance is cash.
+    trigger: Trigger
+    recycling: int | None
+    available: str  # Just before the booking.
+    need: str  # Of `overtaken`.
+    others: int  # Further better-ranked claims in a long line, which are not listed.
+
+
+class Violation(msgspec.Struct, frozen=True, gc=False, rename={"recycling": "pass"}):
+    seq: int
+    message: str
+    first: str | None = None
+    overtaken: str | None = None
+    recycling: int | None = None
+
+
+class Pass(msgspec.Struct, gc=False):
+    id: int
+    time: datetime
+    account: str
+    asset: str
+    selected: int
+    attempts: int = 0
+    bookings: int = 0
+    timed_out: bool = False
+
+
+class Audit(msgspec.Struct):
+    """Of a damaged journal it holds what was found up to the damage, and no balances."""
+
+    journal_hash: str
+    events: int = 0
+    damage: str | None = None
+    ordering: str | None = None  # A user's own rule, under which the order cannot be checked.
+    inversions: list[Inversion] = []  # A struct copies an empty default.
+    violations: list[Violation] = []
+    passes: list[Pass] = []
+    positions: list[Position] = []
+    cash: list[Cash] = []
+
+    @property
+    def intact(self) -> bool:
+        return self.damage is None
+
+    @property
+    def by_cause(self) -> dict[str, int]:
+        return dict(Counter(inversion.cause for inversion in self.inversions).most_common())
+
+    def only(
+        self,
+        account: str | None = None,
+        asset: str | None = None,
+        since: datetime | None = None,
+        until: datetime | None = None,
+    ) -> "Audit":
+        """Narrow the inversions. No filter hides a violation."""
+        kept = [
+            each
+            for each in self.inversions
+            if account in (None, each.account)
+            and (asset is None or asset in (each.asset, each.isin))
+            and (since or each.time) <= each.time <= (until or each.time)
+        ]
+        return msgspec.structs.replace(self, inversions=kept)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return what `finality audit --json` prints."""
+        return {
+            "intact": self.intact,
+            "damage": self.damage,
+            "journal_hash": self.journal_hash,
+            "events": self.events,
+            "order_checked": self.ordering is None,
+            "passes": len(self.passes),
+            "timeouts": sum(each.timed_out for each in self.passes),
+            "by_cause": self.by_cause,
+            "inversions": msgspec.to_builtins(self.inversions),
+            "violations": msgspec.to_builtins(self.violations),
+            "positions": [row.as_dict() for row in self.positions],
+            "cash": [row.as_dict() for row in self.cash],
+        }
+
+    def __repr__(self) -> str:
+        found = f"{len(self.inversions)} inversions, {len(self.violations)} violations"
+        return f"<Audit: {'intact' if self.intact else 'damaged'}, {found}>"
+
+
+def write_csv(inversions: Iterable[Inversion], file: TextIO) -> None:
+    writer = csv.writer(file)
+    writer.writerow(Inversion.__struct_encode_fields__)
+    writer.writerows(map(_as_text, msgspec.structs.astuple(each)) for each in inversions)
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would run a reference such as `=A1` as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell

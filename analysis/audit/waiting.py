@@ -1,0 +1,91 @@
+"""Who waits for which balance, and how far each pass has got, rebuilt from the events alone."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import msgspec
+
+from finality.analysis.audit.line import Claim, Line
+from finality.analysis.audit.ranks import Rank, rank_of
+from finality.core.books import Holding
+from finality.core.instructions import Transaction
+from finality.core.ledger import Ledger
+from finality.core.lifecycle import FINAL
+from finality.core.links import settling_with
+
+# Reasons for which a transaction that is due is not even attempted.
+_BARS = frozenset(("PREA", "PRCY", "BLOC", "SBLO", "INBC", "LINK", "LATE", "CYCL"))
+_NO_CLAIMS: dict[Holding, Claim] = {}
+
+
+class Recycling(msgspec.Struct):
+    """A pass that may still be running."""
+
+    id: int
+    balance: Holding
+    attempted: set[int] = set()  # A struct copies an empty default.
+    furthest: Claim | None = None  # The lowest-ranked of those attempted.
+    skipped_at: int | None = None  # The least balance at which it passed over a run of hopeless attempts.
+    timed_out: int | None = None  # The event.
+
+
+class Waiting:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self.lines: dict[Holding, Line] = {}
+        self.passes: dict[int, Recycling] = {}
+        self._claims: dict[int, dict[Holding, Claim]] = {}
+
+    def claims(self, transaction: Transaction) -> dict[Holding, Claim]:
+        return self._claims.get(transaction.id, _NO_CLAIMS)
+
+    def rank(self, members: Sequence[Transaction], balance: Holding, need: int) -> Rank:
+        """Return the rank that a transaction or a set has in a balance's line, or would have there."""
+        held = [claim for member in members if (claim := self.claims(member).get(balance))]
+        return min([claim.rank for claim in held if claim.eligible] or [_rank(members, balance, need)])
+
+    def leave(self, id: int) -> dict[Holding, Claim]:
+        """Take a transaction out of every line, and return the claims that it had."""
+        claims = self._claims.pop(id, _NO_CLAIMS)
+        for balance, claim in claims.items():
+            self.lines[balance].remove(claim)
+            if not self.lines[balance]:
+                del self.lines[balance]
+        return claims
+
+    def update(self, transaction: Transaction) -> None:
+        """Put a transaction in the lines that the ledger now implies, and in no others."""
+        before, ledger = self.leave(transaction.id), self._ledger
+        if transaction.status in FINAL:
+            return
+        eligible = bool(transaction.lacks)
+        members = settling_with(transaction) if eligible else [transaction]
+        for balance, need in self._needs(transaction):
+            rank, old = _rank(members, balance, need), before.get(balance)
+            joined = old.joined if old and old.rank == rank and old.eligible else ledger.seq
+            claim = Claim(rank, need, transaction, eligible, joined, ledger.seq)
+            self._claims.setdefault(transaction.id, {})[balance] = claim
+            if balance not in self.lines:
+                self.lines[balance] = Line()
+            self.lines[balance].add(claim)
+
+    def _needs(self, transaction: Transaction) -> Iterable[tuple[Holding, int]]:
+        if transaction.lacks:
+            return [(self._ledger.books.at(lack.place), lack.need) for lack in transaction.lacks]
+        due = transaction.isd <= self._ledger.day.today and not transaction.condition
+        if due and not _BARS.isdisjoint(transaction.reasons[0]):
+            return debits(transaction, transaction.quantity, transaction.amount)
+        return ()
+
+
+def debits(transaction: Transaction, quantity: int, amount: int) -> list[tuple[Any, int]]:
+    """Return what settling this much of a transaction takes from which balance."""
+    source, target, payer, payee = transaction.legs
+    legs = (source, target, quantity), (payer, payee, amount)
+    return [(debited, size) for debited, credited, size in legs if size and debited is not credited]
+
+
+def _rank(members: Sequence[Transaction], balance: Holding, need: int) -> Rank:
+    """Size is what remains in the asset that is waited for, and for a set its net need."""
+    first = members[0]
+    return rank_of(members, need if len(members) > 1 else first.amount if balance.cash else first.quantity)
