@@ -1,0 +1,64 @@
+"""`finality race`"""
+
+import shlex
+from typing import Annotated
+
+import typer
+from msgspec.structs import astuple
+
+from finality.cli import options
+from finality.cli.output import print_json, print_table, progress_bar
+from finality.lab.race import Outcome, race
+
+_TRACES_MAX = 8
+
+
+def command(
+    source: options.Input,
+    json: options.Json = False,
+    settings: options.Set = None,
+    budget: Annotated[int | None, typer.Option(min=1, help="Schedules to search before sampling.")] = None,
+    seed: Annotated[int, typer.Option(help="For the samples past the budget.")] = 0,
+    until: options.Until = None,
+    column: options.Column = None,
+    decimal: options.DecimalMark = None,
+    date_order: options.DateOrder = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Try the interleavings of a scenario, and group them by outcome."""
+    reading = {"until": until, "decimal": decimal, "date_order": date_order, "encoding": encoding}
+    scenario = options.scenario(source, settings, column, **reading)
+    with progress_bar("Racing") as progress:
+        found = race(scenario, budget=budget, seed=seed, progress=progress)
+    if json:
+        print_json(found.as_dict())
+        return
+    ending = (
+        "is complete" if found.complete else f"is NOT complete: past its budget it sampled by seed {seed}"
+    )
+    print(f"Outcomes: {len(found.outcomes):,}. Schedules: {found.schedules:,}. The search {ending}.")
+    given = [("set", each) for each in settings or ()] + [("column", each) for each in column or ()]
+    given += [(name.replace("_", "-"), value) for name, value in reading.items() if value]
+    words = [
+        "finality",
+        "run",
+        str(source),
+        *(word for name, value in given for word in (f"--{name}", value)),
+    ]
+    for number, outcome in enumerate(found.outcomes[:_TRACES_MAX], 1):
+        settled = ", ".join(outcome.settled) or "nothing"
+        print(f"\nOutcome {number}, in {outcome.schedules:,} of {found.schedules:,}: {settled} settled")
+        _print_trace(outcome)
+        print(shlex.join([*words, "--schedule", outcome.replay]))
+    if len(found.outcomes) > _TRACES_MAX:
+        print("\n... --json lists them all.")
+
+
+def _print_trace(outcome: Outcome) -> None:
+    balances = {row.balance for row in outcome.trace if row.balance}
+    headings = ("sequence of events", "settlement transactions")
+    if len(balances) == 1:
+        rows = ((row.event, row.effect, row.available) for row in outcome.trace)
+        print_table((*headings, *balances), rows, tuple(balances))
+    elif outcome.trace:
+        print_table((*headings, "balance", "available"), map(astuple, outcome.trace), ("available",))
