@@ -66,8 +66,8 @@ def _print(found: Audit) -> None:
     if found.ordering:
         print(f"The order cannot be checked: the run used its own ordering rule, {found.ordering}.")
     elif found.events:
-        counts = {"Passes": found.passes, "Inversions": found.inversions, "Violations": found.violations}
-        print(" ".join(f"{name}: {len(each):,}." for name, each in counts.items()))
+        counts = len(found.passes), len(found.inversions), len(found.violations)
+        print("Passes: {:,}. Inversions: {:,}. Violations: {:,}.".format(*counts))
     if found.inversions:
         print()
         print_table(("cause", "inversions"), found.by_cause.items(), ("inversions",))

@@ -121,7 +121,7 @@ class _Descent(Trial):
 def _step_id(option: Option) -> StepId:
     if not isinstance(option.subject, Transaction):
         return None, None
-    return option.recycling and option.recycling.id, option.subject.id
+    return option.recycling.id if option.recycling else None, option.subject.id
 
 
 def _footprint(option: Option, ledger: Ledger) -> Footprint:

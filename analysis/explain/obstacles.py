@@ -1,0 +1,240 @@
+"""All that stands between an instruction and settlement, whose it is, and what would clear it."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from finality.analysis.explain.unmatched import mismatches
+from finality.analysis.explain.words import Obstacle, balance_name, listed, sentence, sized
+from finality.analysis.log import shortfall
+from finality.core import collateral, partials, provision, reasons
+from finality.core.books import HEADROOM
+from finality.core.events import Lack
+from finality.core.instructions import Instruction, Transaction
+from finality.core.ledger import Ledger
+from finality.core.links import settling_with
+from finality.core.orders import Transferred
+
+_BARS: dict[partials.Bar, str] = {
+    "switched-off": "Partial settlement is switched off.",
+    "no-securities": "Only a delivery of securities is split.",
+    "NPAR": "{} refused partial settlement (NPAR).",
+    "linked": "A linked instruction is never split.",
+    "conditional": "A conditional delivery is never split.",
+}
+
+
+def obstacles(ledger: Ledger, instruction: Instruction) -> list[Obstacle]:
+    """The engine reports a shortage only once it attempts. Here it is listed beside a hold or a link."""
+    if instruction.finished:
+        return []
+    transaction = instruction.transaction
+    if transaction is None:
+        return [*mismatches(ledger, instruction), *_hold(ledger, instruction), *_links(ledger, instruction)]
+    found = list(_times(ledger, transaction))
+    for side in transaction.sides:
+        found += [*_hold(ledger, side), *_links(ledger, side)]
+    found += _blocks(ledger, transaction)
+    if stoppers := stopping_the_set(ledger, transaction):
+        names = listed(each.ref for each in stoppers)
+        found.append(
+            Obstacle(
+                "LINK",
+                None,
+                f"It settles all or none with {names}, which cannot be attempted.",
+                f"Clear {names}.",
+            )
+        )
+    return found + [_shortage(ledger, transaction, lack) for lack in lacks(ledger, transaction)]
+
+
+def lacks(ledger: Ledger, transaction: Transaction) -> tuple[Lack, ...]:
+    """Return what it would lack if it were attempted now, with its set, before any credit is raised."""
+    members = settling_with(transaction)
+    return (
+        provision.provide_together(ledger, members)[2]
+        if len(members) > 1
+        else provision.lacks_in_full(ledger, members)
+    )
+
+
+def stopping_the_set(ledger: Ledger, transaction: Transaction) -> list[Instruction]:
+    """Return the other members that have an obstacle of their own. An incomplete pool is everyone's."""
+    members = transaction.collection.members.values() if transaction.collection else ()
+    return [
+        member
+        for member in members
+        if (other := member.transaction) is None
+        or (
+            member.delivers
+            and other is not transaction
+            and (_own_obstacle(ledger, other) or not ledger.day.settles(other.terms.currency))
+        )
+    ]
+
+
+def _own_obstacle(ledger: Ledger, transaction: Transaction) -> bool:
+    pooled = any(side.ties and side.ties.pool and not side.ties.pool.complete for side in transaction.sides)
+    return len(reasons.obstacles(ledger, transaction)) > pooled
+
+
+def _times(ledger: Ledger, transaction: Transaction) -> Iterator[Obstacle]:
+    day, currency = ledger.day, transaction.terms.currency
+    if transaction.isd > day.today:
+        text = f"Its intended settlement date, {transaction.isd}, has not come."
+        yield Obstacle("FUTU", None, text, f"Wait for the business day {transaction.isd}.")
+    elif not day.settles(currency) and type(transaction.delivery.order) is not Transferred:
+        if day.is_past(day.today, currency):
+            cut_off = ledger.static.calendar.cut_off(day.today, bool(currency))
+            text = f"The {'DvP' if currency else 'FoP'} cut-off of {day.today} passed at {cut_off:%H:%M}."
+        else:
+            text = "Euro does not settle today." if day.paid_open else "Settlement is closed at this hour."
+        code = reasons.closed(ledger, transaction)[0]
+        yield Obstacle(code, None, text, "Wait for settlement to open again.")
+
+
+def _hold(ledger: Ledger, side: Instruction) -> Iterator[Obstacle]:
+    transaction, remedy = side.transaction, f"{side.account} releases {side.ref}."
+    if transaction and side.delivers and transaction.released:
+        released = ledger.static.quantity_text(transaction.isin or "", transaction.released)
+        yield Obstacle("PREL", side.account, f"{side.account} holds all of it but {released}.", remedy)
+    elif side.options.hold:
+        yield Obstacle("PREA", side.account, f"{side.account} has put it on hold.", remedy)
+
+
+def _blocks(ledger: Ledger, transaction: Transaction) -> Iterator[Obstacle]:
+    for account in sorted(ledger.blocked_accounts & reasons.accounts_of(transaction)):
+        yield Obstacle("BLOC", account, f"Account {account} is blocked.", f"Unblock {account}.")
+    if (isin := transaction.isin) in ledger.blocked_securities:
+        yield Obstacle("SBLO", None, f"Security {isin} is blocked.", f"Unblock {isin}.")
+    if (party := transaction.terms.administrator) and transaction.condition != "cleared":
+        state = "are blocked" if transaction.condition else "have yet to be blocked"
+        text = f"It is a conditional delivery that {party} administers, and its resources {state}."
+        yield Obstacle("PRSY", party, text, f"{party} releases it once they are blocked.")
+
+
+def _links(ledger: Ledger, side: Instruction) -> Iterator[Obstacle]:
+    ties = side.ties
+    if ties is None or (side.transaction and side.transaction.parts):
+        return
+    for link in ties.missing:
+        if link.kind != "BEFO":
+            text = (
+                f"It settles {'with' if link.kind == 'WITH' else 'after'} {link.ref}, which has not arrived."
+            )
+            yield Obstacle("INBC", side.account, text, f"Send {link.ref}, or remove the link.")
+    if (pool := ties.pool) and not pool.full:
+        text = f"Pool {pool.key[0]} has {len(pool.members)} of its {pool.count} members."
+        yield Obstacle(
+            "INBC", side.account, text, f"Send {pool.count - len(pool.members)} more for the pool."
+        )
+    if pool and pool.unmatched:
+        names = listed(each.ref for each in pool.members.values() if each.transaction is None)
+        yield Obstacle(
+            "INBC", None, f"In pool {pool.key[0]}, there is no match for {names}.", f"Match {names}."
+        )
+    for partner in ties.partners:
+        if partner.status == "cancelled":
+            text = f"It settles with {partner.ref}, which was cancelled."
+            yield Obstacle("LINK", side.account, text, "Remove the link.")
+    for earlier in awaited(side):
+        text = f"It settles after {earlier.ref} of {earlier.account}, which is {earlier.status}."
+        remedy = "Remove the link." if earlier.finished else f"Settle {earlier.ref}, or remove the link."
+        yield Obstacle("LINK", earlier.account, text, remedy)
+
+
+def awaited(side: Instruction) -> list[Instruction]:
+    """Return those that have to settle first, and have not."""
+    together = side.ties.collection.members if side.ties and side.ties.collection else {}
+    return [
+        earlier
+        for earlier in (side.ties.predecessors if side.ties else ())
+        if earlier.status != "settled" and earlier.id not in together and earlier is not side.counterpart
+    ]
+
+
+def _shortage(ledger: Ledger, transaction: Transaction, lack: Lack) -> Obstacle:
+    place, members = lack.place, settling_with(transaction)
+    gap, name = sized(ledger, place, lack.need - lack.available), balance_name(place)
+    needs = f"its set ({listed(each.ref for each in members)}) needs" if len(members) > 1 else "it needs"
+    text = sentence(
+        f"{name} is short of {gap}: it has {sized(ledger, place, lack.available)}, "
+        f"and {needs} {sized(ledger, place, lack.need)}"
+    )
+    code = "MONY" if place.cash else "LACK"
+    if len(members) > 1 and reasons.shortages(ledger, transaction, (place,)) == [reasons.LINK]:
+        code = "LINK"
+    if place.sub.startswith(HEADROOM):
+        return Obstacle(code, place.account, text, f"Raise the limit by {gap}.", shortfall(ledger, lack))
+    remedy = f"Credit {name} with {gap}."
+    others = ledger.books.sub_balances(place.account, place.asset, place.cash)
+    if elsewhere := [
+        f"{sized(ledger, place, size)} in {sub}" for sub, size in others.items() if sub != place.sub
+    ]:
+        text += f" The account also holds {listed(elsewhere)}."
+    if place.cash and (place.account, place.asset) in ledger.static.credit_lines:
+        text += f" {_collateral(ledger, transaction, lack)}"
+    return Obstacle(code, place.account, text, remedy, shortfall(ledger, lack))
+
+
+def _collateral(ledger: Ledger, transaction: Transaction, lack: Lack) -> str:
+    if (
+        transaction.collection
+        or transaction.parts
+        or transaction.released
+        or transaction.terms.payment != "DVP"
+    ):
+        return "Collateral secures only a whole DvP that settles by itself."
+    credit = collateral.secure(ledger, transaction, lack.need - lack.available)[0]
+    return f"Collateral can raise {sized(ledger, lack.place, credit)} of that within the credit line."
+
+
+def why_no_part(ledger: Ledger, transaction: Transaction) -> list[str]:
+    """Return all that keeps a part from settling, if it lacks anything."""
+    short = lacks(ledger, transaction)
+    if not short or transaction.receipt is None:
+        return []
+    if bar := partials.bar(ledger, transaction):
+        refusing = [side.account for side in transaction.sides if side.options.partial == "NPAR"]
+        return [_BARS[bar].format(refusing and listed(refusing))]
+    if short[0].place.cash:
+        return ["A lack of cash alone never leads to a part."]
+    found = list(_too_small(ledger, transaction, short[0]))
+    if reasons.obstacles(ledger, transaction):
+        found.append("It cannot be attempted, in whole or in part.")
+    if not ledger.day.window_open:
+        found.append(
+            f"No partial settlement window is open. The next opens at {_next_window(ledger):%Y-%m-%d %H:%M}."
+        )
+    elif partials.exhausted(ledger, transaction):
+        found.append("It has had all the parts that one window allows.")
+    return found
+
+
+def _too_small(ledger: Ledger, transaction: Transaction, lack: Lack) -> Iterator[str]:
+    place, currency = lack.place, transaction.terms.currency
+    at_hand = provision.due(transaction).quantity - lack.need + lack.available
+    if at_hand <= 0:
+        yield "There are no securities for a part."
+    elif part := partials.largest(ledger, transaction, at_hand):
+        amount, payer = partials.amount_for(transaction, part), transaction.legs[2]
+        if payer and payer is not transaction.legs[3] and amount > payer.amount:
+            cost = sized(ledger, payer.place, amount)
+            yield f"A part of {sized(ledger, place, part)} costs {cost}, more than {payer.account} has."
+    else:
+        listing, threshold = ledger.static.listing(place.asset), partials.cash_threshold(ledger, transaction)
+        bounds = [f"the multiple of {sized(ledger, place, listing.multiple)}"] * (listing.multiple > 1)
+        if listing.minimum > 1 and not transaction.parts:
+            bounds.append(f"the minimum unit of {sized(ledger, place, listing.minimum)}")
+        if threshold:
+            bounds.append(
+                f"the cash threshold of {ledger.static.amount_text(currency, threshold)} {currency}"
+            )
+        smallest = sized(ledger, place, partials.smallest(ledger, transaction))
+        given = f", given {listed(bounds)}" if bounds else ""
+        yield f"The least that can settle is {smallest}{given}. There is {sized(ledger, place, at_hand)}."
+
+
+def _next_window(ledger: Ledger) -> datetime:
+    calendar, day = ledger.static.calendar, ledger.day
+    entries = calendar.timetable(day.today)[day.reached :] + calendar.timetable(calendar.following(day.today))
+    return next(entry.at for entry in entries if entry.milestone == "window-opening")

@@ -1,0 +1,45 @@
+"""The pieces that explanations are made of."""
+
+from collections.abc import Iterable
+from itertools import islice
+
+import msgspec
+
+from finality.analysis.log import Entry, size_text
+from finality.core.books import HEADROOM
+from finality.core.events import Place
+from finality.core.ledger import Ledger
+
+_NAMED_MAX = 8
+
+
+class Obstacle(msgspec.Struct, frozen=True):
+    """One thing in the way. `code` is as the party at fault sees it, and `account` is that party's."""
+
+    code: str
+    account: str | None
+    text: str
+    remedy: str
+    shortfall: Entry | None = None
+
+
+def sized(ledger: Ledger, place: Place, size: int) -> str:
+    return f"{size_text(ledger, place, size)} {place.asset}"
+
+
+def balance_name(place: Place) -> str:
+    if place.sub.startswith(HEADROOM):
+        return f"the headroom of {place.account} on cash account {place.sub.removeprefix(HEADROOM).strip()}"
+    name = f"{'cash account' if place.cash else 'account'} {place.account}"
+    return name if place.sub == "AWAS" else f"the {place.sub} sub-balance of {name}"
+
+
+def listed(names: Iterable[str]) -> str:
+    *most, last = islice(names, _NAMED_MAX + 1)
+    last = "others" if len(most) == _NAMED_MAX else last
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def sentence(text: str) -> str:
+    """Capitalise a clause that begins with a word of ours, never with a user's name."""
+    return f"{text[0].upper()}{text[1:]}."

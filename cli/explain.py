@@ -1,0 +1,47 @@
+"""`finality explain`"""
+
+from typing import Annotated
+
+import typer
+
+from finality.analysis.explain.order import Precedence, explain_order
+from finality.analysis.explain.status import Explanation, explain
+from finality.analysis.log import Entry
+from finality.cli import options
+from finality.cli.output import print_json, print_table, progress_bar
+
+_COLUMNS = ("seq", "time", "event", "ref", "pass")
+_DETAILS = ("trigger", "group", "rank", "outcome", "priority", "isd", "size", "available", "count", "on")
+
+
+def command(
+    folder: options.Stored,
+    ref: Annotated[str, typer.Argument(metavar="REF", help="The reference of an instruction.")],
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="As of this time, or the end of this day.")
+    ] = None,
+    before: Annotated[str | None, typer.Option(metavar="REF2", help="Say why REF went before this.")] = None,
+    account: Annotated[str | None, typer.Option(help="Whose REF, or which side of a trade.")] = None,
+    json: options.Json = False,
+) -> None:
+    """Say why something has not settled, or why it went before something else."""
+    answer: Explanation | Precedence
+    with progress_bar("Reading") as progress:
+        if before is None:
+            answer = explain(folder, ref, at=at, account=account, progress=progress)
+        else:
+            answer = explain_order(folder, ref, before, at=at, account=account, progress=progress)
+    if json:
+        print_json(answer.as_dict())
+        return
+    print(answer.text)
+    if isinstance(answer, Precedence) and answer.cause:
+        print()
+        rows = ([*(entry.get(name) or "" for name in _COLUMNS), _details(entry)] for entry in answer.events)
+        print_table((*_COLUMNS, "details"), rows, ("seq", "pass"))
+
+
+def _details(entry: Entry) -> str:
+    details = [f"{name} {entry[name]}" for name in _DETAILS if entry.get(name) is not None]
+    details += [f"short of {lack['short']} {lack['asset']}" for lack in entry.get("shortfall", ())]
+    return ", ".join([*details, *entry.get("reasons", ())])
