@@ -229,3 +229,4 @@ async def _feed(steps: list[list[Order]], reached: int, system: System) -> None:
     for orders in steps:
         await system.settle(orders)
     system.journal.keep_note("progress", (reached, system.schedule.position if system.schedule else 0))
+    system.journal.keep_note("last", system.ledger.seq)  # So that an audit sees a lost tail.
