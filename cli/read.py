@@ -8,6 +8,7 @@ import typer
 
 from finality.cli import options
 from finality.cli.output import print_json
+from finality.core.commands import Refuse
 from finality.formats.messages.read import read_file
 from finality.formats.scenario_steps import step_of
 
@@ -16,11 +17,14 @@ def command(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="ISO 20022 or MT files.")],
     json: options.Json = False,
 ) -> None:
-    """Show the steps that message files turn into."""
+    """Show the steps that message files turn into. The status is 2 if a file has no usable message."""
     readings = [read_file(file) for file in files]
     for reading in readings:
         for warning in reading.warnings:
             print(f"warning: {warning}", file=sys.stderr)
+        for step in reading.commands:
+            if isinstance(step, Refuse):
+                print(f"refused: {step.message}", file=sys.stderr)
     steps = [step_of(command) for reading in readings for command in reading.commands]
     if json:
         print_json(steps)
@@ -28,3 +32,5 @@ def command(
         import yaml
 
         print(yaml.safe_dump(steps, sort_keys=False, allow_unicode=True), end="")
+    if any(all(isinstance(step, Refuse) for step in reading.commands) for reading in readings):
+        raise typer.Exit(2)

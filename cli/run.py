@@ -23,6 +23,12 @@ def command(
     audit: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the audit log as JSON lines.")
     ] = None,
+    messages: Annotated[
+        bool, typer.Option("--messages", help="Write every outgoing message under DIR/outbox.")
+    ] = False,
+    xsd: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Validate the messages against these schemas.")
+    ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with an interrupted run in DIR.")] = False,
     until: options.Until = None,
     column: options.Column = None,
@@ -36,6 +42,10 @@ def command(
     )
     if audit:
         exports.prepare(audit, "--audit", source, out)
+    if messages or xsd:
+        from finality.cli.outbox import Mailing
+
+        mailing = Mailing(out, messages, xsd)
     with progress_bar("Settling") as progress:
         result = run(scenario, out=out, schedule=schedule, resume=resume, progress=progress)
     if audit:
@@ -43,11 +53,12 @@ def command(
 
         with audit.open("wb") as file, progress_bar("Logging") as progress:
             audit_log(result, json_logger(file), progress)
+    valid = not (messages or xsd) or mailing.send(result)
     if json:
         print_json(result.as_dict())
     else:
         print_summary(result)
     for fault in result.unmet:
         print(f"{source}, expect, {fault}", file=sys.stderr)
-    if result.unmet:
+    if result.unmet or not valid:
         raise typer.Exit(1)

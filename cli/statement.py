@@ -42,7 +42,10 @@ def command(
     elif xml:
         from finality.formats.messages.writing.outbox import statement_xml
 
-        sys.stdout.buffer.write(statement_xml(ledger, statement))
+        body, warnings = statement_xml(ledger, statement)
+        for warning in warnings:
+            print(f"warning: {warning}", file=sys.stderr)
+        sys.stdout.buffer.write(body)
     elif as_csv:
         _print_csv(statement.items)
     else:

@@ -46,6 +46,7 @@ class Posting(msgspec.Struct, frozen=True, gc=False):
     order: Acceptance  # The deliverer's.
     matched: tuple[int, Acceptance] | None  # The receiver's, if that came as an order of its own.
     isd: date
+    entered: datetime
     legs: tuple[Any, ...]
     quantity_left: int
     amount_left: int
@@ -91,6 +92,7 @@ def postings(ledger: Ledger, event: Booked) -> list[Posting]:
                 delivery.order,
                 (receipt.id, receipt.order) if receipt and receipt.id > 0 else None,
                 booked.isd,
+                delivery.entered,
                 booked.legs,
                 booked.quantity,
                 booked.amount,
@@ -172,6 +174,7 @@ def state(ledger: Ledger, live: Instruction) -> Item:
         **_sizes(static, order, "", *shown),
         **_sizes(static, order, "_original", *original),
         **_sizes(static, order, "_remaining", *live.remaining),
+        "entered": live.entered.isoformat(),
         "status": live.status,
         "matched": live.transaction is not None,
         "reasons": list(live.reasons),
@@ -204,6 +207,7 @@ def posting(static: StaticData, booked: Posting, side: Side) -> Item:
         "part": None if this == original else "PARC" if booked.last else "PAIN",
         "booking": booked.seq,
         "at": booked.at.isoformat(),
+        **({"entered": booked.entered.isoformat()} if isinstance(order, Restricted) else {}),
     }
 
 

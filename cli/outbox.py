@@ -1,0 +1,43 @@
+"""What `finality run` does for `--messages` and `--xsd`."""
+
+import sys
+from pathlib import Path
+
+from finality._run import Result
+from finality.core.errors import InputError
+from finality.formats.messages.writing.outbox import Outbox
+from finality.formats.messages.writing.schemas import Schemas
+from finality.journal.reader import Reader, locate
+from finality.journal.replay import Replay
+
+
+class Mailing:
+    """Made before the run, so that unusable options cost no time."""
+
+    def __init__(self, out: Path | None, messages: bool, xsd: Path | None) -> None:
+        if messages and out is None:
+            raise InputError("it needs --out DIR, and then writes DIR/outbox", "--messages")
+        self._folder = locate(out).parent / "outbox" if messages and out else None
+        self._schemas = Schemas(xsd) if xsd else None
+
+    def send(self, result: Result) -> bool:
+        """Write and validate every message of a run, and say whether all were valid."""
+        with result._reader() as reader:
+            return self._send(reader)
+
+    def _send(self, reader: Reader) -> bool:
+        replay, valid, warned = Replay(reader), True, set[str]()
+        if self._folder:
+            self._folder.mkdir(exist_ok=True)
+        for message in Outbox(replay.ledger).take_all(replay):
+            if self._folder:
+                (self._folder / message.file_name).write_bytes(message.body)
+            for warning in message.warnings:
+                if warning not in warned:
+                    warned.add(warning)
+                    print(f"warning: {message.file_name}: {warning}", file=sys.stderr)
+            if self._schemas and not message.type.startswith("MT"):
+                for fault in self._schemas.faults(message.body):
+                    valid = False
+                    print(f"{message.file_name}, {fault}", file=sys.stderr)
+        return valid

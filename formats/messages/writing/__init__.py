@@ -1,0 +1,1 @@
+"""Outgoing messages, rendered from the journal and off the booking path."""

@@ -1,0 +1,192 @@
+"""The ISO 20022 messages about one instruction, request or booking, each declared from shared pieces."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from finality.core.statements.items import Item
+from finality.formats.messages.writing import codes, fitting
+from finality.formats.messages.writing import pieces as p
+from finality.formats.messages.writing.pieces import Context
+from finality.formats.messages.writing.tree import Tree
+
+
+class Definition(NamedTuple):
+    version: str
+    root: str
+    build: Callable[[Context, Item], Tree]
+
+
+def _status(context: Context, item: Item, family: str) -> Tree:
+    """A rejected instruction has no details: they may be what was wrong with it."""
+    known = item.get("processing") != "rejected"
+    statuses = {
+        "TxId": p.refs(item),
+        "PrcgSts": p.processing(item, family),
+        "MtchgSts": None if family else p.matching(item),
+        "SttlmSts": p.settlement(item, family),
+    }
+    if family == "balance-":
+        details = (
+            {"SttlmAmt": p.bare_amount(item, "_remaining"), "SttlmDt/Dt": item["isd"]} if known else None
+        )
+        account = p.cash_account(item["account"], item.get("currency"))
+        return {**statuses, "CshAcct": account, "UndrlygIntraBal": details and details | p.balances(item)}
+    return {**statuses, "TxDtls": (_moved if family else _traded)(context, item) if known else None}
+
+
+def _traded(context: Context, item: Item) -> Tree:
+    return {
+        "SfkpgAcct": p.account(item["account"]),
+        "FinInstrmId": p.security(item["isin"]),
+        "SttlmQty/Qty": p.quantity(context, item, "_remaining"),
+        "SttlmAmt": p.amount(item, "_remaining"),
+        "SttlmDt/Dt/Dt": item["isd"],
+        "TradDt/Dt/Dt": item["trade_date"],
+        **p.movement(item),
+        "SttlmParams": {
+            "HldInd/Ind": item["hold"],
+            "SctiesTxTp": p.code(item["type"], codes.TYPES),
+            "PrtlSttlmInd": item["partial"],
+        },
+        **p.parties(context, item, ("Rcvg", "Dlvrg")),
+    }
+
+
+def _moved(context: Context, item: Item) -> Tree:
+    return {
+        "SfkpgAcct": p.account(item["account"]),
+        "FinInstrmId": p.security(item["isin"]),
+        "SttlmQty": p.quantity(context, item, "_remaining"),
+        "SttlmDt/Dt": item["isd"],
+        "BalFr": p.sub_balance(item["from"]),
+        "BalTo": p.sub_balance(item["to"]),
+    }
+
+
+def _confirmation(context: Context, item: Item) -> Tree:
+    return {
+        "TxIdDtls": {**p.refs(item), **p.movement(item)},
+        "AddtlParams/PrtlSttlm": item["part"],
+        "TradDtls": {**p.dates(item), "FctvSttlmDt/Dt/Dt": context.business_date},
+        "FinInstrmId": p.security(item["isin"]),
+        "QtyAndAcctDtls": {
+            "SttldQty/Qty": p.quantity(context, item),
+            **p.parts(context, item),
+            "PrevslySttldAmt": item["part"] and p.amount(item, context.previously),
+            "RmngToBeSttldAmt": item["part"] and p.amount(item, "_remaining"),
+            "SfkpgAcct": p.account(item["account"]),
+        },
+        "SttlmParams/SctiesTxTp": p.code(item["type"], codes.TYPES),
+        **p.parties(context, item),
+        "SttldAmt": p.amount(item),
+    }
+
+
+def _movement_confirmation(context: Context, item: Item) -> Tree:
+    head = {"AddtlParams": {"PrtlSttlm": item["part"], **p.refs(item)}}
+    rest = {**p.parts(context, item), "SttlmDt/Dt": context.business_date, **p.balances(item)}
+    if item["isin"] is None:
+        account = p.cash_account(item["account"], item["currency"])
+        return {**head, "CshAcct": account, "IntraBal": {"SttldAmt": p.bare_amount(item), **rest}}
+    return {
+        **head,
+        "SfkpgAcct": p.account(item["account"]),
+        "FinInstrmId": p.security(item["isin"]),
+        "IntraPosDtls": {"SttldQty": p.quantity(context, item), **rest},
+    }
+
+
+def _cancellation_status(context: Context, item: Item) -> Tree:
+    ref = p.ref(item["ref"])
+    if item.get("side"):
+        owners: Tree = {"SctiesSttlmTxId": {"TxId": ref, **p.movement(item)}}
+    else:
+        owners = {"IntraPosMvmntId" if item.get("isin") else "OthrTxId/Id": ref}
+    return {
+        "CxlReqRef": p.ref(item["request"]),
+        "TxId": {"MktInfrstrctrTxId": p.own_ref(item), "AcctOwnrTxId": owners},
+        "PrcgSts": p.decision(item),
+    }
+
+
+def _modification_status(context: Context, item: Item) -> Tree:
+    return {
+        "ReqRef": p.ref(item["request"]),
+        "SfkpgAcct": p.account(item["account"]),
+        "ReqDtls": p.modification(item),
+        "PrcgSts": p.decision(item),
+    }
+
+
+def _allegement(context: Context, item: Item) -> Tree:
+    return {
+        "TxId": p.own_ref(item),
+        "SttlmTpAndAddtlParams": p.movement(item),
+        "TradDtls": p.dates(item),
+        **p.alleged(context, item),
+    }
+
+
+def _allegement_end(path: str, context: Context, item: Item) -> Tree:
+    account = None if item["counterparty"] in context.static.parties else item["counterparty"]
+    return {path: {"TxId": p.own_ref(item), **p.movement(item)}, "SfkpgAcct": p.account(account)}
+
+
+def _receipt(context: Context, item: Item) -> Tree:
+    handling = {
+        "Sts/Prtry": item["code"][:35],
+        "Desc": item["message"] and fitting.text(item["message"], 140),
+    }
+    return {
+        "MsgHdr": {"MsgId": context.id, "CreDtTm": context.at},
+        "RctDtls": {"OrgnlMsgId/MsgId": p.ref(item["ref"]), "ReqHdlg": handling},
+    }
+
+
+def _notification(context: Context, item: Item) -> Tree:
+    return {
+        "GrpHdr": {"MsgId": context.id, "CreDtTm": context.at},
+        "Ntfctn": {
+            "Id": context.id,
+            "Acct": p.cash_account(item["account"], item["currency"]),
+            "Ntry": p.entry(context, item),
+        },
+    }
+
+
+def _acknowledgement(context: Context, item: Item) -> Tree:
+    code, cause, kind = item["code"], item["message"], item.get("message_type")
+    # The cause is what the sender needs, so a long one goes on in further reports.
+    handlings = [
+        {
+            "StsCd": code if len(code) <= 4 and code.isascii() and code.isalnum() else "OTHR",
+            "Desc": cause[start : start + 140] or None,
+        }
+        for start in range(0, len(cause) or 1, 140)
+    ]
+    related = {"Ref": p.ref(item["ref"]), "MsgNm": kind and fitting.text(kind)}
+    return {
+        "MsgId": {"MsgId": context.id, "CreDtTm": context.at},
+        "Rpt": [{"RltdRef": related, "ReqHdlg": handling} for handling in handlings],
+    }
+
+
+ADVICES = {
+    "sese.024": Definition("14", "SctiesSttlmTxStsAdvc", partial(_status, family="")),
+    "sese.025": Definition("13", "SctiesSttlmTxConf", _confirmation),
+    "sese.027": Definition("09", "SctiesTxCxlReqStsAdvc", _cancellation_status),
+    "sese.028": Definition("12", "SctiesSttlmTxAllgmtNtfctn", _allegement),
+    "sese.029": Definition("08", "SctiesSttlmAllgmtRmvlAdvc", partial(_allegement_end, "AcctSvcrTxId")),
+    "sese.031": Definition("11", "SctiesSttlmCondModStsAdvc", _modification_status),
+    "semt.014": Definition("09", "IntraPosMvmntStsAdvc", partial(_status, family="position-")),
+    "semt.015": Definition("10", "IntraPosMvmntConf", _movement_confirmation),
+    "semt.020": Definition(
+        "07", "SctiesMsgCxlAdvc", partial(_allegement_end, "Ref/SctiesSttlmTxAllgmtNtfctnTxId")
+    ),
+    "camt.025": Definition("09", "Rct", _receipt),
+    "camt.054": Definition("14", "BkToCstmrDbtCdtNtfctn", _notification),
+    "camt.067": Definition("02", "IntraBalMvmntStsAdvc", partial(_status, family="balance-")),
+    "camt.068": Definition("02", "IntraBalMvmntConf", _movement_confirmation),
+    "admi.007": Definition("01", "RctAck", _acknowledgement),
+}
