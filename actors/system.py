@@ -79,9 +79,13 @@ class System:
         # A snapshot costs as much as what is open, so that much has to happen between two.
         size = 4 * (len(ledger.open) + len(ledger.matching.unmatched)) + ledger.books.count
         if ledger.seq - self._snapshot_seq >= SNAPSHOT_EVERY + size:
-            ledger.books.check_conservation()
-            self.journal.archive(snapshot.retire(ledger))
-            self.journal.keep_snapshot("ledger", snapshot.VERSION, snapshot.capture(ledger))
-            self.dispatcher.reporter.keep_snapshot()
-            self._snapshot_seq = ledger.seq
+            self.take_snapshot()
         self.journal.commit()
+
+    def take_snapshot(self) -> None:
+        """Archive what is finished, and store the rest with the next commit."""
+        self.ledger.books.check_conservation()
+        self.journal.archive(snapshot.retire(self.ledger))
+        self.journal.keep_snapshot("ledger", snapshot.VERSION, snapshot.capture(self.ledger))
+        self.dispatcher.reporter.keep_snapshot()
+        self._snapshot_seq = self.ledger.seq

@@ -161,6 +161,11 @@ class Client:
 
         return work
 
+    def _closed_before(self, seq: int) -> bool:
+        """Say whether a subscriber that wants `seq` next has missed nothing by the engine's closing."""
+        opened = self._host.opened
+        return opened.done() and not self._host.stopped().__cause__ and opened.result().ledger.seq < seq
+
     def _events(self, start: int, more: Future[Any]) -> Work:
         """Read the next events from the journal. If there are none, `more` is resolved when there are."""
         self._ready()

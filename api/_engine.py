@@ -14,6 +14,7 @@ from finality.analysis import result
 from finality.analysis.result import Cash, InstructionState, Position
 from finality.analysis.statement import Statement
 from finality.core.commands import Command
+from finality.core.errors import EngineStopped
 
 
 class Engine(Client):
@@ -73,9 +74,14 @@ class Engine(Client):
 
     async def events(self, start: int = 1, *, follow: bool = True) -> AsyncIterator[JournalEvent]:
         """Yield the durable events from number `start`, and with `follow` go on until the engine closes."""
-        while not (follow and self._host.ended.done() and not self._host.ended.exception()):
+        while True:
             more: Future[bool] = Future()
-            events = await self._call(self._events(start, more))
+            try:
+                events = await self._call(self._events(start, more))
+            except EngineStopped:
+                if self._closed_before(start):
+                    return
+                raise
             for seq, event in events:
                 yield journal_event(seq, event)
                 start = seq + 1
@@ -141,9 +147,14 @@ class BlockingEngine(Client):
         return self._host.call(self._reported(receipt))  # type: ignore[no-any-return]
 
     def events(self, start: int = 1, *, follow: bool = True) -> Iterator[JournalEvent]:
-        while not (follow and self._host.ended.done() and not self._host.ended.exception()):
+        while True:
             more: Future[bool] = Future()
-            events = self._host.call(self._events(start, more))
+            try:
+                events = self._host.call(self._events(start, more))
+            except EngineStopped:
+                if self._closed_before(start):
+                    return
+                raise
             for seq, event in events:
                 yield journal_event(seq, event)
                 start = seq + 1

@@ -14,6 +14,7 @@ class Links:
     def __init__(self, register: Register) -> None:
         self._register = register
         self.pools: dict[tuple[str, str | None], Pool] = {}
+        self.settled_pools: dict[tuple[str, str | None], None] = {}  # They stay full.
         self.awaited: dict[str, dict[tuple[int, Link], Instruction]] = {}  # By the missing reference.
         self.touched: dict[int, Instruction] = {}
 
@@ -99,6 +100,7 @@ class Links:
                 ties.collection = None
                 if ties.pool:
                     self.pools.pop(ties.pool.key, None)
+                    self.settled_pools[ties.pool.key] = None
                     ties.pool = None
                 self._touch(ties.drawers.values())
                 if side.finished:

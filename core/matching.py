@@ -162,8 +162,12 @@ class Matching:
         """Return the mandatory and additional fields, and the optional ones, deliverer first in both."""
         terms, options, owners = order.terms, order.options, self.static.owners
         # A counterparty that is named by its owner's BIC leaves the account blank.
-        named = None if order.counterparty in self.static.parties else order.counterparty
-        parties = owners.get(order.account, order.account), owners.get(order.counterparty, order.counterparty)
+        other = self.static.parties.get(order.counterparty)
+        named = None if other else order.counterparty
+        parties = (
+            owners.get(order.account, order.account),
+            other or owners.get(order.counterparty, order.counterparty),
+        )
         accounts: _Fields = order.account, named
         clients = options.client, options.counterparty_client
         if not instruction.delivers:

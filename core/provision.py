@@ -37,6 +37,12 @@ def provide_together(ledger: Ledger, members: Sequence[Transaction]) -> Provisio
     """Check a set on its net effect. Earmarks, reservations and transfers shrink to what is there."""
     parts = {member.id: due(member) for member in members}
     flexible = [member for member in reversed(members) if member.fill in ("once", "pre-empting")]
+    for member in flexible:
+        # From one earmark to another nets to nothing, yet no more can move than is there.
+        if (source := member.legs[0] or member.legs[2]) is (member.legs[1] or member.legs[3]):
+            parts[member.id] = Part(
+                member.id, min(member.quantity, source.amount), min(member.amount, source.amount)
+            )
     while True:
         provision = check(ledger, tuple(parts.values()))
         gaps = {lack.place: lack.need - lack.available for lack in provision[2]}

@@ -45,6 +45,7 @@ class Register:
 
     def named(self, ref: str, account: str | None = None) -> list[Instruction]:
         """Return the instructions with a reference: all of them, or those on one account or of one owner."""
+        account = account and self.static.parties.get(account, account)
         return [
             entry
             for entry in self.by_ref.get(ref, ())

@@ -64,6 +64,7 @@ class Snapshot(Value, frozen=True):
     transactions: dict[int, _Progress]
     requests: list[tuple[int, Requested | Funded, datetime, RequestStatus | None]]
     notices: list[tuple[str, str | None, date]]
+    settled_pools: list[tuple[str, str | None]]
     blocked_accounts: list[str]
     blocked_securities: list[str]
     limits: list[tuple[Place, int]]
@@ -73,7 +74,7 @@ class Snapshot(Value, frozen=True):
 def retire(ledger: Ledger) -> list[tuple[str, int, Ending]]:
     """Drop all that is finished and that nothing open refers to, and return it for the archive."""
     register, retired = ledger.register, list[tuple[str, int, Ending]]()
-    instructions, requests = register.instructions, register.requests
+    instructions, requests, by_ref = register.instructions, register.requests, register.by_ref
     register.instructions, register.requests, register.by_ref = {}, {}, {}
     for id, instruction in instructions.items():
         transaction = instruction.transaction
@@ -97,7 +98,7 @@ def retire(ledger: Ledger) -> list[tuple[str, int, Ending]]:
     for id, request in requests.items():
         if request.status == "pending":
             ledger.note_request(request)
-        elif request.order.ref is not None and request.status != "denied":
+        elif request.order.ref is not None and request in by_ref.get(request.order.ref, ()):
             retired.append((request.order.ref, id, None))
     return retired
 
@@ -145,6 +146,7 @@ def capture(ledger: Ledger) -> Snapshot:
             (id, each.order, each.entered, each.status) for id, each in ledger.register.requests.items()
         ],
         notices=[(*key, pool.notice_from) for key, pool in ledger.links.pools.items() if pool.notice_from],
+        settled_pools=list(ledger.links.settled_pools),
         blocked_accounts=sorted(ledger.blocked_accounts),
         blocked_securities=sorted(ledger.blocked_securities),
         limits=list(ledger.limits.items()),
@@ -173,6 +175,7 @@ def restore(snapshot: Snapshot, books: Books | None = None) -> Ledger:
     ledger.seq, ledger.day, ledger.tally = snapshot.seq, snapshot.day, snapshot.tally
     ledger.blocked_accounts.update(snapshot.blocked_accounts)
     ledger.blocked_securities.update(snapshot.blocked_securities)
+    ledger.links.settled_pools.update(dict.fromkeys(snapshot.settled_pools))
     ledger.limits.update(snapshot.limits)
     ledger.pledges.update(snapshot.pledges)
     ledger.books.issued.update({(asset, cash): size for asset, cash, size in snapshot.issued})

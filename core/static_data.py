@@ -80,7 +80,13 @@ class StaticData:
             raise InputErrors(errors)
         self.accounts = {entry.account: entry for entry in self.market.accounts}
         self.owners = {entry.account: entry.owner for entry in self.market.accounts if entry.owner}
-        self.parties = set(self.owners.values()) - set(self.accounts)
+        # A head office's BIC is written with XXX or without.
+        spellings = (
+            (bic, owner)
+            for owner in self.owners.values()
+            for bic in (owner.removesuffix("XXX"), owner.ljust(11, "X"))
+        )
+        self.parties = {bic: owner for bic, owner in spellings if bic not in self.accounts}
         self.cash_accounts = {e.account: e.cash_account for e in self.market.accounts if e.cash_account}
         self.credit_lines = {(line.cash_account, line.currency): line for line in self.market.credit_lines}
         self._prices: dict[str, list[Price]] = {}

@@ -156,6 +156,8 @@ def _pool_member(ledger: Ledger, stated: Pool | None) -> list[Instruction]:
 
 def _check_pool(ledger: Ledger, stated: Pool | None) -> Refusal | None:
     pool = stated and ledger.links.pools.get((stated.ref, stated.owner))
+    if stated and (stated.ref, stated.owner) in ledger.links.settled_pools:
+        return Refusal("INVL", f"pool {stated.ref} has already settled with all its members")
     if stated and pool and pool.count != stated.count:
         return Refusal("INVL", f"pool {stated.ref} has the counter {pool.count}, not {stated.count}")
     if stated and pool and pool.full:

@@ -1,0 +1,95 @@
+"""Play a case on the real actors, with and without crashes, and shrink it if it fails."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import trio
+
+from finality.actors import schedule
+from finality.actors.system import System
+from finality.analysis import result
+from finality.core import events
+from finality.core.admission import Admission
+from finality.core.errors import invariant
+from finality.core.static_data import StaticData
+from finality.journal.reader import Reader
+from finality.journal.writer import Writer
+from finality.lab.stress import invariants
+from finality.lab.stress.markets import START, Case
+
+
+def trial(case: Case) -> Counter[str]:
+    """Return how often each rare branch was reached. Raises if anything does not hold."""
+    steady = trio.run(_play, case._replace(crashes=frozenset(), snapshots=frozenset()))
+    crashed = trio.run(_play, case)
+    invariant(result.outcome(steady) == result.outcome(crashed), "crashes and snapshots change no outcome")
+    return Counter(_branches(steady))
+
+
+async def _play(case: Case) -> Reader:
+    journal, chooser = Writer(None), schedule.parse(case.schedule)
+    admission = Admission(StaticData(case.market))
+    system = System(journal, case.market, START, schedule=chooser)
+    await system.begin(())
+    system.commit()
+    for index, command in enumerate(case.steps):
+        step = admission.step(command)
+        await system.settle(step if isinstance(step, list) else [step])
+        if index in case.snapshots:
+            system.take_snapshot()
+        system.commit()
+        if index in case.crashes:
+            system = System(journal, case.market, START, schedule=chooser)
+        invariants.check(system.ledger)
+    return journal
+
+
+def _branches(reader: Reader) -> Iterator[str]:
+    latest_pass: dict[events.Place, int] = {}
+    places: dict[int, events.Place] = {}
+    for seq, event in reader.events():
+        if isinstance(event, events.PassStarted):
+            latest_pass[event.place], places[seq] = seq, event.place
+        recycling = event.attempt.recycling if isinstance(event, events.Booked | events.Failed) else None
+        if recycling and latest_pass[places[recycling]] != recycling:
+            yield "an attempt in a pass that a later credit overlaps"
+        if isinstance(event, events.Booked):
+            yield f"a booking by {event.attempt.trigger}"
+            yield from {f"a movement of {move.purpose}" for move in event.movements}
+            yield from ["a set booked together"] * (len(event.parts) > 1)
+        elif isinstance(event, events.Rejected | events.Cancelled):
+            yield f"{type(event).__name__.lower()} with {event.code}"
+        elif isinstance(event, events.Decided):
+            yield f"a request {event.status}" + (f" with {event.code}" if event.code else "")
+        elif isinstance(event, events.Advised):
+            yield from (f"the reason {code}" for code in event.delivery)
+        elif isinstance(
+            event, events.TimedOut | events.Repeated | events.Alleged | events.Cleared | events.Matched
+        ):
+            yield type(event).__name__
+
+
+def fault(case: Case) -> str | None:
+    try:
+        trial(case)
+    except Exception as error:
+        while isinstance(error, ExceptionGroup):
+            error = error.exceptions[0]
+        return f"{type(error).__name__}: {error}"
+    return None
+
+
+def shrink(case: Case) -> Case:
+    """Drop steps, in ever smaller runs, for as long as the case still fails."""
+    size = len(case.steps)
+    while size := size // 2:
+        for start in reversed(range(0, len(case.steps), size)):
+
+            def moved(marks: frozenset[int], start: int = start, size: int = size) -> frozenset[int]:
+                return frozenset(mark if mark < start else max(mark - size, start - 1) for mark in marks)
+
+            steps = case.steps[:start] + case.steps[start + size :]
+            smaller = Case(case.market, steps, case.schedule, moved(case.crashes), moved(case.snapshots))
+            if fault(smaller):
+                case = smaller
+    return case
