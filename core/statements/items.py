@@ -10,10 +10,17 @@ from finality.core.books import HELD_IN
 from finality.core.events import Booked, Decided, Movement, Part
 from finality.core.instructions import Instruction, assets_of, sizes_of
 from finality.core.ledger import Ledger
+from finality.core.numbers import amount_text, quantity_text
 from finality.core.orders import Acceptance, Funded, Instructed, Requested, Restricted, Traded, Transferred
 from finality.core.static_data import StaticData
 
 Item = dict[str, Any]
+
+_SETTLEMENT = (Traded, Instructed)
+_FIELDS = {
+    name: (f"quantity_{name}", f"amount_{name}") for name in ("original", "before", "cumulative", "remaining")
+}
+_FIELDS["shown"] = ("quantity", "amount")
 
 
 class Side(NamedTuple):
@@ -144,23 +151,27 @@ def holding(ledger: Ledger, account: str, isin: str) -> Item:
     }
 
 
-def instruction(static: StaticData, side: Side) -> Item:
-    """Describe an instruction as it was given."""
+def instruction(static: StaticData, side: Side, **sizes: tuple[int, int]) -> Item:
+    """Describe an instruction as it was given. With `sizes`, it has those in place of its own."""
     order, (isin, currency) = side.order, assets_of(side.order)
     item: Item = {"ref": order.ref, "id": side.id, "account": side.account, "isd": side.isd.isoformat()}
-    if isinstance(order, Traded | Instructed):
+    if isinstance(order, _SETTLEMENT):
         terms = order.terms
-        item |= {
-            "side": "deliver" if _delivers(side) else "receive",
-            "counterparty": side.other or getattr(order, "counterparty", None),
-            "payment": terms.payment,
-            "type": terms.type,
-            "trade_date": terms.trade_date and terms.trade_date.isoformat(),
-            "direction": currency and ("credit" if _is_paid(side) else "debit"),
-        }
+        item["side"] = "deliver" if _delivers(side) else "receive"
+        item["counterparty"] = side.other or getattr(order, "counterparty", None)
+        item["payment"], item["type"] = terms.payment, terms.type
+        item["trade_date"] = terms.trade_date and terms.trade_date.isoformat()
+        item["direction"] = currency and ("credit" if _is_paid(side) else "debit")
     elif isinstance(order, Restricted):
-        item |= {"from": order.source, "to": order.target}
-    return item | {"isin": isin, "currency": currency} | _sizes(static, order, "", *sizes_of(order))
+        item["from"], item["to"] = order.source, order.target
+    item["isin"], item["currency"] = isin, currency
+    units = static.listing(isin).decimals if isin else 0
+    cents = static.money(currency).decimals if currency else 0
+    for name, (quantity, amount) in (sizes or {"shown": sizes_of(order)}).items():
+        quantity_field, amount_field = _FIELDS[name]
+        item[quantity_field] = isin and quantity_text(quantity, units)
+        item[amount_field] = currency and amount_text(amount, cents)
+    return item
 
 
 def state(ledger: Ledger, live: Instruction) -> Item:
@@ -170,10 +181,7 @@ def state(ledger: Ledger, live: Instruction) -> Item:
     shown = live.remaining if static.settings.pending_quantity == "remaining" else original
     asked = "requested" if live.cancellation else "counterparty" if other and other.cancellation else None
     return {
-        **instruction(static, Side.of(live)),
-        **_sizes(static, order, "", *shown),
-        **_sizes(static, order, "_original", *original),
-        **_sizes(static, order, "_remaining", *live.remaining),
+        **instruction(static, Side.of(live), shown=shown, original=original, remaining=live.remaining),
         "entered": live.entered.isoformat(),
         "status": live.status,
         "matched": live.transaction is not None,
@@ -195,20 +203,16 @@ def allegement(ledger: Ledger, live: Instruction) -> Item:
 
 def posting(static: StaticData, booked: Posting, side: Side) -> Item:
     """Describe one part. `part` is PAIN while something remains, PARC on the last, and None for a whole."""
-    order, original = side.order, sizes_of(booked.order)
+    original = sizes_of(booked.order)
     this, left = (booked.part.quantity, booked.part.amount), (booked.quantity_left, booked.amount_left)
     cumulative = original[0] - left[0], original[1] - left[1]
-    return {
-        **instruction(static, side),
-        **_sizes(static, order, "", *this),
-        **_sizes(static, order, "_before", cumulative[0] - this[0], cumulative[1] - this[1]),
-        **_sizes(static, order, "_cumulative", *cumulative),
-        **_sizes(static, order, "_remaining", *((0, 0) if booked.last else left)),
-        "part": None if this == original else "PARC" if booked.last else "PAIN",
-        "booking": booked.seq,
-        "at": booked.at.isoformat(),
-        **({"entered": booked.entered.isoformat()} if isinstance(order, Restricted) else {}),
-    }
+    before, remaining = (cumulative[0] - this[0], cumulative[1] - this[1]), (0, 0) if booked.last else left
+    item = instruction(static, side, shown=this, before=before, cumulative=cumulative, remaining=remaining)
+    item["part"] = None if this == original else "PARC" if booked.last else "PAIN"
+    item["booking"], item["at"] = booked.seq, booked.at.isoformat()
+    if isinstance(side.order, Restricted):
+        item["entered"] = booked.entered.isoformat()
+    return item
 
 
 def cash_entry(static: StaticData, entry: CashEntry) -> Item:
@@ -256,12 +260,4 @@ def _delivers(side: Side) -> bool:
 
 
 def _is_paid(side: Side) -> bool:
-    return isinstance(side.order, Traded | Instructed) and _delivers(side) != side.order.terms.seller_pays
-
-
-def _sizes(static: StaticData, order: Acceptance, suffix: str, quantity: int, amount: int) -> Item:
-    isin, currency = assets_of(order)
-    return {
-        f"quantity{suffix}": isin and static.quantity_text(isin, quantity),
-        f"amount{suffix}": currency and static.amount_text(currency, amount),
-    }
+    return isinstance(side.order, _SETTLEMENT) and _delivers(side) != side.order.terms.seller_pays
