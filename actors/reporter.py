@@ -67,6 +67,3 @@ class Reporter:
             statement = self.statements.draw_up(wanted.kind, wanted.account, wanted.mode, wanted.recipient)
             if statement.items or wanted.send_empty:
                 self._office.record(statement)
-
-    def keep_snapshot(self) -> None:
-        """The reporter stores nothing: it is rebuilt from the events."""

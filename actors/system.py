@@ -87,5 +87,4 @@ class System:
         self.ledger.books.check_conservation()
         self.journal.archive(snapshot.retire(self.ledger))
         self.journal.keep_snapshot("ledger", snapshot.VERSION, snapshot.capture(self.ledger))
-        self.dispatcher.reporter.keep_snapshot()
         self._snapshot_seq = self.ledger.seq
