@@ -154,7 +154,8 @@ def awaited(side: Instruction) -> list[Instruction]:
 
 def _shortage(ledger: Ledger, transaction: Transaction, lack: Lack) -> Obstacle:
     place, members = lack.place, settling_with(transaction)
-    gap, name = sized(ledger, place, lack.need - lack.available), balance_name(place)
+    missing = lack.need - lack.available
+    gap, name = sized(ledger, place, missing), balance_name(place)
     needs = f"its set ({listed(each.ref for each in members)}) needs" if len(members) > 1 else "it needs"
     text = sentence(
         f"{name} is short of {gap}: it has {sized(ledger, place, lack.available)}, "
@@ -165,27 +166,25 @@ def _shortage(ledger: Ledger, transaction: Transaction, lack: Lack) -> Obstacle:
         code = "LINK"
     if place.sub.startswith(HEADROOM):
         return Obstacle(code, place.account, text, f"Raise the limit by {gap}.", shortfall(ledger, lack))
-    remedy = f"Credit {name} with {gap}."
     others = ledger.books.sub_balances(place.account, place.asset, place.cash)
     if elsewhere := [
         f"{sized(ledger, place, size)} in {sub}" for sub, size in others.items() if sub != place.sub
     ]:
         text += f" The account also holds {listed(elsewhere)}."
     if place.cash and (place.account, place.asset) in ledger.static.credit_lines:
-        text += f" {_collateral(ledger, transaction, lack)}"
+        split = transaction.parts or transaction.released
+        if split or transaction.collection or transaction.terms.payment != "DVP":
+            text += " Collateral secures only a whole DvP that settles by itself."
+        else:
+            credit = collateral.secure(ledger, transaction, missing)[0]
+            text += f" Collateral can raise {sized(ledger, place, credit)} of that within the credit line."
+            missing -= credit
+    remedy = (
+        f"Credit {name} with {sized(ledger, place, missing)}."
+        if missing
+        else "Clear all else: credit covers this."
+    )
     return Obstacle(code, place.account, text, remedy, shortfall(ledger, lack))
-
-
-def _collateral(ledger: Ledger, transaction: Transaction, lack: Lack) -> str:
-    if (
-        transaction.collection
-        or transaction.parts
-        or transaction.released
-        or transaction.terms.payment != "DVP"
-    ):
-        return "Collateral secures only a whole DvP that settles by itself."
-    credit = collateral.secure(ledger, transaction, lack.need - lack.available)[0]
-    return f"Collateral can raise {sized(ledger, lack.place, credit)} of that within the credit line."
 
 
 def why_no_part(ledger: Ledger, transaction: Transaction) -> list[str]:

@@ -170,7 +170,7 @@ def _criterion(ledger: Ledger, taking: Taking, ours: Rank, theirs: Rank) -> tupl
         "priority": f"Its priority is {ours.priority} against {theirs.priority}.",
         "older-isd": f"At equal priority, its intended settlement date is {ours.isd} against {theirs.isd}.",
         "larger-size": f"At equal priority and date, its size is {sizes[0]} against {sizes[1]}.",
-        "earlier-arrival": f"All else is equal, and it arrived in event {ours.arrival} against {theirs.arrival}.",
+        "earlier-arrival": f"Otherwise equal, it came in event {ours.arrival} against {theirs.arrival}.",
     }[criterion]
     groups = f"groups {group_of(ledger, ours)} and {group_of(ledger, theirs)}"
     return criterion, f"Both draw on {balance_name(place)}, in {groups}. {why}"
