@@ -139,7 +139,7 @@ class Changes:
 
     def _cancelled(self, event: events.Cancelled) -> None:
         cancelled = self.ledger.register[event.instruction]
-        for side in _with_counterpart(cancelled):
+        for side in items.both_sides(cancelled):
             self._pend(side)
         if cancelled.withdrawn:
             self._allege(cancelled)
@@ -154,13 +154,9 @@ class Changes:
             self._append(f"{requests}-executed", target.account, self.ledger.seq, item)
         elif waited or event.status == "pending":
             pending.mark(key, self.ledger.seq, item, standing=event.status == "pending")
-            for side in _with_counterpart(target):
+            for side in items.both_sides(target):
                 self._pend(side)
 
 
 def _key(side: Instruction) -> tuple[int, int]:
     return abs(side.id), side.id
-
-
-def _with_counterpart(side: Instruction) -> tuple[Instruction, ...]:
-    return side.transaction.sides if side.transaction else (side,)

@@ -84,6 +84,11 @@ class CashEntry(NamedTuple):
     side: Side | None = None
 
 
+def both_sides(side: Instruction) -> tuple[Instruction, ...]:
+    """Return an instruction, with its counterpart if it has one."""
+    return side.transaction.sides if side.transaction else (side,)
+
+
 def postings(ledger: Ledger, event: Booked) -> list[Posting]:
     """Describe a booking that the ledger has just taken in."""
     made = []

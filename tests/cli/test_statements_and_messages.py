@@ -3,13 +3,13 @@
 import csv
 import json
 import shutil
-import subprocess
-import sys
+from collections import namedtuple
 from pathlib import Path
 
 import pytest
 from lxml import etree
 
+from support.command_line import call
 from support.market import settle, stock, trade
 
 pytestmark = pytest.mark.one_build
@@ -22,9 +22,9 @@ CANCELLATION = (
 )
 
 
-def finality(*arguments):
-    command = [sys.executable, "-m", "finality.cli", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, check=False)
+@pytest.fixture
+def finality(capsys):
+    return lambda *arguments: namedtuple("Done", "returncode stdout stderr")(*call(capsys, *arguments))
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +34,7 @@ def stored(tmp_path_factory):
     return out
 
 
-def test_a_statement_as_a_table_json_and_csv(stored):
+def test_a_statement_as_a_table_json_and_csv(finality, stored):
     ask = "statement", stored, "postings", "--account", "B"
     assert finality(*ask).stdout.splitlines()[2].split()[:5] == ["=1+1", "receive", "A", "XS00FINAL017", "40"]
     statement = json.loads(finality(*ask, "--delta", "--json").stdout)
@@ -44,7 +44,7 @@ def test_a_statement_as_a_table_json_and_csv(stored):
 
 
 @needs_schemas
-def test_a_statement_as_a_valid_document(stored):
+def test_a_statement_as_a_valid_document(finality, stored):
     document = etree.fromstring(
         finality("statement", stored, "holdings", "--account", "A", "--xml").stdout.encode()
     )
@@ -52,20 +52,20 @@ def test_a_statement_as_a_valid_document(stored):
     assert document.findtext(".//{*}AggtBal//{*}Unit") == "60"
 
 
-def test_an_unknown_account_is_not_an_empty_statement(stored):
+def test_an_unknown_account_is_not_an_empty_statement(finality, stored):
     done = finality("statement", stored, "holdings", "--account", "Z")
     assert (done.returncode, done.stderr) == (2, "finality: account: the run has no account 'Z'\n")
 
 
 @needs_schemas
-def test_a_run_writes_and_validates_its_messages(tmp_path):
+def test_a_run_writes_and_validates_its_messages(finality, tmp_path):
     done = finality("run", ONE_CENT, "--out", tmp_path, "--messages", "--xsd", XSD)
     assert (done.returncode, done.stderr) == (0, "")
     assert len(list((tmp_path / "outbox").glob("*-A-sese.025.xml"))) == 2
 
 
 @needs_schemas
-def test_a_message_that_breaks_a_schema_is_a_fault_and_a_missing_schema_is_named(tmp_path):
+def test_a_message_that_breaks_a_schema_is_a_fault_and_a_missing_schema_is_named(finality, tmp_path):
     for name in ("sese.024.001.14.xsd", "camt.054.001.14.xsd"):
         shutil.copy(XSD / name, tmp_path)
     done = finality("run", ONE_CENT, "--xsd", tmp_path)
@@ -76,12 +76,12 @@ def test_a_message_that_breaks_a_schema_is_a_fault_and_a_missing_schema_is_named
     assert (done.returncode, "A-sese.025.xml, line" in done.stderr) == (1, True)
 
 
-def test_messages_need_a_folder():
+def test_messages_need_a_folder(finality):
     done = finality("run", ONE_CENT, "--messages")
     assert (done.returncode, "it needs --out" in done.stderr) == (2, True)
 
 
-def test_read_prints_steps_and_names_an_unusable_file(tmp_path):
+def test_read_prints_steps_and_names_an_unusable_file(finality, tmp_path):
     (tmp_path / "good.fin").write_text(CANCELLATION)
     (tmp_path / "bad.xml").write_text("<Document><SctiesSttlmTxInstr>")
     done = finality("read", tmp_path / "good.fin", "--json")

@@ -79,7 +79,7 @@ class Notices:
 
     def _accepted(self, _: object) -> list[Notice]:
         first = self._ledger.register[self._ledger.seq]
-        return [self._status(side, processing="accepted") for side in _sides(first)]
+        return [self._status(side, processing="accepted") for side in items.both_sides(first)]
 
     def _matched(self, event: events.Matched) -> Iterator[Notice]:
         sides = self._ledger.transaction(event.delivery).sides
@@ -133,7 +133,7 @@ class Notices:
 
     def _cancelled(self, event: events.Cancelled) -> Iterator[Notice]:
         cancelled = self._ledger.register[event.instruction]
-        for side in _sides(cancelled):
+        for side in items.both_sides(cancelled):
             yield self._status(side, processing="cancelled", code=event.code, message=event.message)
         if cancelled.withdrawn:
             yield from self._allege("semt.020", cancelled)
@@ -180,7 +180,3 @@ class Notices:
 
 def _answer(sender: str, item: Item, channel: str | None) -> Notice:
     return Notice("sese.027" if item["action"] == "cancel" else "sese.031", sender, item, channel)
-
-
-def _sides(side: Instruction) -> tuple[Instruction, ...]:
-    return side.transaction.sides if side.transaction else (side,)
