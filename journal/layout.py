@@ -40,6 +40,8 @@ def translated(name: str, doing: str) -> Iterator[None]:
     """Turn SQLite's and the system's errors into one that names the journal."""
     try:
         yield
+    except UnicodeDecodeError as error:  # SQLite's own message quotes the damaged bytes.
+        raise JournalError(f"{name} is damaged, or is not a journal") from error
     except (sqlite3.Error, OSError) as error:
         damaged = getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
         cause = "is damaged, or is not a journal" if damaged else f"cannot be {doing}"
