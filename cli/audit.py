@@ -47,8 +47,9 @@ def command(
     faults += [f"event {each.seq}: {each.message}" for each in found.violations]
     if log:
         # Where the audit could read no further, neither can the log. The fault follows on standard error.
-        with suppress(*((JournalError, InvariantBroken, LookupError) if faults else ())):
-            audit_log(folder, json_logger(sys.stdout.buffer))
+        unreadable = (JournalError, InvariantBroken, LookupError) if faults else ()
+        with suppress(*unreadable), progress_bar("Logging") as progress:
+            audit_log(folder, json_logger(sys.stdout.buffer), None if sys.stdout.isatty() else progress)
         sys.stderr.writelines(f"{fault}\n" for fault in faults)
     elif json:
         print_json(found.as_dict())

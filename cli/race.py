@@ -11,6 +11,7 @@ from finality.cli.output import print_json, print_table, progress_bar
 from finality.lab.race import Outcome, race
 
 _TRACES_MAX = 8
+_NAMED_MAX = 16
 
 
 def command(
@@ -46,7 +47,9 @@ def command(
         *(word for name, value in given for word in (f"--{name}", value)),
     ]
     for number, outcome in enumerate(found.outcomes[:_TRACES_MAX], 1):
-        settled = ", ".join(outcome.settled) or "nothing"
+        settled = ", ".join(outcome.settled[:_NAMED_MAX]) or "nothing"
+        if len(outcome.settled) > _NAMED_MAX:
+            settled += f" and {len(outcome.settled) - _NAMED_MAX:,} more"
         print(f"\nOutcome {number}, in {outcome.schedules:,} of {found.schedules:,}: {settled} settled")
         _print_trace(outcome)
         print(shlex.join([*words, "--schedule", outcome.replay]))

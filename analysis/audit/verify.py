@@ -3,6 +3,8 @@
 import re
 from itertools import takewhile
 
+import msgspec
+
 from finality.analysis import result
 from finality.analysis.audit.auditor import Auditor
 from finality.analysis.audit.findings import Audit, Violation
@@ -35,7 +37,7 @@ def audit(source: Stored, *, expect_hash: str | None = None, progress: Progress 
 
 
 def _read(reader: Reader, findings: Audit, progress: Progress | None) -> None:
-    written = reader.note("last") or 0  # Before the head, since a writer may be adding to both.
+    written = _last_written(reader)  # Before the head, since a writer may be adding to both.
     last, findings.journal_hash = reader.head()
     events = with_progress(takewhile(lambda each: each[0] <= last, reader.events()), reader, progress)
     findings.events, opened = next(events, (0, None))
@@ -59,3 +61,10 @@ def _read(reader: Reader, findings: Audit, progress: Progress | None) -> None:
         findings.positions, findings.cash = result.positions(ledger), result.cash_balances(ledger)
     if last < written:
         raise JournalDamaged(reader.name, last + 1, "its last events are missing")
+
+
+def _last_written(reader: Reader) -> int:
+    try:
+        return msgspec.convert(reader.note("last") or 0, int)
+    except (msgspec.DecodeError, TypeError):
+        raise JournalError(f"{reader.name} is damaged: its note of the last event cannot be read") from None

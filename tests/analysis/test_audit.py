@@ -284,3 +284,17 @@ def test_filters_and_an_export_that_a_spreadsheet_does_not_run(tmp_path, capsys)
     assert exported("--account", "A") == exported("--until", "2026-03-02 10:59") == ["LOW"]
     assert exported("--since", "2026-03-02 11:00") == ["'=1+1"]
     assert exported("--security", "EUR") == []
+
+
+@pytest.mark.parametrize("value", ["zz", "[1]"])
+def test_an_unreadable_note_is_damage(stored, value):
+    with closing(sqlite3.connect(stored / "journal.db")) as database, database:
+        database.execute("UPDATE notes SET value = ?", (value,))
+    assert not audit(stored).intact
+
+
+def test_a_file_whose_schema_is_garbled_is_refused(stored, capsys):
+    file = stored / "journal.db"
+    file.write_bytes(file.read_bytes().replace(b"CREATE TABLE events", b"CREATE\xa0TABLE events"))
+    status, _, errors = call(capsys, "audit", stored)
+    assert (status, "is damaged" in errors) == (2, True)
