@@ -116,14 +116,13 @@ class Changes:
             self._pend(side, only_news=True)
 
     def _booked(self, event: events.Booked) -> None:
-        postings = items.postings(self.ledger, event)
-        self._bookings += postings
+        for part in event.parts:
+            self._bookings.append(posting := items.posting_of(self.ledger, part))
+            if not posting.last or part.transaction in self._marked:
+                for side in self.ledger.transaction(part.transaction).sides:
+                    self._pend(side)
         if event.movements:
             self._bookings += items.moved(self.ledger, event.movements)
-        for posting in postings:
-            if not posting.last or posting.part.transaction in self._marked:
-                for side in self.ledger.transaction(posting.part.transaction).sides:
-                    self._pend(side)
 
     def _held(self, event: events.Held) -> None:
         side = self.ledger.register[event.instruction]

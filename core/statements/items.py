@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from finality.core.books import HELD_IN
-from finality.core.events import Booked, Decided, Movement, Part
+from finality.core.events import Decided, Movement, Part
 from finality.core.instructions import Instruction, assets_of, sizes_of
 from finality.core.ledger import Ledger
 from finality.core.numbers import amount_text, quantity_text
@@ -89,29 +89,24 @@ def both_sides(side: Instruction) -> tuple[Instruction, ...]:
     return side.transaction.sides if side.transaction else (side,)
 
 
-def postings(ledger: Ledger, event: Booked) -> list[Posting]:
-    """Describe a booking that the ledger has just taken in."""
-    made = []
-    for part in event.parts:
-        delivery = ledger.register.instructions[part.transaction]
-        booked: Any = delivery.transaction
-        receipt = booked.receipt
-        made.append(
-            Posting(
-                ledger.seq,
-                ledger.day.now,
-                part,
-                delivery.order,
-                (receipt.id, receipt.order) if receipt and receipt.id > 0 else None,
-                booked.isd,
-                delivery.entered,
-                booked.legs,
-                booked.quantity,
-                booked.amount,
-                booked.status == "settled",
-            )
-        )
-    return made
+def posting_of(ledger: Ledger, part: Part) -> Posting:
+    """Describe a part of the booking that the ledger has just taken in."""
+    delivery = ledger.register.instructions[part.transaction]
+    booked: Any = delivery.transaction
+    receipt = booked.receipt
+    return Posting(
+        ledger.seq,
+        ledger.day.now,
+        part,
+        delivery.order,
+        (receipt.id, receipt.order) if receipt is not None and receipt.id > 0 else None,
+        booked.isd,
+        delivery.entered,
+        booked.legs,
+        booked.quantity,
+        booked.amount,
+        booked.status == "settled",
+    )
 
 
 def paid(posting: Posting) -> Iterator[CashEntry]:

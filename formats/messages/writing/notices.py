@@ -99,12 +99,13 @@ class Notices:
 
     def _booked(self, event: events.Booked) -> Iterator[Notice]:
         ledger = self._ledger
-        for posting in items.postings(ledger, event):
-            live, family = ledger.transaction(posting.part.transaction).sides, family_of(posting.order)
+        for part in event.parts:
+            posting = items.posting_of(ledger, part)
+            live, family = ledger.transaction(part.transaction).sides, family_of(posting.order)
             for side, instruction in zip(posting.sides(), live, strict=True):
                 item, recipient = items.posting(ledger.static, posting, side), self._party(side.account)
                 if family is None:
-                    code = "SSET" if not item["part"] else "SPAS" if posting.part.amount else "SUNS"
+                    code = "SSET" if not item["part"] else "SPAS" if part.amount else "SUNS"
                     message = f"{item['amount']} {item['currency']} was transferred"
                     yield Notice("camt.025", recipient, item | {"code": code, "message": message})
                 else:
