@@ -9,7 +9,7 @@ import os
 import sys
 from pathlib import Path
 
-_MODULES = ("amounts", "booking", "netting", "queue")
+_MODULES = ("amounts", "arrivals", "booking", "bookkeeping", "netting", "queue")
 
 
 def _load(name: str) -> bool:

@@ -16,7 +16,7 @@ from finality.actors.reporter import Reporter
 from finality.actors.schedule import Option, Schedule
 from finality.actors.stopwatch import Stopwatch
 from finality.core.lifecycle import FINAL
-from finality.core.orders import Order, ReportAsked, Subscribed, Timed
+from finality.core.orders import Funded, Instructed, Order, ReportAsked, Subscribed, Timed, Traded
 from finality.core.validation import Refusal
 from finality.journal.writer import Writer
 
@@ -43,9 +43,10 @@ class Dispatcher:
 
     async def settle(self, orders: Sequence[Order]) -> list[Outcome]:
         """Take in orders that arrive together, and return their outcomes once the engine is idle."""
-        office, handlers, outcomes = self._office, self._handlers, list[Outcome]()
+        office, outcomes = self._office, list[Outcome]()
         arrivals: deque[Order] = deque()
-        for order in orders:
+        while (index := len(outcomes) + len(arrivals)) < len(orders):
+            order = orders[index]
             if type(order) is Timed:  # The clock never moves in the middle of work.
                 await self._drain(arrivals, outcomes)
                 outcomes.append(await self._move_clock(order))
@@ -54,17 +55,25 @@ class Dispatcher:
             if self._schedule:
                 arrivals.append(order)
                 continue
-            outcomes.append(handlers[type(order)](order))
+            if not self._intake.arrivals.take(orders, outcomes):
+                outcomes.append(self._handle(order))
             if office.mail or office.sent:
                 await self._in_turn()
         await self._drain(arrivals, outcomes)
         return outcomes
+
+    def _handle(self, order: Order) -> Outcome:
+        outcome = self._handlers[type(order)](order)
+        if type(order) not in (Traded, Instructed, Funded) or self._office.ledger.links.awaited:
+            self._intake.arrivals.forget()
+        return outcome
 
     async def _move_clock(self, order: Timed) -> Outcome:
         ledger = self._office.ledger
         if order.at < ledger.day.now:
             message = f"the clock cannot go back from {ledger.day.now} to {order.at}"
             return self._intake.reject(order, Refusal("OTHR", message))
+        self._intake.arrivals.forget()
         for _ in self.clock.advance(order.at):
             await self._drain(deque(), [])
         return ledger.seq
@@ -142,7 +151,7 @@ class Dispatcher:
                     await batons[owner].hand_over(choice)
                 else:
                     order = arrivals.popleft()
-                    outcomes.append(self._handlers[type(order)](order))
+                    outcomes.append(self._handle(order))
 
 
 class _Baton:

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
+from finality._speedups.arrivals import Arrivals
 from finality.actors.desk import Desk
 from finality.actors.maintenance import Maintenance
 from finality.actors.office import Office
 from finality.core import orders, realignment, reasons, validation
-from finality.core.events import Alleged, Booked, Decided, Matched, Rejected, Repeated
+from finality.core.events import Alleged, Booked, Decided, Matched, Part, Rejected, Repeated
 from finality.core.instructions import Instruction, Transaction
 from finality.core.validation import Refusal
 
@@ -18,6 +19,7 @@ Outcome = int | Rejected | Repeated | Decided
 class Intake:
     def __init__(self, office: Office, desk: Desk) -> None:
         self._ledger, self._record, self._desk = office.ledger, office.record, desk
+        self.arrivals = Arrivals(office, desk.attempt, orders.Traded, Booked, Part)
         self._maintenance = Maintenance(office, desk)
         self.handlers: dict[type, Callable[[Any], Outcome]] = {
             orders.Traded: lambda order: self._accept(order, validation.check_trade),
@@ -63,8 +65,25 @@ class Intake:
         elif self._ledger.links.touched:
             self._desk.reconsider((instruction,), arrived=transaction)
         elif transaction:
+            if type(order) is orders.Traded and self._is_routine(transaction):
+                self.arrivals.clear(order, self._ledger.static.listing(order.isin))
             self._desk.attempt(transaction)
         return instruction.id
+
+    def _is_routine(self, transaction: Transaction) -> bool:
+        """Say whether any trade of this one's shape would need nothing but its own two debits."""
+        ledger = self._ledger
+        by_particulars = (
+            ledger.blocked_accounts or ledger.blocked_securities or ledger.limits or ledger.links.awaited
+        )
+        if (
+            by_particulars
+            or ledger.static.market.csd_links
+            or transaction.delivery.ties
+            or transaction.terms.administrator
+        ):
+            return False
+        return not reasons.obstacles(ledger, transaction) and self._desk.is_open_for((transaction,))
 
     def _match(self, instruction: Instruction) -> Transaction | None:
         matching = self._ledger.matching

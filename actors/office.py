@@ -1,6 +1,7 @@
 """What the actors of one market share: the ledger, the journal, and the work that is waiting."""
 
 from collections import deque
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from finality.core.events import Attempt
@@ -15,10 +16,11 @@ if TYPE_CHECKING:
 
 
 class Office:
-    ledger: Ledger  # Set once recovery has rebuilt it, with this office's actors as its balances.
+    ledger: Ledger
+    # Makes something happen. It returns the instruction or request that the event brought, if any.
+    record: Callable[[Event], Any]
 
-    def __init__(self, journal: list[Event], ordering: Ordering | None) -> None:
-        self._journal = journal
+    def __init__(self, ordering: Ordering | None) -> None:
         self.ordering = ordering
         self.mail: deque[tuple[Position, Credit]] = deque()  # Handled before anything else is attempted.
         self.passes: deque[Pass] = deque()
@@ -26,7 +28,6 @@ class Office:
         self.sent: deque[tuple[Transaction, Attempt]] = deque()  # Attempts that nothing waits for.
         self.awaited: dict[Position, None] = {}  # The actors that have a queue, in a repeatable order.
 
-    def record(self, event: Event) -> Any:
-        """Make something happen. Returns the instruction or request that the event brought, if any."""
-        self._journal.append(event)
-        return self.ledger.apply(event)
+    def open(self, ledger: Ledger, journal: list[Event]) -> None:
+        """Start work on a ledger whose balances are this office's actors."""
+        self.ledger, self.record, ledger.keeper.journal = ledger, ledger.keeper.record, journal

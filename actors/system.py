@@ -22,6 +22,7 @@ from finality.journal.replay import recall, recover
 from finality.journal.writer import Writer
 
 SNAPSHOT_EVERY = 100_000  # Events, at the least.
+SWEEP_EVERY = 4096  # Ended instructions and requests.
 
 
 class System:
@@ -37,7 +38,7 @@ class System:
     ) -> None:
         """Recover what the journal holds. A new one starts at `start`, and then needs `begin`."""
         self.journal, self.schedule, self.fresh = journal, schedule, not journal.seq
-        self._office = office = Office(journal.pending, ordering)
+        self._office = office = Office(ordering)
         books = Books(partial(Position, office))
         self._snapshot_seq = 0
         if self.fresh:
@@ -46,17 +47,18 @@ class System:
             journal.pending.append(
                 opened := Opened(static.market, start, static.calendar.business_date(start), rule)
             )
-            office.ledger = Ledger(opened, books)
+            office.open(Ledger(opened, books), journal.pending)
             for entry in static.calendar.timetable(opened.business_date):
                 if entry.at <= start:
                     office.record(Reached(entry.milestone, entry.business_date))
         else:
-            office.ledger, self._snapshot_seq = recover(journal, books)
+            recovered, self._snapshot_seq = recover(journal, books)
+            office.open(recovered, journal.pending)
             books.check_conservation()
             if market and (static := StaticData(market)).market != office.ledger.static.market:
                 check_redefinition(office.ledger, static)
                 office.record(Redefined(static.market))
-        self.ledger = office.ledger
+        self.ledger, self._archived, self._requests_kept = office.ledger, bool(self._snapshot_seq), 0
         self.dispatcher = Dispatcher(office, journal, schedule, real_time)
 
     async def begin(self, opening: Sequence[Funded]) -> None:
@@ -65,26 +67,33 @@ class System:
         self._office.record(Started())
 
     async def settle(self, orders: Sequence[Order]) -> list[Outcome]:
-        if self._snapshot_seq:
+        if self._archived:
             self.recall(refs_in(orders))
         return await self.dispatcher.settle(orders)
 
     def recall(self, refs: Sequence[str]) -> None:
-        if self._snapshot_seq and refs:
+        if self._archived:
             recall(self.journal, self.ledger, refs)
 
     def commit(self) -> None:
         """Make all that has happened durable. The engine is idle, so no pass is ever stored half done."""
         ledger = self.ledger
         # A snapshot costs as much as what is open, so that much has to happen between two.
-        size = 4 * (len(ledger.open) + len(ledger.matching.unmatched)) + ledger.books.count
+        size = 10 * (len(ledger.open) + len(ledger.matching.unmatched) + ledger.books.count)
         if ledger.seq - self._snapshot_seq >= SNAPSHOT_EVERY + size:
             self.take_snapshot()
+        elif len(ledger.register.ended) + len(ledger.register.requests) - self._requests_kept >= SWEEP_EVERY:
+            self.sweep()
         self.journal.commit()
+
+    def sweep(self, thorough: bool = False) -> None:
+        """Move what has ended from memory to the archive."""
+        self.journal.archive(snapshot.retire(self.ledger, thorough))
+        self._archived, self._requests_kept = True, len(self.ledger.register.requests)
 
     def take_snapshot(self) -> None:
         """Archive what is finished, and store the rest with the next commit."""
         self.ledger.books.check_conservation()
-        self.journal.archive(snapshot.retire(self.ledger))
+        self.sweep(thorough=True)
         self.journal.keep_snapshot("ledger", snapshot.VERSION, snapshot.capture(self.ledger))
         self._snapshot_seq = self.ledger.seq

@@ -63,6 +63,9 @@ class Books:
                     self.at(Place(place.account, place.asset, place.cash))
         return balance
 
+    def named(self, account: str, asset: str, cash: bool, sub: str) -> Holding:
+        return self.at(Place(account, asset, cash, sub))
+
     def find(self, place: Place) -> Holding | None:
         if place.sub == "AWAS":
             return (self.cash if place.cash else self.positions).get(place.account, {}).get(place.asset)

@@ -1,24 +1,25 @@
 """The state of a market, as the sum of its events.
 
 `apply` is the only way it changes, in a running engine and in a replay alike. It decides
-nothing, so a journal outlives any change to the rules.
+nothing, so a journal outlives any change to the rules. Its busiest steps are in `_speedups.bookkeeping`.
 """
 
 from collections.abc import Callable, Sequence
 from datetime import date
-from typing import Any
+from typing import Any, NoReturn, cast
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from finality._speedups.booking import Postings
+from finality._speedups.bookkeeping import Bookkeeper
 from finality.core import events, orders
-from finality.core.books import COLLATERAL, CONDITIONAL, Books, Holding, headroom_of
+from finality.core.books import COLLATERAL, CONDITIONAL, Books, headroom_of
 from finality.core.day import Day
 from finality.core.errors import InvariantBroken, invariant
 from finality.core.events import Movement, Place
 from finality.core.instructions import Instruction, Request, Transaction, assets_of, sizes_of
-from finality.core.lifecycle import INSTRUCTION, REQUEST, RESTRICTION, Happening
+from finality.core.lifecycle import INSTRUCTION, REQUEST, RESTRICTION
 from finality.core.links import Links
 from finality.core.matching import Matching
 from finality.core.orders import PLAIN_OPTIONS, Event, Terms
@@ -55,18 +56,19 @@ class Ledger:
         self.pledges: dict[Place, list[Movement]] = {}  # Collateral, by the place of the credit it backs.
         self.tally = Tally()
         self.observers: list[Observer] = []  # Each is called after an event is applied, with its number.
-        self._appliers: dict[type, Callable[[Any], object]] = {
+        self.keeper = Bookkeeper(self, Instruction, Transaction, PLAIN_OPTIONS, INSTRUCTION)
+        self.appliers: dict[type, Callable[[Any], object]] = {
             kind: getattr(self, f"_on_{kind.__name__.lower()}", _no_change)
             for kind in events.AnyEvent.__args__
         }
+        self.appliers.update({orders.Traded: self.keeper.on_traded, events.Booked: self.keeper.on_booked})
+        self.apply: Callable[[Event], Any] = self.keeper.apply
+        self.postings: Callable[[Sequence[events.Part], Sequence[Movement]], Postings] = self.keeper.postings
+        self.cash_account: Callable[[Instruction], str] = self.keeper.cash_account
+        self.pair: Callable[[Instruction, Instruction], Transaction] = self.keeper.pair
 
-    def apply(self, event: Event) -> Any:
-        """Apply the next event, and return the instruction or request that it brought, if any."""
-        self.seq += 1
-        made = self._appliers[type(event)](event)
-        for observer in self.observers:
-            observer(self.seq, event)
-        return made
+    def halt(self, promise: str) -> NoReturn:
+        raise InvariantBroken(promise)
 
     def transaction(self, id: int) -> Transaction:
         transaction = self.register[id].transaction
@@ -74,33 +76,13 @@ class Ledger:
             raise InvariantBroken("only a matched instruction settles")
         return transaction
 
-    def postings(self, parts: Sequence[events.Part], movements: Sequence[Movement] = ()) -> Postings:
-        """Return the net effect of a booking on each balance."""
-        postings, instructions, at = Postings(), self.register.instructions, self.books.at
-        for part in parts:
-            postings.settle(instructions[part.transaction].transaction.legs, part.quantity, part.amount)  # type: ignore[union-attr]
-        for move in movements:
-            postings.move(move.source and at(move.source), move.target and at(move.target), move.size)
-        return postings
-
-    def cash_account(self, side: Instruction) -> str:
-        return side.options.cash_account or self.static.cash_accounts.get(side.account, side.account)
-
     def admit(self, id: int, order: orders.Acceptance, isd: date | None = None) -> Instruction:
         """Register the instructions of an order, and return the first. A snapshot states the `isd`."""
-        now = self.day.now
         if type(order) is orders.Traded:
-            terms = order.terms
-            isd = isd or terms.isd or self.day.default_isd(terms.currency, self.static.calendar)
-            first = Instruction(id, order, order.seller, True, order.delivery, isd, now)
-            buyer = Instruction(-id, order, order.buyer, False, order.receipt, isd, now)
-            self.pair(first, buyer)
-            self.register.enter(order.ref, (first, buyer))
-        else:
-            first = self._single(id, order, isd)
-            self.register.enter(order.ref, (first,))
-        self.register.instructions[id] = first
-        return first
+            return cast(Instruction, self.keeper.admit_trade(id, order, isd))
+        single = self.register.instructions[id] = self._single(id, order, isd)
+        self.register.enter(order.ref, (single,))
+        return single
 
     def _single(self, id: int, order: Any, isd: date | None) -> Instruction:
         isin, currency = assets_of(order)
@@ -124,44 +106,15 @@ class Ledger:
         single.transaction = Transaction(id, single, None, isin, terms, isd, *sizes_of(order), legs, fill)
         return single
 
-    def pair(self, delivery: Instruction, receipt: Instruction) -> Transaction:
-        order: Any = delivery.order
-        terms = order.terms
-        source = target = payer = payee = None
-        if order.quantity:
-            source, target = self._position(delivery, order.isin), self._position(receipt, order.isin)
-        if order.amount:
-            payer, payee = self._purse(receipt, terms.currency), self._purse(delivery, terms.currency)
-        legs = (source, target, payee, payer) if terms.seller_pays else (source, target, payer, payee)
-        delivery.transaction = receipt.transaction = transaction = Transaction(
-            delivery.id,
-            delivery,
-            receipt,
-            order.isin,
-            terms,
-            delivery.isd,
-            order.quantity,
-            order.amount,
-            legs,
-        )
-        return transaction
+    def _on_instructed(self, order: orders.Acceptance) -> Instruction:
+        single = self.admit(self.seq, order)
+        if single.transaction is None:
+            self.matching.add(single)
+        if single.options is not PLAIN_OPTIONS or self.links.awaited:
+            self.links.enter(single)
+        return single
 
-    def _position(self, side: Instruction, isin: str) -> Holding:
-        return self.books.at(Place(side.account, isin, False, side.options.sub_balance))
-
-    def _purse(self, side: Instruction, currency: str) -> Holding:
-        return self.books.at(Place(self.cash_account(side), currency, True))
-
-    def _on_traded(self, order: orders.Acceptance) -> Instruction:
-        first = self.admit(self.seq, order)
-        if first.transaction is None:
-            self.matching.add(first)
-        for side in first.transaction.sides if first.transaction else (first,):
-            if side.options is not PLAIN_OPTIONS or self.links.awaited:
-                self.links.enter(side)
-        return first
-
-    _on_instructed = _on_restricted = _on_transferred = _on_traded
+    _on_restricted = _on_transferred = _on_instructed
 
     def _on_matched(self, event: events.Matched) -> Transaction:
         delivery, receipt = self.register[event.delivery], self.register[event.receipt]
@@ -178,32 +131,17 @@ class Ledger:
         self.matching.forget_allegement(self.register[event.instruction])
         self.register[event.instruction].alleged = True
 
-    def _on_booked(self, event: events.Booked) -> None:
-        invariant(self.postings(event.parts, event.movements).post(), "no balance goes below zero")
-        for part in event.parts:
-            transaction = self.transaction(part.transaction)
-            transaction.quantity -= part.quantity
-            transaction.amount -= part.amount
-            transaction.parts += 1
-            transaction.lacks = ()
-            invariant(transaction.quantity >= 0 and transaction.amount >= 0, "a part fits the remainder")
-            if transaction.fill == "once" or not (transaction.quantity or transaction.amount):
-                self._end(transaction, "book-rest")
-                self.tally.settled += 1
-            else:
-                self._advance(transaction, "book-part")
-                self.tally.parts += 1
-                transaction.released = max(transaction.released - part.quantity, 0)
-                transaction.delivery.changed = self.day.now
-                if self.day.window_open:
-                    counts = self.day.parts_in_window
-                    counts[transaction.id] = counts.get(transaction.id, 0) + 1
-            if transaction.delivery.ties:
-                self.links.booked(transaction)
-        if event.movements:
-            self._note(event.movements)
+    def note_part(self, transaction: Transaction, quantity: int) -> None:
+        """Keep what has to be known of a booking that left a remainder."""
+        self.keeper.advance(transaction, "book-part")
+        self.tally.parts += 1
+        transaction.lacks, transaction.released = (), max(transaction.released - quantity, 0)
+        transaction.delivery.changed = self.day.now
+        if self.day.window_open:
+            counts = self.day.parts_in_window
+            counts[transaction.id] = counts.get(transaction.id, 0) + 1
 
-    def _note(self, movements: Sequence[Movement]) -> None:
+    def note_movements(self, movements: Sequence[Movement]) -> None:
         """Keep what has to be known of movements later on."""
         pledged: list[Movement] = []
         for move in movements:
@@ -229,28 +167,18 @@ class Ledger:
         transaction = self.open[event.transaction] = self.transaction(event.transaction)
         transaction.reasons = event.delivery, event.receipt
         if event.failing and transaction.status == "pending":
-            self._advance(transaction, "miss-cut-off")
+            self.keeper.advance(transaction, "miss-cut-off")
 
     def _on_cancelled(self, event: events.Cancelled) -> None:
         instruction = self.register[event.instruction]
         if transaction := instruction.transaction:
-            self._end(transaction, "cancel")
+            self.keeper.end(transaction, "cancel")
         else:
             self.matching.remove(instruction)
             instruction.withdrawn = True
+            self.register.ended.append(instruction)
         self.tally.cancelled += 1
         self.links.cancelled(transaction.sides if transaction else (instruction,), self.day.today)
-
-    def _advance(self, transaction: Transaction, happening: Happening) -> None:
-        status = INSTRUCTION[transaction.status].get(happening)
-        if status is None:
-            raise InvariantBroken(f"{happening} cannot happen to a transaction that is {transaction.status}")
-        transaction.status = status
-
-    def _end(self, transaction: Transaction, happening: Happening) -> None:
-        self._advance(transaction, happening)
-        if self.open.pop(transaction.id, None):
-            transaction.reasons, transaction.lacks, transaction.released = ((), ()), (), 0
 
     def _on_funded(self, order: orders.Funded) -> None:
         balance = self.books.at(Place(order.account, order.asset, order.cash))

@@ -13,6 +13,8 @@ class Register:
         self.static = static
         self.instructions: dict[int, Instruction] = {}  # A buyer's side is reached through its seller's.
         self.requests: dict[int, Request] = {}
+        self.ended: list[Instruction] = []  # Since the last sweep. A pair goes by its delivery.
+        self.lingering: list[Instruction] = []  # Ended before that, but something open refers to them.
         self.by_ref: dict[str, tuple[Entry, ...]] = {}
 
     def __getitem__(self, id: int) -> Instruction:
@@ -28,12 +30,13 @@ class Register:
         if earlier is not entries:
             self.by_ref[ref] = tuple(sorted(earlier + entries, key=lambda entry: abs(entry.id)))
 
-    def strike(self, entry: Entry) -> None:
-        ref = entry.order.ref
-        if ref is not None:
-            self.by_ref[ref] = tuple(other for other in self.by_ref[ref] if other is not entry)
-            if not self.by_ref[ref]:
-                del self.by_ref[ref]
+    def strike(self, *entries: Entry | None) -> None:
+        """Free the references of these entries."""
+        for entry in entries:
+            if entry and (ref := entry.order.ref) is not None:
+                self.by_ref[ref] = tuple([other for other in self.by_ref[ref] if other is not entry])
+                if not self.by_ref[ref]:
+                    del self.by_ref[ref]
 
     def party(self, account: str | None) -> str | None:
         return None if account is None else self.static.party(account)

@@ -3,8 +3,9 @@
 Both are shortcuts: the events alone can always rebuild them.
 """
 
+from collections.abc import Callable
 from datetime import date, datetime
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 
@@ -19,8 +20,20 @@ from finality.core.orders import PLAIN_OPTIONS, Acceptance, Funded, Link, Option
 
 # Any change to the classes below raises it. A snapshot of another version is ignored.
 VERSION = 1
-# How an archived instruction ended: its status, remaining quantity and amount. None is settled in full.
-Ending = tuple[Status, int, int] | None
+
+
+class Ending(Value, frozen=True, array_like=True):
+    """How an archived instruction ended. A trade that settled in full needs none."""
+
+    status: Status
+    quantity: int  # Remaining.
+    amount: int
+    counterpart: int | None = None  # The id of the other side, if it was instructed apart.
+
+
+class Retired(NamedTuple):
+    in_full: dict[str, int]  # Ids by reference.
+    others: list[tuple[str, int, Ending | None]]
 
 
 class _Side(Value, frozen=True):
@@ -71,36 +84,34 @@ class Snapshot(Value, frozen=True):
     pledges: list[tuple[Place, list[Movement]]]
 
 
-def retire(ledger: Ledger) -> list[tuple[str, int, Ending]]:
-    """Drop all that is finished and that nothing open refers to, and return it for the archive."""
-    register, retired = ledger.register, list[tuple[str, int, Ending]]()
-    instructions, requests, by_ref = register.instructions, register.requests, register.by_ref
-    register.instructions, register.requests, register.by_ref = {}, {}, {}
-    for id, instruction in instructions.items():
-        transaction = instruction.transaction
-        if transaction is None:
-            ending: Ending = ("cancelled", *instruction.remaining)
-            done = instruction.withdrawn and not _is_needed(instruction)
-        else:
-            left = transaction.status != "settled" or transaction.fill == "once"
-            ending = (transaction.status, transaction.quantity, transaction.amount) if left else None
-            done = transaction.status in FINAL
-            if done and (instruction.ties or transaction.fill == "pre-empting"):
-                done = not any(map(_is_needed, transaction.sides))
-        if done:
-            retired.append((instruction.order.ref, id, ending))
-        else:
-            register.instructions[id] = instruction
-            other = instruction.counterpart
-            register.enter(
-                instruction.ref, (instruction, other) if other and other.id == -id else (instruction,)
-            )
-    for id, request in requests.items():
-        if request.status == "pending":
-            ledger.note_request(request)
-        elif request.order.ref is not None and request in by_ref.get(request.order.ref, ()):
-            retired.append((request.order.ref, id, None))
+def retire(ledger: Ledger, thorough: bool) -> Retired:
+    """Drop what has ended and that nothing open refers to, and return it for the archive.
+
+    Only a `thorough` sweep looks again at what an earlier one had to keep.
+    """
+    register = ledger.register
+    if thorough:
+        register.ended += register.lingering
+        register.lingering.clear()
+    in_full, firsts, staying = ledger.keeper.retire(lambda first: any(map(_is_needed, _sides(first))))
+    register.lingering += staying
+    retired = Retired(in_full, [])
+    for first in firsts:
+        apart = [side for side in _sides(first) if side.id > 0]
+        for side, other in zip(apart, apart[::-1], strict=True):
+            ending = Ending(side.status, *side.remaining, None if other is side else other.id)
+            retired.others.append((side.ref, side.id, ending))
+            register.instructions.pop(side.id, None)
+    for request in [request for request in register.requests.values() if request.status != "pending"]:
+        del register.requests[request.id]
+        if (ref := request.order.ref) is not None and request in register.by_ref.get(ref, ()):
+            register.strike(request)
+            retired.others.append((ref, request.id, None))
     return retired
+
+
+def _sides(instruction: Instruction) -> tuple[Instruction, ...]:
+    return instruction.transaction.sides if instruction.transaction else (instruction,)
 
 
 def _is_needed(instruction: Instruction) -> bool:
@@ -111,20 +122,26 @@ def _is_needed(instruction: Instruction) -> bool:
     return any(not other.finished for other in linked)
 
 
-def recall(ledger: Ledger, id: int, order: Acceptance | Requested | Funded, ending: Ending) -> None:
+def recall(ledger: Ledger, id: int, ending: Ending | None, order_of: Callable[[int], Any]) -> None:
     """Bring back something archived, so that a retry, a link or a query can find it."""
+    order = order_of(id)
     if isinstance(order, Requested | Funded):
         ledger.note_request(Request(id, order, order.account, ledger.day.now, "executed"))
         return
-    instruction = ledger.admit(id, order)
-    # A one-sided instruction comes back without its counterpart, so it stands in for it.
-    transaction = instruction.transaction or ledger.pair(instruction, instruction)
-    transaction.status, transaction.quantity, transaction.amount = ending or ("settled", 0, 0)
-    transaction.drawn = transaction.undrawn
+    instruction, ending = ledger.admit(id, order), ending or Ending("settled", 0, 0)
+    if ending.counterpart:
+        sides = instruction, ledger.admit(ending.counterpart, order_of(ending.counterpart))
+        ledger.pair(*(sides if instruction.delivers else sides[::-1]))
+    if transaction := instruction.transaction:
+        _copy(ending, transaction, ("status", "quantity", "amount"))
+        transaction.drawn = transaction.undrawn
+    else:
+        instruction.withdrawn = True
+    ledger.register.ended.append(_sides(instruction)[0])
 
 
 def capture(ledger: Ledger) -> Snapshot:
-    """Describe a ledger that has just been through `retire`."""
+    """Describe a ledger that has just been through a thorough `retire`."""
     instructions = ledger.register.instructions
     transactions = [each.transaction for each in instructions.values() if each.transaction and each.delivers]
     buyers = [each.receipt for each in transactions if each.receipt and each.receipt.id < 0]
@@ -197,6 +214,8 @@ def restore(snapshot: Snapshot, books: Books | None = None) -> Ledger:
         side.cancellation = ledger.register.requests.get(described.cancellation or 0)
         if side.status == "unmatched":
             ledger.matching.add(side)
+        elif side.finished and side is _sides(side)[0]:
+            ledger.register.lingering.append(side)
     for id, described in snapshot.sides.items():
         _retie(ledger, ledger.register[id], described)
     for ref, owner, notice_from in snapshot.notices:

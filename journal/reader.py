@@ -153,11 +153,17 @@ class Reader:
                 return bytes(body)
         return None
 
-    def archived(self, refs: Sequence[str]) -> list[tuple[int, Ending]]:
+    def archived(self, refs: Sequence[str]) -> list[tuple[int, Ending | None]]:
         """Return the number and the ending of everything archived under these references."""
+        # References often count upwards, and then one look at their range answers for them all.
+        if not (
+            refs
+            and self._query("SELECT 1 FROM archive WHERE ref BETWEEN ? AND ? LIMIT 1", min(refs), max(refs))
+        ):
+            return []
         sql = "SELECT seq, ending FROM json_each(?) AS wanted CROSS JOIN archive ON ref = wanted.value"
-        found = self._query(sql, layout.ENCODER.encode(refs).decode())
-        return [(seq, ending and _ENDING.decode(ending)) for seq, ending in sorted(set(found))]
+        found = dict(self._query(sql, layout.ENCODER.encode(refs).decode()))
+        return [(seq, found[seq] and _ENDING.decode(found[seq])) for seq in sorted(found)]
 
 
 def _until(rows: Iterator[tuple[int, bytes, Any]], end: int) -> Iterator[tuple[int, bytes, Any]]:

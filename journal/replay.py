@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
-from typing import Any
 
 import msgspec
 
@@ -54,19 +53,19 @@ def recover(reader: Reader, books: Books) -> tuple[Ledger, int]:
     ledger = snapshot.restore(msgspec.json.decode(stored, type=snapshot.Snapshot), books)
     taken_at = ledger.seq
     for events in _batches(event for _, event in reader.events(taken_at + 1)):
-        recall(reader, ledger, refs_in(events))
+        recall(reader, ledger, refs_in(events), taken_at)  # The archive runs ahead of the snapshot.
         for event in events:
             ledger.apply(event)
     return ledger, taken_at
 
 
-def recall(reader: Reader, ledger: Ledger, refs: Sequence[str]) -> None:
+def recall(reader: Reader, ledger: Ledger, refs: Sequence[str], ended_by: int | None = None) -> None:
     """Bring whatever was archived under these references back into the ledger."""
     register = ledger.register
     for seq, ending in reader.archived(refs):
-        if seq not in register.instructions and seq not in register.requests:
-            order: Any = reader.event(seq)
-            snapshot.recall(ledger, seq, order, ending)
+        known = seq in register.instructions or seq in register.requests
+        if not known and (ended_by is None or seq <= ended_by):
+            snapshot.recall(ledger, seq, ending, reader.event)
 
 
 def _batches(events: Iterable[AnyEvent]) -> Iterator[list[AnyEvent]]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from finality.core.errors import JournalError
 from finality.core.orders import Event
-from finality.core.snapshot import Ending
+from finality.core.snapshot import Retired
 from finality.journal import layout
 from finality.journal.reader import Reader, locate
 
@@ -67,8 +67,10 @@ class Writer(Reader):
         row = name, self.seq + len(self.pending), version, hashlib.sha256(body).digest(), body
         self._change("REPLACE INTO snapshot VALUES (?, ?, ?, ?, ?)", [row])
 
-    def archive(self, retired: Sequence[tuple[str, int, Ending]]) -> None:
-        rows = [row if row[2] is None else (*row[:2], layout.ENCODER.encode(row[2])) for row in retired]
+    def archive(self, retired: Retired) -> None:
+        in_full = layout.ENCODER.encode(retired.in_full).decode()
+        self._change("REPLACE INTO archive SELECT key, value, NULL FROM json_each(?)", [(in_full,)])
+        rows = [(ref, seq, ending and layout.ENCODER.encode(ending)) for ref, seq, ending in retired.others]
         self._change("REPLACE INTO archive VALUES (?, ?, ?)", rows)
 
     def _change(self, sql: str, rows: Sequence[tuple[object, ...]]) -> None:

@@ -140,7 +140,11 @@ class _Writer:
             terms = {field: getattr(other, field) for field in self._terms()}
             side = "receive" if other.side == "deliver" else "deliver"
             return commands.Instruct(
-                side=side, account=other.counterparty, counterparty=other.account, **self._settling(), **terms
+                side=side,
+                account=other.counterparty,
+                counterparty=other.account,
+                **{**self._settling(), **({"ref": other.ref} if self._chance(0.3) else {})},
+                **terms,
             )
         account, counterparty = self._pair()
         side = self._draw.choice(["deliver", "receive"])

@@ -37,6 +37,8 @@ async def _play(case: Case) -> Reader:
         await system.settle(step if isinstance(step, list) else [step])
         if index in case.snapshots:
             system.take_snapshot()
+        elif index - 2 in case.snapshots:
+            system.sweep()
         system.commit()
         if index in case.crashes:
             system = System(journal, case.market, START, schedule=chooser)

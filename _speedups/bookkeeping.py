@@ -1,0 +1,206 @@
+"""The part of the ledger that every trade goes through: enter it, book it, and retire it.
+
+This package imports nothing from `core`, so the ledger hands over the classes to build.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from finality._speedups.booking import Postings
+
+if TYPE_CHECKING:
+    from finality._speedups import _cython as cython
+else:
+    try:
+        import cython
+    except ModuleNotFoundError:
+        from finality._speedups import _cython as cython
+
+
+@cython.final
+@cython.cclass
+class Bookkeeper:
+    journal: list[Any] = cython.declare(list, visibility="public")
+    ledger: Any
+    observers: list[Any]
+    instruction_class: Any
+    transaction_class: Any
+    plain_options: Any
+    transitions: dict[Any, Any]
+    instructions: dict[Any, Any]
+    by_ref: dict[Any, Any]
+    ended: list[Any]
+    open: dict[Any, Any]
+    positions: dict[Any, Any]
+    cash: dict[Any, Any]
+
+    def __init__(
+        self,
+        ledger: Any,
+        instruction_class: Any,
+        transaction_class: Any,
+        plain_options: Any,
+        transitions: Any,
+    ) -> None:
+        self.ledger, self.plain_options, self.transitions = ledger, plain_options, transitions
+        self.instruction_class, self.transaction_class = instruction_class, transaction_class
+        self.journal, self.observers, register = [], ledger.observers, ledger.register
+        self.instructions, self.by_ref, self.ended = register.instructions, register.by_ref, register.ended
+        self.open, self.positions, self.cash = ledger.open, ledger.books.positions, ledger.books.cash
+
+    @cython.ccall
+    def apply(self, event: Any) -> Any:
+        """Apply the next event, and return the instruction or request that it brought, if any."""
+        ledger = self.ledger
+        ledger.seq = seq = ledger.seq + 1
+        appliers: dict[Any, Any] = ledger.appliers
+        made = appliers[type(event)](event)
+        for observer in self.observers:
+            observer(seq, event)
+        return made
+
+    def record(self, event: Any) -> Any:
+        """Make something happen: queue the event for the journal, and apply it."""
+        self.journal.append(event)
+        return self.apply(event)
+
+    def on_traded(self, order: Any) -> Any:
+        ledger = self.ledger
+        seller = self.admit_trade(ledger.seq, order, None)
+        plain = seller.options is self.plain_options and order.receipt is self.plain_options
+        if not plain or ledger.links.awaited:
+            ledger.links.enter(seller)
+            ledger.links.enter(seller.transaction.receipt)
+        return seller
+
+    @cython.ccall
+    def admit_trade(self, id: Any, order: Any, isd: Any) -> Any:
+        """Register both sides of a trade, and return the seller's."""
+        day, terms = self.ledger.day, order.terms
+        isd = isd or terms.isd or day.default_isd(terms.currency, self.ledger.static.calendar)
+        seller = self.instruction_class(id, order, order.seller, True, order.delivery, isd, day.now)
+        buyer = self.instruction_class(-id, order, order.buyer, False, order.receipt, isd, day.now)
+        self.pair(seller, buyer)
+        self.instructions[id] = seller
+        sides = seller, buyer
+        if self.by_ref.setdefault(order.ref, sides) is not sides:
+            self.ledger.register.enter(order.ref, sides)
+        return seller
+
+    @cython.ccall
+    def pair(self, delivery: Any, receipt: Any) -> Any:
+        """Make the transaction of two matched sides, on the deliverer's figures."""
+        order = delivery.order
+        terms, isin, quantity, amount = order.terms, order.isin, order.quantity, order.amount
+        source = target = payer = payee = None
+        if quantity:
+            source, target = self._position(delivery, isin), self._position(receipt, isin)
+        if amount:
+            payer, payee = (
+                self._cash_account(receipt, terms.currency),
+                self._cash_account(delivery, terms.currency),
+            )
+        legs = (source, target, payee, payer) if terms.seller_pays else (source, target, payer, payee)
+        delivery.transaction = receipt.transaction = transaction = self.transaction_class(
+            delivery.id, delivery, receipt, isin, terms, delivery.isd, quantity, amount, legs
+        )
+        return transaction
+
+    @cython.cfunc
+    def _position(self, side: Any, isin: Any) -> Any:
+        sub = side.options.sub_balance
+        balance = _found(self.positions, side.account, isin) if sub == "AWAS" else None
+        return self.ledger.books.named(side.account, isin, False, sub) if balance is None else balance
+
+    @cython.cfunc
+    def _cash_account(self, side: Any, currency: Any) -> Any:
+        account = self.cash_account(side)
+        balance = _found(self.cash, account, currency)
+        return self.ledger.books.named(account, currency, True, "AWAS") if balance is None else balance
+
+    @cython.ccall
+    def cash_account(self, side: Any) -> Any:
+        defaults: dict[Any, Any] = self.ledger.static.cash_accounts
+        return side.options.cash_account or defaults.get(side.account, side.account)
+
+    @cython.ccall
+    def postings(self, parts: Any, movements: Any) -> Any:
+        """Return the net effect of a booking on each balance."""
+        postings = Postings()
+        for part in parts:
+            postings.settle(self.instructions[part.transaction].transaction.legs, part.quantity, part.amount)
+        for move in movements:
+            at = self.ledger.books.at
+            postings.move(move.source and at(move.source), move.target and at(move.target), move.size)
+        return postings
+
+    def on_booked(self, event: Any) -> None:
+        ledger = self.ledger
+        if not self.postings(event.parts, event.movements).post():
+            ledger.halt("no balance goes below zero")
+        for part in event.parts:
+            transaction = self.instructions[part.transaction].transaction
+            transaction.quantity = quantity = transaction.quantity - part.quantity
+            transaction.amount = amount = transaction.amount - part.amount
+            transaction.parts += 1
+            if quantity < 0 or amount < 0:
+                ledger.halt("a part fits the remainder")
+            if (quantity or amount) and transaction.fill != "once":
+                ledger.note_part(transaction, part.quantity)
+            else:
+                self.end(transaction, "book-rest")
+                ledger.tally.settled += 1
+            if transaction.delivery.ties is not None:
+                ledger.links.booked(transaction)
+        if event.movements:
+            ledger.note_movements(event.movements)
+
+    @cython.ccall
+    def advance(self, transaction: Any, happening: str) -> None:
+        moves: dict[Any, Any] = self.transitions[transaction.status]
+        status = moves.get(happening)
+        if status is None:
+            self.ledger.halt(f"{happening} cannot happen to a transaction that is {transaction.status}")
+        transaction.status = status
+
+    @cython.ccall
+    def end(self, transaction: Any, happening: str) -> None:
+        self.advance(transaction, happening)
+        if self.open.pop(transaction.id, None) is not None:
+            transaction.reasons, transaction.lacks, transaction.released = ((), ()), (), 0
+        self.ended.append(transaction.delivery)
+
+    def retire(self, is_needed: Any) -> Any:
+        """Forget what has ended, unless it is still needed. Returns three things.
+
+        They are the ids, by reference, of the trades that settled in full, which need no more said;
+        the other instructions; and those that stay.
+        """
+        in_full: dict[Any, Any] = {}
+        others, staying = [], []
+        for first in self.ended:
+            transaction = first.transaction
+            alone = first.ties is None and (transaction is None or transaction.fill != "pre-empting")
+            if not alone and is_needed(first):
+                staying.append(first)
+                continue
+            second = None if transaction is None else transaction.receipt
+            is_trade = second is not None and second.order is first.order
+            ref = first.order.ref
+            del self.instructions[first.id]
+            if is_trade and len(self.by_ref[ref]) == 2:
+                del self.by_ref[ref]
+            else:
+                self.ledger.register.strike(first, second)
+            if is_trade and alone and transaction.status == "settled" and ref not in in_full:
+                in_full[ref] = first.id
+                transaction.delivery = transaction.receipt = None  # No cycle is left for the collector.
+            else:
+                others.append(first)
+        self.ended.clear()
+        return in_full, others, staying
+
+
+@cython.cfunc
+def _found(book: dict[Any, Any], account: Any, asset: Any) -> Any:
+    balances: dict[Any, Any] | None = book.get(account)
+    return None if balances is None else balances.get(asset)
