@@ -66,8 +66,8 @@ class Bookkeeper:
     def on_traded(self, order: Any) -> Any:
         ledger = self.ledger
         seller = self.admit_trade(ledger.seq, order, None)
-        plain = seller.options is self.plain_options and order.receipt is self.plain_options
-        if not plain or ledger.links.awaited:
+        plain = order.delivery is self.plain_options and order.receipt is self.plain_options
+        if ledger.links.awaited or not (plain or (_is_untied(order.delivery) and _is_untied(order.receipt))):
             ledger.links.enter(seller)
             ledger.links.enter(seller.transaction.receipt)
         return seller
@@ -198,6 +198,11 @@ class Bookkeeper:
                 others.append(first)
         self.ended.clear()
         return in_full, others, staying
+
+
+@cython.cfunc
+def _is_untied(options: Any) -> cython.bint:
+    return not (options.links or options.pool or options.reservation)
 
 
 @cython.cfunc

@@ -218,5 +218,8 @@ def refs_in(events: Iterable[Event]) -> list[str]:
         elif isinstance(event, Transferred | Funded):
             refs.append(event.ref)
         for side in sides:
-            refs += getattr(side, "reservation", None), *(link.ref for link in side.links)
+            if side.links:
+                refs += [link.ref for link in side.links]
+            if type(side) is Options and side.reservation:
+                refs.append(side.reservation)
     return list(filter(None, refs))

@@ -1,0 +1,73 @@
+"""The benchmark's markets, as folders of CSV files that every contender reads."""
+
+import csv
+import random
+from pathlib import Path
+
+from stdnum import isin as isin_standard
+
+ISD = "2026-03-02"
+ACCOUNTS = [f"A{number:03}" for number in range(200)]
+ISINS = [(stem := f"XS00BENCH{number:02}") + isin_standard.calc_check_digit(stem) for number in range(100)]
+TRADE = ("ref", "seller", "buyer", "isin", "quantity", "amount", "isd")
+
+
+def euros(cents: int) -> str:
+    return f"{cents // 100}.{cents % 100:02}"
+
+
+def write(folder: Path, table: str, headings: tuple[str, ...], rows) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / f"{table}.csv").open("w", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(headings)
+        writer.writerows(rows)
+
+
+def trades(count: int):
+    draw = random.Random(1)
+    for number in range(count):
+        seller, buyer = draw.sample(ACCOUNTS, 2)
+        quantity = draw.randint(1, 1000)
+        amount = euros(quantity * draw.randint(1000, 20_000))
+        yield f"T{number:08}", seller, buyer, draw.choice(ISINS), quantity, amount, ISD
+
+
+def balances(folder: Path, quantity) -> None:
+    write(
+        folder,
+        "positions",
+        ("account", "isin", "quantity"),
+        ((a, i, quantity()) for a in ACCOUNTS for i in ISINS),
+    )
+    write(
+        folder, "cash", ("account", "currency", "amount"), ((account, "EUR", 10**12) for account in ACCOUNTS)
+    )
+
+
+def funded(folder: Path, count: int) -> Path:
+    balances(folder, lambda: 10**8)
+    write(folder, "trades", TRADE, trades(count))
+    return folder
+
+
+def one_sided(folder: Path, count: int) -> Path:
+    balances(folder, lambda: 10**8)
+    rows = (
+        row
+        for ref, seller, buyer, *rest in trades(count)
+        for row in ((ref, "deliver", seller, buyer, *rest), (ref, "receive", buyer, seller, *rest))
+    )
+    write(folder, "instructions", ("ref", "side", "account", "counterparty", *TRADE[3:]), rows)
+    return folder
+
+
+def scarce(folder: Path, count: int) -> Path:
+    """Stock is short enough for about a third of the trades to wait. They arrive in the 08:00 window."""
+    draw = random.Random(2)
+    mean = int(480 * (count / (len(ACCOUNTS) * len(ISINS))) ** 0.5) + 600
+    balances(folder, lambda: draw.randint(0, 2 * mean))
+    write(
+        folder, "trades", (*TRADE, "partial", "at"), ((*row, "PARQ", f"{ISD} 08:00") for row in trades(count))
+    )
+    return folder

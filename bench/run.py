@@ -1,0 +1,183 @@
+"""`make bench`: each contender on the same input, in turn, several times. It prints median ratios."""
+
+import argparse
+import json
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import inputs
+
+MILLION = 1_000_000
+# A row is its name, its target, and the two contenders whose times it divides: the first by the second.
+# A contender is a function in `contenders.py`, with a market or with a count.
+RATIOS = [
+    (
+        "csv",
+        "SQLite loop / finality, a million funded DvPs",
+        ">= 3",
+        ("sqlite", "funded", MILLION),
+        ("command_line", "funded", MILLION),
+    ),
+    (
+        "csv",
+        "SQLite loop / finality, 200,000 funded DvPs",
+        ">= 1",
+        ("sqlite", "funded", 200_000),
+        ("command_line", "funded", 200_000),
+    ),
+    (
+        "api",
+        "task for each balance / batch API",
+        ">= 10",
+        ("task_for_each_balance", "funded", MILLION),
+        ("batch_api", "funded", MILLION),
+    ),
+    (
+        "pure",
+        "pure build / compiled build",
+        ">= 3",
+        ("pure command_line", "funded", MILLION),
+        ("command_line", "funded", MILLION),
+    ),
+    (
+        "matching",
+        "one-sided / matched",
+        "<= 2.5",
+        ("command_line", "one_sided", MILLION),
+        ("command_line", "funded", MILLION),
+    ),
+    (
+        "payments",
+        "PSSimPy / finality, 50,000 payments",
+        ">= 100",
+        ("pssimpy", None, 50_000),
+        ("cash_payments", None, 50_000),
+    ),
+    (
+        "scarce",
+        "SQLite with retries / finality, 200,000 scarce",
+        ">= 10",
+        ("sqlite_with_retry", "scarce", 200_000),
+        ("command_line_in_window", "scarce", 200_000),
+    ),
+    (
+        "scaling",
+        "hot account, 100,000 / 10,000",
+        "<= 13",
+        ("hot_account", None, 100_000),
+        ("hot_account", None, 10_000),
+    ),
+    ("scaling", "chain, 100,000 / 10,000", "<= 13", ("chain", None, 100_000), ("chain", None, 10_000)),
+    ("scaling", "pool, 100,000 / 10,000", "<= 13", ("pool", None, 100_000), ("pool", None, 10_000)),
+    (
+        "scaling",
+        "look-alikes, 100,000 / 10,000",
+        "<= 13",
+        ("look_alikes", None, 100_000),
+        ("look_alikes", None, 10_000),
+    ),
+    (
+        "latency",
+        "lone DvP / one synced commit",
+        "<= 2",
+        ("lone_trade", None, 2000),
+        ("lone_commit", None, 2000),
+    ),
+    ("latency", "--version / import trio", "<= 3", ("version", None, 0), ("import_trio", None, 0)),
+    (
+        "floor",
+        "finality / reading the CSV and syncing the bytes",
+        "",
+        ("command_line", "funded", MILLION),
+        ("floor", "funded", MILLION),
+    ),
+    (
+        "floor",
+        "finality / the bare compiled loop",
+        "",
+        ("command_line", "funded", MILLION),
+        ("bare_loop", "funded", MILLION),
+    ),
+]
+FIGURES = [
+    ("latency", "200 concurrent callers", ("concurrent_callers", None, 40_000)),
+    ("memory", "a million idle positions (at most 300 bytes each)", ("idle_positions", None, MILLION)),
+    ("memory", "a million pending trades (at most 1,000 bytes each)", ("pending_trades", None, MILLION)),
+    ("history", "a million settled trades", ("long_history", None, MILLION)),
+    ("history", "ten million settled trades (at most 2,000 MB)", ("long_history", None, 10 * MILLION)),
+    ("night", "a night of a million transactions (at most 4,000 MB)", ("night", "scarce", MILLION)),
+]
+SCRIPTS = ("statements", "netting")
+GROUPS = sorted({row[0] for row in RATIOS + FIGURES} | set(SCRIPTS))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*", help=f"by default all of: {' '.join(GROUPS)}")
+    parser.add_argument("--turns", type=int, default=3)
+    parser.add_argument(
+        "--scale", type=float, default=1, help="a fraction of the full sizes, for a quick look"
+    )
+    options = parser.parse_args()
+    if unknown := set(options.groups) - set(GROUPS):
+        parser.error(f"there is no group {unknown.pop()}")
+    groups = options.groups or GROUPS
+    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, scale {options.scale}")
+    with tempfile.TemporaryDirectory() as scratch:
+
+        @cache
+        def market(kind: str, count: int) -> Path:
+            return getattr(inputs, kind)(Path(scratch, f"{kind}-{count}"), count)
+
+        @cache  # Rows that share a contender share its measurement of the same turn.
+        def measure(contender: tuple, turn: int) -> dict:
+            name, kind, count = contender[0].split()[-1], contender[1], int(contender[2] * options.scale)
+            environment = {**os.environ, "FINALITY_PURE": "1" if contender[0].startswith("pure") else "0"}
+            with tempfile.TemporaryDirectory(dir=scratch) as work:
+                command = [sys.executable, Path(__file__).with_name("contenders.py"), name, work]
+                argument = str(market(kind, count) if kind else count)
+                return json.loads(
+                    subprocess.check_output([*command, argument], env=environment).splitlines()[-1]
+                )
+
+        rows = [row for row in RATIOS if row[0] in groups]
+        turns = [
+            [(measure(row[3], turn), measure(row[4], turn)) for row in rows] for turn in range(options.turns)
+        ]
+        for row, pairs in zip(rows, zip(*turns, strict=True), strict=True):
+            print_ratio(row[1], row[2], pairs)
+        for _, name, contender in (row for row in FIGURES if row[0] in groups):
+            shown = {
+                key: value
+                for key, value in measure(contender, 0).items()
+                if key.endswith(("_ms", "_s", "_mb", "_each"))
+            }
+            print(f"{name}: {', '.join(f'{key} {value:,.2f}' for key, value in shown.items())}", flush=True)
+    for script in (script for script in SCRIPTS if script in groups):
+        subprocess.run([sys.executable, Path(__file__).with_name(f"{script}.py")], check=True)
+
+
+def print_ratio(name: str, target: str, pairs) -> None:
+    for first, second in pairs:
+        if "balances" in first and "balances" in second and first["balances"] != second["balances"]:
+            sys.exit(f"{name}: the final balances differ")
+    ratios = [first["seconds"] / second["seconds"] for first, second in pairs]
+    ratio, seconds = (
+        statistics.median(ratios),
+        [statistics.median(pair[side]["seconds"] for pair in pairs) for side in (0, 1)],
+    )
+    bound = float(target[3:] or 0)
+    met = ratio >= bound if target.startswith(">") else ratio <= bound
+    verdict = target and f"target {target}: {'met' if met else 'MISSED'}"
+    spread = f"({min(ratios):.2f} to {max(ratios):.2f})"
+    print(f"{name:52} {ratio:6.2f} {spread}  {seconds[0]:.4g} s / {seconds[1]:.4g} s  {verdict}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
