@@ -21,29 +21,41 @@ class Balance:
     sub: Any = cython.declare(object, visibility="readonly")
     amount: Any = cython.declare(object, visibility="readonly")
     bounded: bool = cython.declare(cython.bint, visibility="public")  # A debt or a mirror goes below zero.
-    attentive: bool = cython.declare(cython.bint, visibility="public")
+    awaited: bool = cython.declare(cython.bint, visibility="public")
+    subscribers: list[Any] | None
 
-    def __init__(self, account: str, asset: str, cash: bool, sub: str) -> None:
+    def __init__(
+        self, account: str, asset: str, cash: bool, sub: str, subscribers: list[Any] | None = None
+    ) -> None:
         self.account = account
         self.asset = asset
         self.cash = cash
         self.sub = sub
         self.amount = 0
         self.bounded = True
-        self.attentive = False
+        self.awaited = False
+        self.subscribers = subscribers
 
     @cython.ccall
     def receive(self, change: Any) -> None:
-        """Take a debit, which is negative, or a credit."""
+        """Take a debit, which is negative, or a credit, and tell the subscribers."""
         self.amount += change
-        if self.attentive:
-            self.posted(change)
+        if self.subscribers:
+            for subscriber in self.subscribers:
+                subscriber(self, change)
+        if self.awaited and change > 0:
+            self.credited(change)
 
-    def posted(self, change: Any) -> None:
-        """React to a debit or a credit. Called only while `attentive`."""
+    def credited(self, size: Any) -> None:
+        """React to a credit. It is called only while the balance is `awaited`."""
 
     def __repr__(self) -> str:
         return f"<{self.account} {self.asset} {self.sub}: {self.amount}>"
+
+
+@cython.cfunc
+def _is_short(balance: Balance, change: Any) -> cython.bint:
+    return bool(change < 0 and balance.amount < -change and balance.bounded)
 
 
 @cython.final
@@ -79,15 +91,16 @@ class Postings:
         short = []
         balance: Balance
         for balance, change in self.net.items():
-            if change < 0 and balance.amount < -change and balance.bounded:
+            if _is_short(balance, change):
                 short.append(balance)
         return short
 
     def post(self) -> bool:
         """Deliver every debit and credit, or none if any balance would go below zero."""
-        if self.lacking():
-            return False
         balance: Balance
+        for balance, change in self.net.items():
+            if _is_short(balance, change):
+                return False
         for balance, change in self.net.items():
             balance.receive(change)
         return True

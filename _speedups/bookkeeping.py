@@ -187,7 +187,7 @@ class Bookkeeper:
             is_trade = second is not None and second.order is first.order
             ref = first.order.ref
             del self.instructions[first.id]
-            if is_trade and len(self.by_ref[ref]) == 2:
+            if second is not None and second.order.ref == ref and len(self.by_ref[ref]) == 2:
                 del self.by_ref[ref]
             else:
                 self.ledger.register.strike(first, second)

@@ -27,6 +27,7 @@ class Waiting:
     part_need: Any = cython.declare(object, visibility="readonly")
     item: Any = cython.declare(object, visibility="readonly")
     since: Any = cython.declare(object, visibility="readonly")
+    queue: WaitQueue | None
     least: Any
     part_least: Any
     size: cython.Py_ssize_t
@@ -41,7 +42,12 @@ class Waiting:
         self.item = item
         self.since = since
         self.size = 1
-        self.left = self.right = None
+        self.queue = self.left = self.right = None
+
+    def leave(self) -> None:
+        if self.queue is not None:
+            self.queue.root = _without(self.queue.root, self)
+        self.queue = self.left = self.right = None
 
 
 @cython.cfunc
@@ -142,12 +148,8 @@ class WaitQueue:
     def add(self, waiting: Waiting) -> None:
         # Weights only balance the tree, and never show in a result, so any scramble serves.
         self.draw = self.draw * 48271 % 2147483647
-        waiting.weight = self.draw
+        waiting.weight, waiting.queue = self.draw, self
         self.root = _with(self.root, waiting)
-
-    def remove(self, waiting: Waiting) -> None:
-        self.root = _without(self.root, waiting)
-        waiting.left = waiting.right = None
 
     def first(self, after: Any, available: Any = None, window: cython.bint = False) -> Waiting | None:
         """Return the first past the key `after` whose need `available` meets. None lifts either bound."""

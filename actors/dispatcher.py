@@ -55,7 +55,7 @@ class Dispatcher:
             if self._schedule:
                 arrivals.append(order)
                 continue
-            if not self._intake.arrivals.take(orders, outcomes):
+            if type(order) is not Traded or not self._intake.arrivals.take(orders, outcomes):
                 outcomes.append(self._handle(order))
             if office.mail or office.sent:
                 await self._in_turn()

@@ -1,6 +1,7 @@
 """Take in one order: tell a retry from a conflict, validate, match, and hand it to the desk."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from finality._speedups.arrivals import Arrivals
@@ -22,10 +23,10 @@ class Intake:
         self.arrivals = Arrivals(office, desk.attempt, orders.Traded, Booked, Part)
         self._maintenance = Maintenance(office, desk)
         self.handlers: dict[type, Callable[[Any], Outcome]] = {
-            orders.Traded: lambda order: self._accept(order, validation.check_trade),
-            orders.Instructed: lambda order: self._accept(order, validation.check_instruction),
-            orders.Restricted: lambda order: self._accept(order, validation.check_restriction),
-            orders.Transferred: lambda order: self._accept(order, validation.check_transfer),
+            orders.Traded: partial(self._accept, validation.check_trade),
+            orders.Instructed: partial(self._accept, validation.check_instruction),
+            orders.Restricted: partial(self._accept, validation.check_restriction),
+            orders.Transferred: partial(self._accept, validation.check_transfer),
             orders.Funded: self._fund,
             orders.Requested: self._request,
             orders.Blocked: self._block,
@@ -53,7 +54,7 @@ class Intake:
                 return repeated
         return None
 
-    def _accept(self, order: Any, check: Callable[[Any, Any], Refusal | None]) -> Outcome:
+    def _accept(self, check: Callable[[Any, Any], Refusal | None], order: Any) -> Outcome:
         if outcome := self._seen_before(order):
             return outcome
         if refusal := check(self._ledger, order):

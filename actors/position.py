@@ -1,43 +1,41 @@
 """The actor behind each securities position and each cash account.
 
 Actors are virtual: one that nobody waits on or subscribes to is only its balance, and holds no
-task. The desk delivers all the debits and credits of a booking in one step. What a credit sets
-off comes after the booking, by mail, and before any other attempt.
+task. A booking delivers all its debits and credits in one step, and each actor takes its own and
+tells its subscribers in the compiled `Balance.receive`. What a credit sets off comes after the
+booking, by mail, and before any other attempt.
 """
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+
+import msgspec
 
 from finality._speedups.queue import Waiting, WaitQueue
 from finality.actors.office import Office
 from finality.actors.recycling import Pass
-from finality.core.books import Books, Holding
+from finality.core.books import Holding, Subscriber
 from finality.core.events import Attempt, Place
 from finality.core.instructions import Transaction
 
 _PRE_EMPTION = Attempt("pre-emption")
 
 
-class Credit(NamedTuple):
+class Credit(msgspec.Struct, frozen=True):
     size: int
 
 
 class Position(Holding):
     __slots__ = ("office", "queue", "recycling", "reservations")
 
-    def __init__(self, office: Office, place: Place, books: Books) -> None:
-        super().__init__(place, books)
+    def __init__(self, office: Office, place: Place, subscribers: list[Subscriber]) -> None:
+        super().__init__(place, subscribers)
         self.office = office
         self.queue: WaitQueue | None = None  # Transactions that lack this balance.
         self.reservations: WaitQueue | None = None  # Reservations that are not yet full.
         self.recycling: Pass | None = None  # The latest pass.
 
-    def posted(self, change: int) -> None:
-        """Tell the subscribers of a debit or a credit. Only a credit can help those that wait."""
-        for subscriber in self.books.subscribers:
-            subscriber(self, change)
-        if change > 0 and (self.queue or self.reservations):
-            self.office.mail.append((self, Credit(change)))
+    def credited(self, size: int) -> None:
+        self.office.mail.append((self, Credit(size)))
 
     def handle(self, credit: Credit, attempt: Callable[[Transaction, Attempt], None]) -> None:
         """Let reservations pre-empt the credit, and start a recycling pass on what is left."""
@@ -59,20 +57,18 @@ class Position(Holding):
         self.recycling = Pass(self.office, self, queue)
         self.office.passes.append(self.recycling)
 
-    def wait(self, waiting: Waiting, pre_empting: bool) -> WaitQueue:
-        """Give a transaction its place, and return the queue that holds it."""
-        if self.queue is None or self.reservations is None:
-            self.queue, self.reservations = WaitQueue(), WaitQueue()
-        queue = self.reservations if pre_empting else self.queue
+    def wait(self, waiting: Waiting, pre_empting: bool) -> None:
+        if pre_empting:
+            queue = self.reservations = self.reservations or WaitQueue()
+        else:  # A pass holds on to the queue, so an empty one is kept.
+            queue = self.queue = WaitQueue() if self.queue is None else self.queue
         queue.add(waiting)
-        self.attentive = True
-        self.office.awaited[self] = None
-        return queue
+        self.awaited, self.office.awaited[self] = True, None
 
-    def leave(self, queue: WaitQueue, waiting: Waiting) -> None:
-        queue.remove(waiting)
+    def leave(self, waiting: Waiting) -> None:
+        waiting.leave()
         if not (self.queue or self.reservations):
-            self.attentive = bool(self.books.subscribers)
+            self.awaited = False
             del self.office.awaited[self]
 
     def splittable(self) -> Iterator[Waiting]:

@@ -62,8 +62,7 @@ class System:
         self.dispatcher = Dispatcher(office, journal, schedule, real_time)
 
     async def begin(self, opening: Sequence[Funded]) -> None:
-        for balance in opening:
-            await self.dispatcher.settle((balance,))
+        await self.dispatcher.settle(opening)
         self._office.record(Started())
 
     async def settle(self, orders: Sequence[Order]) -> list[Outcome]:

@@ -89,7 +89,7 @@ class Engine(Client):
                 more.cancel()
                 return
 
-    async def _call(self, work: Work, size: int = 1) -> Any:
+    async def _call(self, work: Work, size: int = 0) -> Any:
         while not (offered := self._host.offer(work, size))[0]:
             await _awaited(offered[1])
         return await _awaited(offered[1])

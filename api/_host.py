@@ -21,7 +21,7 @@ Work = Callable[[System], Awaitable[Any]]
 
 class _Job(NamedTuple):
     work: Work
-    size: int
+    size: int  # Its orders. A query has none, and takes the room of one.
     future: Future[Any]
 
 
@@ -45,21 +45,21 @@ class Host:
     def start(self) -> None:
         threading.Thread(target=self._main, name="finality", daemon=True).start()
 
-    def offer(self, work: Work, size: int = 1) -> tuple[bool, Future[Any]]:
+    def offer(self, work: Work, size: int = 0) -> tuple[bool, Future[Any]]:
         """Queue a job and return its future. If the queue is full, return False and a future of room."""
         future: Future[Any] = Future()
         with self._condition:
             if self._closing:
                 raise self.stopped()
-            if self._jobs and self._queued + size > self._intake_max:
+            if self._jobs and self._queued + (size or 1) > self._intake_max:
                 self._room.append(future)
                 return False, future
             self._jobs.append(_Job(work, size, future))
-            self._queued += size
+            self._queued += size or 1
             self._condition.notify()
         return True, future
 
-    def call(self, work: Work, size: int = 1) -> Any:
+    def call(self, work: Work, size: int = 0) -> Any:
         """Have a job done, blocking until it is durable."""
         while not (offered := self.offer(work, size))[0]:
             offered[1].result()
@@ -102,7 +102,7 @@ class Host:
             resolve(self.opened, system)
             while self._take(taken, system):
                 if self._real_time:
-                    await system.settle([Timed(max(wall_time(), system.ledger.day.now))])
+                    await _keep_time(system, stamp=any(job.size for job in taken))
                 results = [await _attempt(job.work, system) for job in taken]
                 system.commit()
                 for job, (value, misuse) in zip(taken, results, strict=True):
@@ -126,7 +126,7 @@ class Host:
             size = 0
             while self._jobs and size < COMMIT_SIZE:
                 job = self._jobs.popleft()
-                size += job.size
+                size += job.size or 1
                 if job.future.set_running_or_notify_cancel():  # A caller that gave up in time withdraws it.
                     taken.append(job)
             self._queued -= size
@@ -134,6 +134,13 @@ class Host:
         for future in room:
             resolve(future)
         return True
+
+
+async def _keep_time(system: System, stamp: bool) -> None:
+    """Move to the present, for orders or for what has fallen due. A query alone writes nothing."""
+    now = max(wall_time(), system.ledger.day.now)  # The wall clock goes back each autumn.
+    if stamp or system.dispatcher.clock.next_due()[0] <= now:
+        await system.settle([Timed(now)])
 
 
 async def _attempt(work: Work, system: System) -> tuple[Any, InputError | None]:

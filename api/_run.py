@@ -17,6 +17,7 @@ from finality.actors.system import System
 from finality.analysis import result
 from finality.analysis.expectations import unmet
 from finality.core.errors import EngineStopped, InputError, JournalError
+from finality.core.events import Decided, Rejected
 from finality.core.ledger import Ledger
 from finality.core.ordering import Ordering
 from finality.core.orders import Order, Step, Timed
@@ -24,6 +25,7 @@ from finality.core.scenario import Scenario
 from finality.journal.reader import Reader
 from finality.journal.writer import Writer
 
+SAMPLE_SIZE = 12
 Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 
@@ -32,7 +34,15 @@ class Result:
 
     build = BUILD
 
-    def __init__(self, scenario: Scenario, ledger: Ledger, journal: Writer, journal_hash: str) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        ledger: Ledger,
+        journal: Writer,
+        journal_hash: str,
+        refused: list[result.Rejection],
+    ) -> None:
+        self._first_rejected = refused[:SAMPLE_SIZE]  # For a summary that does not read the journal.
         self._scenario, self._ledger, self._journal = scenario, ledger, journal
         self.journal_hash = journal_hash
         self.warnings = tuple(scenario.warnings)
@@ -130,7 +140,7 @@ def run(
     if resume and out is None:
         raise InputError("resuming needs the folder of the interrupted run", "out")
     digest = input_hash(scenario) + (chooser.name if chooser else "") if out else ""
-    journal = Writer(out)
+    journal, refused = Writer(out), list[result.Rejection]()
 
     async def open_system() -> System:
         system = System(journal, scenario.market, scenario.start, schedule=chooser, ordering=ordering)
@@ -147,7 +157,7 @@ def run(
         try:
             system = host.opened.result()
             for reached, steps in _portions(scenario.steps, done, divisible=chooser is None):
-                host.call(partial(_feed, steps, reached))
+                host.call(partial(_feed, steps, reached, refused))
                 if progress:
                     progress(reached, total)
         except EngineStopped:
@@ -158,7 +168,7 @@ def run(
         if journal.file:
             journal.close()
     with Reader.open(journal.file) if journal.file else journal.view() as reader:
-        return Result(scenario, system.ledger, journal, reader.head()[1])
+        return Result(scenario, system.ledger, journal, reader.head()[1], refused)
 
 
 def as_scenario(source: Source, settings: Mapping[str, object] | None = None, until: Any = None) -> Scenario:
@@ -225,8 +235,17 @@ def _portions(steps: Sequence[Step], skip: int, divisible: bool) -> Iterator[tup
         yield reached, portion
 
 
-async def _feed(steps: list[list[Order]], reached: int, system: System) -> None:
+async def _feed(
+    steps: list[list[Order]], reached: int, refused: list[result.Rejection], system: System
+) -> None:
     for orders in steps:
-        await system.settle(orders)
+        before = system.ledger.tally.rejected
+        outcomes = await system.settle(orders)
+        if system.ledger.tally.rejected > before and len(refused) < SAMPLE_SIZE:
+            refused += [
+                result.rejection(system.ledger, each)
+                for each in outcomes
+                if isinstance(each, Rejected | Decided)
+            ]
     system.journal.keep_note("progress", (reached, system.schedule.position if system.schedule else 0))
     system.journal.keep_note("last", system.ledger.seq)  # So that an audit sees a lost tail.

@@ -18,6 +18,7 @@ from finality.core.values import code, day, moment, name, optional_name, switch,
 
 POOL_SIZES = range(1, 1_000_001)
 _PRIORITIES = range(1, 5)
+_SIDES: tuple[orders.Side, ...] = get_args(orders.Side)
 _SHAPES_MAX = 10_000
 PARTICULARS = ("ref", "seller", "buyer", "account", "counterparty", "isin", "quantity", "amount")
 _SHAPE_OF = {
@@ -71,35 +72,35 @@ class Admission:
         return admit(command)
 
     def _trade(self, trade: commands.Trade) -> Order:
-        quantity, amount = self._sizes(trade)
-        return orders.Traded(
+        isin, quantity, amount = self._particulars(trade)
+        terms, delivery, receipt = self.shape(trade, quantity, amount)
+        ref, seller, buyer = (
             name(trade.ref, "ref"),
             self.account(trade.seller, "seller"),
             self.account(trade.buyer, "buyer"),
-            self.static.listing(trade.isin).security.isin,
-            quantity,
-            amount,
-            *self.shape(trade, quantity, amount),
         )
+        return orders.Traded(ref, seller, buyer, isin, quantity, amount, terms, delivery, receipt)
 
     def _instruct(self, instruct: commands.Instruct) -> Order:
-        quantity, amount = self._sizes(instruct)
+        isin, quantity, amount = self._particulars(instruct)
         terms, options, _ = self.shape(instruct, quantity, amount)
         return orders.Instructed(
             name(instruct.ref, "ref"),
-            code(instruct.side, get_args(orders.Side), "side"),
+            code(instruct.side, _SIDES, "side"),
             self.account(instruct.account, "account"),
             self.account(instruct.counterparty, "counterparty"),
-            self.static.listing(instruct.isin).security.isin,
+            isin,
             quantity,
             amount,
             terms,
             options,
         )
 
-    def _sizes(self, command: commands.Delivering) -> tuple[int, int]:
-        quantity = to_minor(command.quantity, self.static.listing(command.isin).decimals, "quantity")
-        return quantity, 0 if command.amount is None else self._amount(command.amount, command.currency)
+    def _particulars(self, command: commands.Delivering) -> tuple[str, int, int]:
+        listing = self.static.listing(command.isin)
+        quantity = to_minor(command.quantity, listing.decimals, "quantity")
+        amount = 0 if command.amount is None else self._amount(command.amount, command.currency)
+        return listing.security.isin, quantity, amount
 
     def _amount(self, amount: Number, currency: str) -> int:
         return to_minor(amount, self.static.money(currency).decimals, "amount")

@@ -19,27 +19,24 @@ Subscriber = Callable[["Holding", int], None]
 
 
 class Holding(Balance):
-    """A balance that tells subscribers of its changes. In a running engine each one is an actor."""
+    """A balance in the books. In a running engine each one is an actor."""
 
-    __slots__ = ("books",)
+    __slots__ = ("_place",)
 
-    def __init__(self, place: Place, books: "Books") -> None:
-        super().__init__(place.account, place.asset, place.cash, place.sub)
-        self.books = books
+    def __init__(self, place: Place, subscribers: list[Subscriber]) -> None:
+        super().__init__(place.account, place.asset, place.cash, place.sub, subscribers)
         self.bounded = place.sub in HELD_IN or place.sub.startswith(HEADROOM)
-        self.attentive = bool(books.subscribers)
+        self._place: Place | None = None  # Most balances are never asked.
 
     @property
     def place(self) -> Place:
-        return Place(self.account, self.asset, self.cash, self.sub)
-
-    def posted(self, change: int) -> None:
-        for subscriber in self.books.subscribers:
-            subscriber(self, change)
+        if self._place is None:
+            self._place = Place(self.account, self.asset, self.cash, self.sub)
+        return self._place
 
 
 class Books:
-    def __init__(self, open_balance: Callable[[Place, "Books"], Holding] = Holding) -> None:
+    def __init__(self, open_balance: Callable[[Place, list[Subscriber]], Holding] = Holding) -> None:
         self._open = open_balance
         # By account and then asset. Nearly every balance is AWAS, so the others are kept apart.
         self.positions: dict[str, dict[str, Holding]] = {}
@@ -52,7 +49,7 @@ class Books:
     def at(self, place: Place) -> Holding:
         balance = self.find(place)
         if balance is None:
-            balance = self._open(place, self)
+            balance = self._open(place, self.subscribers)
             self.count += 1
             main = (self.cash if place.cash else self.positions).setdefault(place.account, {})
             if place.sub == "AWAS":
@@ -92,8 +89,6 @@ class Books:
     def subscribe(self, subscriber: Subscriber) -> None:
         """Call `subscriber` with each balance that is debited or credited, and the signed change."""
         self.subscribers.append(subscriber)
-        for balance in self:
-            balance.attentive = True
 
     def check_conservation(self) -> None:
         excess = Counter({asset: -size for asset, size in self.issued.items()})

@@ -206,7 +206,7 @@ class Ties:
 
 def sizes_of(order: Acceptance) -> tuple[int, int]:
     """Return the quantity and the amount that an order states."""
-    if isinstance(order, Traded | Instructed):
+    if isinstance(order, (Traded, Instructed)):
         return order.quantity, order.amount
     if isinstance(order, Restricted):
         return (0, order.size) if order.cash else (order.size, 0)
@@ -215,7 +215,7 @@ def sizes_of(order: Acceptance) -> tuple[int, int]:
 
 def assets_of(order: Acceptance) -> tuple[str | None, str | None]:
     """Return the security and the currency that an order moves."""
-    if isinstance(order, Traded | Instructed):
+    if isinstance(order, (Traded, Instructed)):
         return order.isin, order.terms.currency
     if isinstance(order, Restricted):
         return (None, order.asset) if order.cash else (order.asset, None)

@@ -55,6 +55,7 @@ class Ledger:
         self.limits: dict[Place, int] = {}  # By the place of the headroom.
         self.pledges: dict[Place, list[Movement]] = {}  # Collateral, by the place of the credit it backs.
         self.tally = Tally()
+        self._views: dict[Any, Any] = {}  # Many transactions share a handful of reasons.
         self.observers: list[Observer] = []  # Each is called after an event is applied, with its number.
         self.keeper = Bookkeeper(self, Instruction, Transaction, PLAIN_OPTIONS, INSTRUCTION)
         self.appliers: dict[type, Callable[[Any], object]] = {
@@ -71,7 +72,7 @@ class Ledger:
         raise InvariantBroken(promise)
 
     def transaction(self, id: int) -> Transaction:
-        transaction = self.register[id].transaction
+        transaction = (self.register.instructions.get(id) or self.register[id]).transaction
         if transaction is None:
             raise InvariantBroken("only a matched instruction settles")
         return transaction
@@ -85,13 +86,13 @@ class Ledger:
         return single
 
     def _single(self, id: int, order: Any, isd: date | None) -> Instruction:
-        isin, currency = assets_of(order)
-        stated = order.terms.isd if type(order) is orders.Instructed else getattr(order, "isd", None)
-        isd = isd or stated or self.day.default_isd(currency, self.static.calendar)
         if type(order) is orders.Instructed:
+            isd = isd or order.terms.isd or self.day.default_isd(order.terms.currency, self.static.calendar)
             return Instruction(
                 id, order, order.account, order.side == "deliver", order.options, isd, self.day.now
             )
+        isin, currency = assets_of(order)
+        isd = isd or getattr(order, "isd", None) or self.day.default_isd(currency, self.static.calendar)
         asset, cash = currency or isin or "", currency is not None
         if type(order) is orders.Restricted:
             options, fill = order.options, RESTRICTION[order.source][order.target]
@@ -110,7 +111,8 @@ class Ledger:
         single = self.admit(self.seq, order)
         if single.transaction is None:
             self.matching.add(single)
-        if single.options is not PLAIN_OPTIONS or self.links.awaited:
+        options = single.options
+        if options.links or options.pool or options.reservation or self.links.awaited:
             self.links.enter(single)
         return single
 
@@ -118,7 +120,7 @@ class Ledger:
 
     def _on_matched(self, event: events.Matched) -> Transaction:
         delivery, receipt = self.register[event.delivery], self.register[event.receipt]
-        invariant(delivery.status == receipt.status == "unmatched", "an instruction matches once")
+        invariant(not (delivery.transaction or receipt.transaction), "an instruction matches once")
         transaction = self.pair(delivery, receipt)
         for side in (delivery, receipt):
             self.matching.remove(side)
@@ -165,7 +167,8 @@ class Ledger:
 
     def _on_advised(self, event: events.Advised) -> None:
         transaction = self.open[event.transaction] = self.transaction(event.transaction)
-        transaction.reasons = event.delivery, event.receipt
+        views = event.delivery, event.receipt
+        transaction.reasons = self._views.setdefault(views, views)
         if event.failing and transaction.status == "pending":
             self.keeper.advance(transaction, "miss-cut-off")
 

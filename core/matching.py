@@ -1,13 +1,15 @@
 """Unmatched instructions, indexed so that finding a counterpart is a hash look-up."""
 
 from bisect import bisect_left, bisect_right, insort
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime, timedelta
-from typing import Any, NamedTuple, cast
+from functools import cache
+from typing import Any
+
+import msgspec
 
 from finality.core.instructions import Instruction
-from finality.core.orders import Instructed
 from finality.core.static_data import StaticData
 
 _FEW = 8  # Look-alikes that are quicker to compare than to index.
@@ -15,8 +17,9 @@ _Fields = tuple[Any, ...]
 _Mask = tuple[int, ...]
 
 
-class _Offer(NamedTuple):
+class _Offer(msgspec.Struct):
     instruction: Instruction
+    key: _Fields  # The mandatory and additional fields.
     amount: int
     optional: _Fields  # None is a blank, which matches anything.
 
@@ -88,54 +91,58 @@ class _Crowd:
 class Matching:
     def __init__(self, static: StaticData) -> None:
         self.static = static
-        self.unmatched: dict[int, tuple[_Fields, _Offer]] = {}
-        self._alike: dict[_Fields, dict[int, _Offer]] = {}
-        self._crowds: dict[_Fields, _Crowd] = {}
+        self.unmatched: dict[int, _Offer] = {}
+        # Receipts, then deliveries.
+        self._alike: tuple[dict[_Fields, dict[int, _Offer]], ...] = {}, {}
+        self._crowds: tuple[dict[_Fields, _Crowd], ...] = {}, {}
         # By cut-off, in order of arrival, so that the first of each is the next to be alleged.
-        self._unalleged: dict[tuple[date, bool], OrderedDict[int, Instruction]] = {}
+        self._unalleged: dict[tuple[date, bool], OrderedDict[int, Instruction]] = defaultdict(OrderedDict)
+        self._delay = timedelta(seconds=static.settings.allegement_delay)
+        self._at_once_from = cache(self._lead_time)
 
     def __iter__(self) -> Iterator[Instruction]:
-        return iter([offer.instruction for _, offer in self.unmatched.values()])
+        return iter([offer.instruction for offer in self.unmatched.values()])
 
     def add(self, instruction: Instruction) -> None:
-        order = cast(Instructed, instruction.order)
-        key, optional = self._fields(instruction, order)
-        offer = _Offer(instruction, order.amount, optional)
-        self.unmatched[instruction.id] = key, offer
-        alike = self._alike.setdefault(key, {})
+        offer = self.unmatched[instruction.id] = self._offer(instruction)
+        alike, crowds = (
+            self._alike[instruction.delivers].setdefault(offer.key, {}),
+            self._crowds[instruction.delivers],
+        )
         alike[instruction.id] = offer
-        if len(alike) > _FEW and key not in self._crowds:
-            self._crowds[key] = _Crowd(alike.values())
-        elif self._crowds and key in self._crowds:
-            self._crowds[key].add(offer)
+        if crowds and offer.key in crowds:
+            crowds[offer.key].add(offer)
+        elif len(alike) > _FEW:
+            crowds[offer.key] = _Crowd(alike.values())
         if not instruction.alleged:
-            due = instruction.isd, bool(order.amount)
-            if due not in self._unalleged:
-                self._unalleged[due] = OrderedDict()
-            self._unalleged[due][instruction.id] = instruction
+            self._unalleged[instruction.isd, offer.amount > 0][instruction.id] = instruction
 
     def remove(self, instruction: Instruction) -> None:
         if not instruction.alleged:
             self.forget_allegement(instruction)
-        key, offer = self.unmatched.pop(instruction.id)
-        alike = self._alike[key]
+        offer, crowds = self.unmatched.pop(instruction.id), self._crowds[instruction.delivers]
+        alike = self._alike[instruction.delivers].pop(offer.key)
         del alike[instruction.id]
-        if not alike:
-            del self._alike[key]
-            self._crowds.pop(key, None)
-        elif key in self._crowds:
-            self._crowds[key].remove(offer)
+        if crowds and offer.key in crowds:
+            crowds[offer.key].remove(offer)
+        if alike:
+            self._alike[instruction.delivers][offer.key] = alike
+        elif crowds:
+            crowds.pop(offer.key, None)
 
     def counterpart(self, instruction: Instruction) -> Instruction | None:
         """Return the match with the smallest difference in amount, and then the closest entry time."""
-        key, own = self.unmatched[instruction.id]
-        opposite = (not key[0], *key[1:])
-        offers: Iterable[_Offer] | None = (alike := self._alike.get(opposite)) and alike.values()  # type: ignore[assignment]
-        if not offers:
+        own = self.unmatched[instruction.id]
+        alike, crowds = (
+            self._alike[not instruction.delivers].get(own.key),
+            self._crowds[not instruction.delivers],
+        )
+        if alike is None:
             return None
-        money = self.static.money(cast(Instructed, instruction.order).terms.currency or "EUR")
-        if self._crowds and opposite in self._crowds:
-            offers = self._crowds[opposite].shortlist(own.amount, own.optional, money.tolerance_boundary)
+        money = self.static.money(own.key[0] or "EUR")
+        offers: Iterable[_Offer] = alike.values()
+        if crowds and own.key in crowds:
+            offers = crowds[own.key].shortlist(own.amount, own.optional, money.tolerance_boundary)
         best, best_rank = None, None
         for offer in offers:
             settles = own.amount if instruction.delivers else offer.amount
@@ -147,36 +154,40 @@ class Matching:
         return best
 
     def allegement_time(self, instruction: Instruction) -> datetime:
-        settings, paid = self.static.settings, bool(cast(Instructed, instruction.order).amount)
-        lead = self.static.calendar.cut_off(instruction.isd, paid) - timedelta(0, settings.allegement_lead)
-        return min(instruction.entered + timedelta(0, settings.allegement_delay), lead)
+        paid = self.unmatched[instruction.id].amount > 0
+        return min(instruction.entered + self._delay, self._at_once_from(instruction.isd, paid))
+
+    def _lead_time(self, isd: date, paid: bool) -> datetime:
+        return self.static.calendar.cut_off(isd, paid) - timedelta(
+            seconds=self.static.settings.allegement_lead
+        )
 
     def next_to_allege(self) -> Instruction | None:
         firsts = (next(iter(waiting.values())) for waiting in self._unalleged.values() if waiting)
         return min(firsts, key=lambda first: (self.allegement_time(first), first.id), default=None)
 
     def forget_allegement(self, instruction: Instruction) -> None:
-        del self._unalleged[instruction.isd, bool(cast(Instructed, instruction.order).amount)][instruction.id]
+        del self._unalleged[instruction.isd, self.unmatched[instruction.id].amount > 0][instruction.id]
 
-    def _fields(self, instruction: Instruction, order: Instructed) -> tuple[_Fields, _Fields]:
-        """Return the mandatory and additional fields, and the optional ones, deliverer first in both."""
+    def _offer(self, instruction: Instruction) -> _Offer:
+        """Set out the matching fields, with the deliverer's before the receiver's."""
+        order: Any = instruction.order
         terms, options, owners = order.terms, order.options, self.static.owners
         # A counterparty that is named by its owner's BIC leaves the account blank.
-        other = self.static.parties.get(order.counterparty)
-        named = None if other else order.counterparty
-        parties = (
-            owners.get(order.account, order.account),
-            other or owners.get(order.counterparty, order.counterparty),
+        owner = self.static.parties.get(order.counterparty)
+        ours = owners.get(order.account, order.account), order.account, options.client
+        theirs = (
+            owner or owners.get(order.counterparty, order.counterparty),
+            None if owner else order.counterparty,
+            options.counterparty_client,
         )
-        accounts: _Fields = order.account, named
-        clients = options.client, options.counterparty_client
-        if not instruction.delivers:
-            parties, accounts, clients = parties[::-1], accounts[::-1], clients[::-1]
+        seller, buyer = (ours, theirs) if instruction.delivers else (theirs, ours)
         key = (
-            *(instruction.delivers, parties, order.isin, order.quantity, instruction.isd, terms.currency),
-            *(terms.seller_pays, terms.opt_out, terms.cum_ex, terms.administrator, terms.blocks),
-        )
-        return key, (terms.trade_date, terms.common_ref, *accounts, *clients)
+            terms.currency, seller[0], buyer[0], order.isin, order.quantity, instruction.isd,
+            terms.seller_pays, terms.opt_out, terms.cum_ex, terms.administrator, terms.blocks,
+        )  # fmt: skip
+        optional = terms.trade_date, terms.common_ref, seller[1], buyer[1], seller[2], buyer[2]
+        return _Offer(instruction, key, order.amount, optional)
 
 
 def _agree(ours: _Fields, theirs: _Fields) -> bool:

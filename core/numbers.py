@@ -45,8 +45,8 @@ def canonical(value: Number, field: str) -> str:
 
 def to_minor(value: Number, decimals: int, field: str) -> int:
     """Return `value` in minor units, refusing what `decimals` places cannot hold."""
-    if type(value) is str:
-        minor = plain_minor(value, decimals)
+    if type(value) is str or type(value) is Decimal or (type(value) is int and value.bit_length() < 64):
+        minor = plain_minor(str(value), decimals)
         if isinstance(minor, int):
             return minor
     numerator, denominator = exact(value, field).as_integer_ratio()

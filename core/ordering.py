@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any
+
+import msgspec
 
 from finality.core.instructions import Transaction
 from finality.core.ledger import Ledger
 
 
-class Queued(NamedTuple):
+class Queued(msgspec.Struct, frozen=True, gc=False):
     """A waiting transaction, or linked set, as an ordering rule sees it."""
 
     ref: str

@@ -209,13 +209,13 @@ def refs_in(events: Iterable[Event]) -> list[str]:
             if event.delivery is PLAIN_OPTIONS and event.receipt is PLAIN_OPTIONS:
                 continue
             sides = event.delivery, event.receipt
-        elif isinstance(event, Instructed | Restricted):
+        elif isinstance(event, (Instructed, Restricted)):
             refs.append(event.ref)
             sides = (event.options,)
         elif isinstance(event, Requested):
             refs += event.ref, event.target
             sides = (event,)
-        elif isinstance(event, Transferred | Funded):
+        elif isinstance(event, (Transferred, Funded)):
             refs.append(event.ref)
         for side in sides:
             if side.links:

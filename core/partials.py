@@ -37,7 +37,7 @@ def exhausted(ledger: Ledger, transaction: Transaction) -> bool:
 def cash_threshold(ledger: Ledger, transaction: Transaction) -> int:
     """Return the least amount of a part. It is waived when free, and when both sides chose PARQ."""
     currency = transaction.terms.currency
-    if currency is None or all(side.options.partial == "PARQ" for side in transaction.sides):
+    if currency is None or transaction.payer.options.partial == transaction.payee.options.partial == "PARQ":
         return 0
     money = ledger.static.money(currency)
     face = ledger.static.listing(transaction.isin or "").security.quoted_in == "face"

@@ -1,11 +1,11 @@
 """The provision check: what of a transaction or a set can be booked now, or else what it lacks."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from operator import attrgetter
 from typing import Any
 
 from msgspec.structs import replace
 
-from finality._speedups.booking import Postings
 from finality.core import collateral, partials
 from finality.core.books import CONDITIONAL, headroom_of
 from finality.core.events import Lack, Movement, Part, Place
@@ -13,6 +13,7 @@ from finality.core.instructions import Instruction, Transaction
 from finality.core.ledger import Ledger
 from finality.core.realignment import realign
 
+_IS_CASH = attrgetter("cash")
 Lacks = tuple[Lack, ...]
 # The parts and movements to book. If there are lacks, nothing may be booked.
 Provision = tuple[tuple[Part, ...], tuple[Movement, ...], Lacks]
@@ -77,20 +78,21 @@ def due(transaction: Transaction) -> Part:
 
 
 def check(ledger: Ledger, parts: tuple[Part, ...]) -> Provision:
-    return _checked(ledger, parts, tuple(movements_for(ledger, parts)))
+    movements: list[Movement] = []
+    drawn: dict[object, int] = {}
+    for part in parts:
+        _add_movements(ledger, part, movements, drawn)
+    return _checked(ledger, parts, tuple(movements))
 
 
 def _checked(ledger: Ledger, parts: tuple[Part, ...], movements: tuple[Movement, ...]) -> Provision:
-    return parts, movements, lacks_of(ledger.postings(parts, movements))
-
-
-def lacks_of(postings: Postings) -> Lacks:
     """List what is short, securities before cash."""
+    postings = ledger.postings(parts, movements)
     short = postings.lacking()
     if not short:
-        return ()
-    short.sort(key=lambda balance: balance.cash)
-    return tuple(Lack(balance.place, -postings.net[balance], balance.amount) for balance in short)
+        return parts, movements, ()
+    short.sort(key=_IS_CASH)
+    return parts, movements, tuple([Lack(each.place, -postings.net[each], each.amount) for each in short])
 
 
 def _split(ledger: Ledger, transaction: Transaction, lack: Lack) -> Provision | None:
@@ -117,27 +119,25 @@ def _secured(ledger: Ledger, transaction: Transaction, whole: Provision) -> Prov
     return _checked(ledger, parts, (*movements, *pledged))
 
 
-def movements_for(ledger: Ledger, parts: Iterable[Part]) -> Iterator[Movement]:
-    """Yield the legs that go with these parts, beyond the securities and the cash themselves."""
-    drawn: dict[object, int] = {}
-    for part in parts:
-        transaction = ledger.transaction(part.transaction)
-        if transaction.receipt is None:
-            continue
-        if transaction.delivery.ties:
-            yield from _draw(ledger, transaction.delivery, transaction.legs[0], part.quantity, drawn)
-            yield from _draw(ledger, transaction.payer, transaction.legs[2], part.amount, drawn)
-        if transaction.condition:
-            yield from give_back(transaction)
-        if ledger.limits and part.amount:
-            ends = [headroom(ledger, transaction, side) for side in (transaction.payer, transaction.payee)]
-            if any(ends):
-                yield Movement("headroom", ends[0], ends[1], part.amount, transaction.id)
-        if ledger.static.market.csd_links and part.quantity:
-            seller, buyer = transaction.delivery.account, transaction.receipt.account
-            yield from realign(
-                ledger.static, seller, buyer, transaction.isin or "", part.quantity, transaction.id
-            )
+def _add_movements(ledger: Ledger, part: Part, movements: list[Movement], drawn: dict[object, int]) -> None:
+    """Add the legs that go with a part, beyond the securities and the cash themselves."""
+    transaction = ledger.transaction(part.transaction)
+    if transaction.receipt is None:
+        return
+    if transaction.delivery.ties:
+        movements += _draw(ledger, transaction.delivery, transaction.legs[0], part.quantity, drawn)
+        movements += _draw(ledger, transaction.payer, transaction.legs[2], part.amount, drawn)
+    if transaction.condition:
+        movements += give_back(transaction)
+    if ledger.limits and part.amount:
+        ends = [headroom(ledger, transaction, side) for side in (transaction.payer, transaction.payee)]
+        if any(ends):
+            movements.append(Movement("headroom", ends[0], ends[1], part.amount, transaction.id))
+    if ledger.static.market.csd_links and part.quantity:
+        seller, buyer = transaction.delivery.account, transaction.receipt.account
+        movements += realign(
+            ledger.static, seller, buyer, transaction.isin or "", part.quantity, transaction.id
+        )
 
 
 def headroom(ledger: Ledger, transaction: Transaction, side: Instruction) -> Place | None:

@@ -1,6 +1,7 @@
 """Why a transaction does not settle, in ISO codes, as each side sees it."""
 
 from collections.abc import Collection, Iterator
+from functools import lru_cache
 
 from finality.core.events import Place, Reasons
 from finality.core.instructions import Instruction, Transaction
@@ -15,7 +16,8 @@ _SEEN_BY_COUNTERPARTY = {"LACK": "CLAC", "MONY": "CMON", "PREA": "PRCY", "PRSY":
 
 def obstacles(ledger: Ledger, transaction: Transaction) -> list[Cause]:
     """Return what keeps a transaction from being attempted, apart from the time of day and its set."""
-    delivery, receipt, causes = transaction.delivery, transaction.receipt, list[Cause]()
+    delivery, receipt = transaction.delivery, transaction.receipt
+    causes: list[Cause] = []
     if transaction.isd > ledger.day.today:
         causes.append(("FUTU", None))
     if delivery.options.hold and not transaction.released:
@@ -78,19 +80,25 @@ def closed(ledger: Ledger, transaction: Transaction) -> Cause:
 
 def as_seen(ledger: Ledger, transaction: Transaction, causes: list[Cause]) -> tuple[Reasons, Reasons]:
     """Return the codes for the deliverer and for the receiver, each as a sorted set."""
-    if transaction.isd > ledger.day.today:
+    early = transaction.isd > ledger.day.today
+    if early:
         causes = [cause for cause in causes if _told_early(ledger, transaction, cause[0])]
+    faults = [(code, fault and fault.delivers) for code, fault in causes]
     if transaction.parts and transaction.original != (transaction.quantity, transaction.amount):
-        causes = [*causes, ("PART", None)]
+        faults.append(("PART", None))
     if transaction.released:
-        causes = [*causes, ("PREL", transaction.delivery)]
-    views: list[Reasons] = []
-    for side in transaction.sides:
-        codes = {code if fault in (None, side) else _SEEN_BY_COUNTERPARTY[code] for code, fault in causes}
-        if transaction.isd > ledger.day.today:
-            codes.discard("PRCY")  # The counterparty learns of a hold only from the ISD.
-        views.append(tuple(sorted(code for code in codes if code)))
-    return views[0], views[1] if transaction.receipt else ()
+        faults.append(("PREL", True))
+    return _views(tuple(faults), early, transaction.receipt is not None)
+
+
+@lru_cache(4096)
+def _views(faults: tuple[tuple[str, object], ...], early: bool, two_sided: bool) -> tuple[Reasons, Reasons]:
+    def view(delivers: bool) -> Reasons:
+        codes = {code if fault in (None, delivers) else _SEEN_BY_COUNTERPARTY[code] for code, fault in faults}
+        # The counterparty learns of a hold only from the ISD.
+        return tuple(sorted(code for code in codes if code and not (early and code == "PRCY")))
+
+    return view(True), view(False) if two_sided else ()
 
 
 def _told_early(ledger: Ledger, transaction: Transaction, code: str) -> bool:

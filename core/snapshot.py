@@ -97,11 +97,21 @@ def retire(ledger: Ledger, thorough: bool) -> Retired:
     register.lingering += staying
     retired = Retired(in_full, [])
     for first in firsts:
-        apart = [side for side in _sides(first) if side.id > 0]
-        for side, other in zip(apart, apart[::-1], strict=True):
-            ending = Ending(side.status, *side.remaining, None if other is side else other.id)
-            retired.others.append((side.ref, side.id, ending))
-            register.instructions.pop(side.id, None)
+        transaction = first.transaction
+        other = (
+            transaction.receipt
+            if transaction and transaction.receipt and transaction.receipt.id > 0
+            else None
+        )
+        how: tuple[Status, int, int] = (
+            (transaction.status, transaction.quantity, transaction.amount)
+            if transaction
+            else ("cancelled", 0, 0)
+        )
+        retired.others.append((first.order.ref, first.id, Ending(*how, other.id if other else None)))
+        if other:
+            retired.others.append((other.order.ref, other.id, Ending(*how, first.id)))
+            del register.instructions[other.id]
     for request in [request for request in register.requests.values() if request.status != "pending"]:
         del register.requests[request.id]
         if (ref := request.order.ref) is not None and request in register.by_ref.get(ref, ()):
@@ -151,7 +161,9 @@ def capture(ledger: Ledger) -> Snapshot:
         market=ledger.static.market,
         day=ledger.day,
         tally=ledger.tally,
-        balances=[(balance.place, balance.amount) for balance in ledger.books],
+        balances=[
+            (Place(each.account, each.asset, each.cash, each.sub), each.amount) for each in ledger.books
+        ],
         issued=[(*asset, size) for asset, size in ledger.books.issued.items()],
         orders=[(id, each.order, each.isd) for id, each in instructions.items()],
         sides={side.id: _describe(ledger, side) for side in (*instructions.values(), *buyers)},

@@ -11,7 +11,6 @@ from finality.core.ledger import Ledger
 from finality.core.lifecycle import RESTRICTION
 from finality.core.links import spent, upstream
 from finality.core.orders import (
-    PLAIN_OPTIONS,
     Funded,
     Instructed,
     Link,
@@ -34,7 +33,7 @@ def check_trade(ledger: Ledger, order: Traded) -> Refusal | None:
     return (
         _check_delivery(ledger, order)
         or _check_side(ledger, order, order.seller, delivery)
-        or (_check_side(ledger, order, order.buyer, receipt) if receipt is not PLAIN_OPTIONS else None)
+        or _check_reservation(ledger, order, order.buyer, receipt.reservation)
     )
 
 
@@ -118,7 +117,7 @@ def _check_side(
     ledger: Ledger, order: Traded | Instructed | Restricted, account: str, options: Options
 ) -> Refusal | None:
     links = ledger.links
-    if options is PLAIN_OPTIONS and not links.awaited:
+    if not (options.links or options.pool or options.reservation or links.awaited):
         return None
     inward = links.awaiting(order.ref, account)
     if isinstance(order, Traded) and account == order.seller:

@@ -207,6 +207,11 @@ def test_a_reopened_market_may_grow_but_not_change_the_meaning_of_what_is_stored
         assert engine.submit(stock("A", "0.25", "XS00FINAL025")).accepted
 
 
+def test_on_the_real_clock_reading_adds_no_events():
+    with BlockingEngine() as engine:
+        assert list(engine.events(follow=False)) == list(engine.events(follow=False))
+
+
 def test_the_real_clock_cannot_be_moved():
     with BlockingEngine() as engine, pytest.raises(InputError, match="real clock"):
         engine.submit(at("10:00"))
