@@ -141,7 +141,7 @@ class Desk:
                 else:
                     free.setdefault(collection or transaction, transaction)
         first = arrived and free.pop(arrived.collection or arrived, None)
-        self._office.sent.extend((transaction, RETRY) for transaction in free.values())
+        self._retry(free.values())
         if first:
             self.attempt(first)
 
@@ -155,6 +155,9 @@ class Desk:
         if views != transaction.reasons or failing != (transaction.status == "failing"):
             self._record(Advised(transaction.id, *views, failing))
 
+    def _retry(self, transactions: Iterable[Transaction]) -> None:
+        self._office.sent.extend([(members[0], RETRY) for members in self.in_order(transactions)])
+
     def _note_obstruction(self, instruction: Instruction) -> Collection | None:
         """Note whether an instruction stops its set. Returns the set if nothing else stopped it before."""
         collection = instruction.ties.collection if instruction.ties else None
@@ -166,7 +169,6 @@ class Desk:
             collection.obstructed.update(ids)
             return collection if was_clear else None
         collection.obstructed.difference_update(ids)
-        # The last obstacle is gone, and the attempt that follows will advise every member.
         return None
 
     def _bar(self, transaction: Transaction, causes: list[reasons.Cause]) -> None:
@@ -203,7 +205,7 @@ class Desk:
             if lacks := provision.lacks_in_full(self._ledger, (transaction,)):
                 self._wait((transaction,), Lacking(transaction.id, lacks))
             else:
-                self._office.sent.append((transaction, RETRY))
+                self._retry((transaction,))
 
     def _offer_collateral(self, earmark: Instruction) -> None:
         """Newly earmarked securities may secure credit for purchases that wait for cash."""
@@ -213,7 +215,7 @@ class Desk:
                 for each in self._ledger.open.values()
                 if each.lacks and each.payer.account == earmark.account
             )
-            self._office.sent.extend((transaction, RETRY) for transaction in buying)
+            self._retry(buying)
 
     def _close_requests(
         self,

@@ -15,11 +15,17 @@ from finality.core.orders import Requested, Traded
 from finality.journal.reader import Reader
 from finality.journal.replay import Replay
 
+_ZERO = Decimal(0)
+
 
 class Row(msgspec.Struct, frozen=True, gc=False):
     def as_dict(self) -> dict[str, Any]:
         """Return it as `finality run --json` shows it, with numbers as decimal strings."""
-        return {field: _plain(getattr(self, field)) for field in self.__struct_fields__}
+        row = msgspec.structs.asdict(self)
+        for field, value in row.items():
+            if type(value) is not str:
+                row[field] = _plain(value)
+        return row
 
 
 class Position(Row, frozen=True):
@@ -116,8 +122,9 @@ def state_of(ledger: Ledger, instruction: Instruction) -> InstructionState:
 def sizes(ledger: Ledger, instruction: Instruction, quantity: int, amount: int) -> tuple[Decimal, Decimal]:
     """Turn minor units of an instruction's security and currency into decimals."""
     isin, currency = assets_of(instruction.order)
-    text = ledger.static.quantity_text(isin, quantity) if isin else "0"
-    return Decimal(text), Decimal(ledger.static.amount_text(currency, amount))
+    return Decimal(ledger.static.quantity_text(isin, quantity)) if isin and quantity else _ZERO, Decimal(
+        ledger.static.amount_text(currency, amount)
+    )
 
 
 def rejection(ledger: Ledger, event: Rejected | Decided) -> Rejection:

@@ -115,6 +115,17 @@ def test_a_request_names_one_instruction_that_exists():
     assert day.rejected == [("T9", "NRGN"), ("T1", "NRGN"), ("T1", "REFE"), ("T1", "OTHR")]
 
 
+def test_what_an_unblocking_frees_is_retried_by_priority():
+    steps = (
+        Block(isin=ISIN),
+        DEAL,
+        trade("T2", "A", "B", 100, priority=3),
+        stock("A", 100),
+        Unblock(isin=ISIN),
+    )
+    assert settle(*steps).order == ["T2"]
+
+
 @pytest.mark.parametrize(("what", "code"), [({"account": "B"}, "BLOC"), ({"isin": ISIN}, "SBLO")])
 def test_a_block_stops_settlement_until_it_is_lifted(what, code):
     steps = DEAL, Block(**what), stock("A", 100)

@@ -170,6 +170,16 @@ def test_what_is_archived_leaves_memory_but_still_answers(frequent_snapshots):
         assert engine.settled("NEXT").status == "settled"
 
 
+@pytest.mark.parametrize("ref", ["0042", "1e3", 'a"b\\c', "é𝄞", "'; DROP TABLE archive; --"])
+def test_any_reference_is_found_again_in_the_archive(ref, frequent_snapshots):
+    with BlockingEngine(start=START) as engine:
+        engine.submit_batch(
+            [stock("A", 50), trade(ref, "A", "B", 1), *(trade(f"T{n}", "A", "B", 1) for n in range(49))]
+        )
+        assert engine._host.opened.result().ledger.register.by_ref == {}
+        assert engine.submit(trade(ref, "A", "B", 1)).repeated
+
+
 def test_the_hash_does_not_depend_on_where_commits_fall(monkeypatch):
     market = finality.load(tables(trades=1500, seed=2))
     whole = finality.run(market).journal_hash
