@@ -114,9 +114,9 @@ class Audit(msgspec.Struct):
 def write_csv(inversions: Iterable[Inversion], file: TextIO) -> None:
     writer = csv.writer(file)
     writer.writerow(Inversion.__struct_encode_fields__)
-    writer.writerows(map(_as_text, msgspec.structs.astuple(each)) for each in inversions)
+    writer.writerows(map(as_text, msgspec.structs.astuple(each)) for each in inversions)
 
 
-def _as_text(cell: object) -> object:
+def as_text(cell: object) -> object:
     """A spreadsheet would run a reference such as `=A1` as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
