@@ -28,7 +28,7 @@ from finality.core.numbers import amount_text
 from finality.core.settings import Settings
 
 FIRST_DAY = date(2026, 3, 2)
-DAYS, ACCOUNTS, SECURITIES, SCARCITY = 5, 200, 100, 0.05
+DAYS, ACCOUNTS, SECURITIES, SCARCITY = 5, 200, 100, 0.06
 
 # Shares of T2S's count in 2023. Its 3.8% of other kinds is not broken down, so that split is ours.
 _PAYMENTS = {"DVP": 69.0, "FOP": 27.2, "PFOD": 2.8, "DWP": 1.0}
@@ -37,7 +37,8 @@ _PRIORITIES = {"4": 86.0, "3": 8.0, "2": 5.5, "1": 0.5}
 _INDICATORS = {"PART": 80.0, "NPAR": 20.0}
 _DAYS_SHORT = {1: 50.0, 2: 22.0, 3: 13.0, 4: 8.0, 10: 7.0}
 _DAYTIME = [f"{hour:02}:{minute:02}" for hour in range(7, 16) for minute in range(0, 60, 10)]
-_NIGHT_SHARE = 0.52
+_NIGHT_SHARE = 0.58  # Of arrivals, so that just over half of what settles does so at night.
+_SIZE_TILT = 0.9  # T2S settles more by value than by count, so a large deal is less often short.
 _VALUE_LEAST_MINOR, _VALUE_DECADES = 100_000, 4  # EUR 1,000 to 10 million: 1.1 million on average.
 _BROKER_EVERY = 4
 _HEADERS = {
@@ -219,10 +220,12 @@ class _Market:
     def _deal(self, day: int, room: int) -> Iterator[tuple[int, int, str, int, int, str]]:
         """Yield at most `room` trades that pass on one lot, and provide for its first seller."""
         security, payment = self._security.draw(), self._payment.draw()
-        value = _VALUE_LEAST_MINOR * 10 ** (_VALUE_DECADES * self._random.random())
+        size = self._random.random()
+        value = _VALUE_LEAST_MINOR * 10 ** (_VALUE_DECADES * size)
         quantity = security.lot * math.ceil(value * 100 / security.price_minor / security.lot)
         amount = {"FOP": 0, "DWP": int(value) // 100}.get(payment, quantity * security.price_minor // 100)
-        short = payment != "PFOD" and self._random.random() < self._scarcity
+        tilt = _SIZE_TILT * (1 - self._scarcity) * (1 - 2 * size)  # Nothing on average.
+        short = payment != "PFOD" and self._random.random() < self._scarcity * (1 + tilt)
         brokers = self._brokers[security.number % _BROKER_EVERY]
         # Brokers deliver to one another in one order only, so that chains cannot lock into a circle.
         route = sorted({brokers.draw() for _ in range(min(self._length.draw(), room) - 1 + short)})

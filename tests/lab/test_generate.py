@@ -50,7 +50,7 @@ def test_the_mix_resembles_that_of_t2s():
     payments = Counter(trades["payment"])
     assert payments["DVP"] == pytest.approx(6902, abs=200)
     assert payments["FOP"] == pytest.approx(2716, abs=200)
-    assert sum(at.endswith("19:00") for at in trades["at"]) == pytest.approx(5200, abs=200)
+    assert sum(at.endswith("19:00") for at in trades["at"]) == pytest.approx(5800, abs=200)
     assert len(set(trades["isd"])) == 5
     assert Counter(trades["isin"]).most_common(1)[0][1] > 1000
 
