@@ -1,16 +1,21 @@
 """`finality demo`"""
 
+import shlex
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from finality._run import run
+from finality._run import Result, run
+from finality.analysis.statistics.summary import Statistics, statistics
 from finality.cli.output import progress_bar
-from finality.cli.summary import print_summary
-from finality.lab.generate import tables
+from finality.cli.report import PAGE, print_measures
+from finality.core.errors import InputError
+from finality.lab.generate import ACCOUNTS, DAYS, tables
 
 _TRADES = 5000
+_HEADLINES = ("count_on_isd", "value_on_isd", "count_by_end", "in_parts", "inversions")
 
 
 def command(
@@ -19,7 +24,37 @@ def command(
     ] = None,
 ) -> None:
     """Settle a bundled market and show what happened."""
-    print(f"Settling {_TRADES:,} generated trades over five business days.\n")
     with progress_bar("Settling") as progress:
         result = run(tables(trades=_TRADES, seed=1), out=out, progress=progress)
-    print_summary(result)
+    measured = statistics(result)
+    print(f"Settled a generated market of {_TRADES:,} trades, {ACCOUNTS} accounts and {DAYS} business days.")
+    print("The ISD is a trade's intended settlement date.\n")
+    print_measures(measured, _HEADLINES)
+    print(f"\nJournal hash {result.journal_hash} ({result.build} build)\n")
+    print("Try next:")
+    for why, *lines in _next_steps(result, out):
+        print(f"  # {why}", *lines, sep="\n  ")
+    if out:
+        print(f"\n{_draw(measured, out / PAGE)}")
+
+
+def _next_steps(result: Result, out: Path | None) -> Iterator[tuple[str, ...]]:
+    folder, failing = shlex.quote(str(out or "demo")), result._unsettled(1)[0].ref
+    if out is None:
+        yield "Keep the journal, and draw a report page", f"finality demo --out {folder}"
+    yield "Ask why a trade has not settled", f"finality explain {folder} {failing}"
+    yield "Verify the journal and the booking order", f"finality audit {folder}"
+    yield (
+        "See what partial settlement is worth, on these tables or on your own",
+        "finality generate --out market",
+        "finality sweep market --vary partials=true,false --out study",
+    )
+
+
+def _draw(measured: Statistics, page: Path) -> str:
+    try:
+        from finality.formats.report.pages import run_page
+    except InputError as missing:
+        return f"No page was drawn: {missing}\nThen run: finality report {shlex.quote(str(page.parent))}"
+    page.write_text(run_page(measured), encoding="utf-8")
+    return f"Open the report: {page.resolve().as_uri()}"

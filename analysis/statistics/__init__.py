@@ -1,0 +1,1 @@
+"""How well a run settled, from one reading of its journal."""

@@ -1,0 +1,64 @@
+"""The table of a sweep: a row for each run, and the spread of each variant's figures across seeds."""
+
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from itertools import takewhile
+from typing import Any, NamedTuple
+
+import msgspec
+
+from finality.analysis.statistics.measures import DEFINITIONS
+from finality.analysis.statistics.summary import Statistics
+from finality.core.settings import Settings
+
+Row = dict[str, Any]  # What was varied, then `seed`, the `RESULTS`, `settings`, `input_hash` and `version`.
+TABLE = "sweep.csv"
+_FIGURES = ("", "_numerator", "_denominator")
+RESULTS: dict[str, type] = {
+    **{name + figure: Decimal for name in DEFINITIONS for figure in _FIGURES},
+    "currency": str,
+    "journal_hash": str,
+}
+
+
+class Spread(NamedTuple):
+    mean: Decimal
+    least: Decimal
+    most: Decimal
+
+
+def figures(statistics: Statistics) -> Row:
+    """Return the `RESULTS` of a run."""
+    row: Row = {}
+    for name, measure in statistics.measures.items():
+        row.update(zip((name + figure for figure in _FIGURES), (measure.value, *measure), strict=True))
+    return row | {"currency": statistics.currency, "journal_hash": statistics.journal_hash}
+
+
+def changed_settings(settings: Settings) -> str:
+    """Return the settings that differ from the defaults, as JSON."""
+    defaults = msgspec.structs.asdict(Settings())
+    chosen = msgspec.structs.asdict(settings).items()
+    return msgspec.json.encode({name: value for name, value in chosen if value != defaults[name]}).decode()
+
+
+def varied(rows: Sequence[Row]) -> list[str]:
+    return list(takewhile(lambda column: column != "seed", rows[0]))
+
+
+def variants(rows: Sequence[Row]) -> dict[str, list[Row]]:
+    """Group the rows under names such as `policy=strict, netting=false`."""
+    groups, names = dict[str, list[Row]](), varied(rows)
+    for row in rows:
+        label = ", ".join(f"{name}={_spelled(row[name])}" for name in names)
+        groups.setdefault(label or "as given", []).append(row)
+    return groups
+
+
+def spread(rows: Sequence[Mapping[str, Any]], column: str) -> Spread | None:
+    found = [Decimal(row[column]) for row in rows if row[column] is not None]
+    return Spread(sum(found, Decimal()) / len(found), min(found), max(found)) if found else None
+
+
+def _spelled(value: object) -> str:
+    return {"True": "true", "False": "false"}.get(str(value), str(value))

@@ -1,0 +1,79 @@
+"""`finality sweep`"""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from finality.analysis.statistics.comparison import TABLE, Row, spread, variants
+from finality.analysis.statistics.measures import DEFINITIONS
+from finality.cli import options
+from finality.cli.output import print_table, progress_bar
+from finality.core.errors import InputError
+from finality.formats.report import words
+from finality.lab.sweep import sweep
+
+_SHOWN = ("count_on_isd", "value_on_isd", "race_inversions", "aged_race_inversions", "aged_fails")
+
+
+def command(
+    source: options.Input,
+    out: Annotated[Path, typer.Option(metavar="DIR", help=f"Write DIR/{TABLE}, and resume from there.")],
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B", help="A setting, and the values to try.")
+    ] = None,
+    seeds: Annotated[
+        int | None, typer.Option(metavar="N", help="Run the schedules seed:1 to seed:N, not the default one.")
+    ] = None,
+    settings: options.Set = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Processes; by default one a core.")
+    ] = None,
+    until: options.Until = None,
+    column: options.Column = None,
+    decimal: options.DecimalMark = None,
+    date_order: options.DateOrder = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Compare settings, across schedule seeds."""
+    lists = options.pairs(vary, "--vary")
+    if len(lists) < len(vary or ()):
+        raise InputError("name each setting once, with all its values: KEY=A,B", "--vary")
+    with progress_bar("Sweeping") as progress:
+        rows = sweep(
+            source,
+            {name: [value.strip() for value in text.split(",")] for name, text in lists.items()},
+            seeds=seeds,
+            settings=options.pairs(settings, "--set"),
+            out=out,
+            scheduler=scheduler,
+            workers=workers,
+            progress=progress,
+            warn=lambda warning: print(f"warning: {warning}", file=sys.stderr),
+            until=until,
+            columns=options.pairs(column, "--column") or None,
+            decimal=decimal,
+            date_order=date_order,
+            encoding=encoding,
+        )
+    print_comparison(rows)
+    print(f"Wrote {out / TABLE}. For every measure, with charts: finality report {out}")
+
+
+def print_comparison(rows: Sequence[Row]) -> None:
+    groups = variants(rows)
+    for name in _SHOWN:
+        spreads = {label: spread(runs, name) for label, runs in groups.items()}
+        lines = [
+            (f"  {label}", words.figure(name, each.mean if each else None), words.extent(name, each))
+            for label, each in spreads.items()
+        ]
+        label, of, _ = DEFINITIONS[name]
+        across = "across seeds" if any(line[2] for line in lines) else ""
+        print_table((f"{label} (of {of})".ljust(60), "mean", across), lines, ("mean",))
+        print()

@@ -1,0 +1,176 @@
+"""Run one input under several settings, ordering rules and schedule seeds, and tabulate the statistics."""
+
+import hashlib
+import inspect
+import os
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime
+from decimal import Decimal
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cloudpickle
+import msgspec
+
+from finality import __version__
+from finality._run import Source, input_hash, run
+from finality.analysis.statistics.comparison import RESULTS, TABLE, Row, changed_settings, figures
+from finality.analysis.statistics.summary import statistics
+from finality.analysis.statistics.tables import Table
+from finality.core import values
+from finality.core.errors import InputError
+from finality.core.market import Market
+from finality.core.ordering import Ordering
+from finality.core.orders import Funded, Step
+from finality.core.scenario import Scenario
+from finality.formats.exports import write_csv
+from finality.formats.load import load
+from finality.lab.sweep_workers import completed
+
+RUNS_MAX = 100_000
+_FINISHED = "finished"  # A folder with a file for each run.
+_Shipped = tuple[Market, datetime, list[Funded], list[Step]]
+
+
+class _Job(NamedTuple):
+    key: str  # A digest of all that its figures depend on.
+    variant: Row
+    settings: str
+    scenario: bytes
+    ordering: bytes
+    seed: int | None
+
+
+def sweep(
+    source: Source,
+    vary: Mapping[str, Sequence[object]] | None = None,
+    *,
+    orderings: Mapping[str, Ordering | None] | None = None,
+    seeds: int | None = None,
+    settings: Mapping[str, object] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    warn: Callable[[str], None] = warnings.warn,
+    **reading: Any,
+) -> list[Row]:
+    """Return a row for every combination of the values in `vary`, the `orderings` and the seeds.
+
+    An ordering of None is T2S's own. `seeds=N` runs the schedules `seed:1` to `seed:N`, in place of
+    the default one. With `out` the table is written there, and runs that it already holds are not
+    repeated. `scheduler` is the address of a Dask cluster, and `reading` is passed on to `load`.
+    """
+    vary, fixed = vary or {}, settings or {}
+    numbers = [None] if seeds is None else range(1, values.whole(seeds, range(1, RUNS_MAX + 1), "seeds") + 1)
+    _check(vary, fixed, len(numbers) * len(orderings or [None]))
+    base = _scenario(source, fixed, reading)
+    for warning in base.warnings:
+        warn(warning)
+    jobs = list(
+        _jobs(lambda changes: _scenario(source, {**fixed, **changes}, reading), vary, orderings, numbers)
+    )
+
+    store = None if out is None else Path(out, _FINISHED)
+    results = _recalled(store, jobs) if store else {}
+    waiting = {job.key: (job.scenario, job.ordering, job.seed) for job in jobs if job.key not in results}
+    for key, result in completed(_measure, waiting, scheduler, workers):
+        results[key] = result
+        if store:
+            (store / f"{key}.json").write_bytes(result)
+        if progress:
+            progress(len(results), len(jobs))
+
+    origin = {"input_hash": input_hash(base), "version": __version__}
+    rows = [
+        {**job.variant, "seed": job.seed, **_decoded(results[job.key]), "settings": job.settings, **origin}
+        for job in jobs
+    ]
+    if out is not None:
+        write_csv(Table(dict.fromkeys(rows[0], str), [list(row.values()) for row in rows]), Path(out, TABLE))
+    return rows
+
+
+def _check(vary: Mapping[str, Sequence[object]], fixed: Mapping[str, object], runs: int) -> None:
+    for name, choices in vary.items():
+        if isinstance(choices, str) or not isinstance(choices, Sequence) or not choices:
+            raise InputError("give a list of values", f"vary, {name}")
+        if name in fixed:
+            raise InputError("it is both set and varied", f"vary, {name}")
+        runs *= len(choices)
+    if runs > RUNS_MAX:
+        raise InputError(f"that makes {runs:,} runs, and the limit is {RUNS_MAX:,}", "vary")
+
+
+def _scenario(source: Source, settings: Mapping[str, object], reading: Mapping[str, Any]) -> Scenario:
+    """Read it anew for each variant, because the end of a run from tables depends on the calendar."""
+    if not isinstance(source, Scenario):
+        return load(source, settings=settings, **reading)
+    if reading:
+        raise InputError("a Scenario has been read already", ", ".join(reading))
+    return source.with_settings(settings)
+
+
+def _jobs(
+    scenario_with: Callable[[Mapping[str, object]], Scenario],
+    vary: Mapping[str, Sequence[object]],
+    orderings: Mapping[str, Ordering | None] | None,
+    seeds: Sequence[int | None],
+) -> Iterator[_Job]:
+    rules = [({"ordering": name}, rule) for name, rule in (orderings or {}).items()] or [({}, None)]
+    seen: list[Row] = []
+    for choices in product(*vary.values()):
+        scenario = scenario_with(dict(zip(vary, choices, strict=True)))
+        settings = scenario.market.settings
+        variant = {name: getattr(settings, name) for name in vary}
+        if variant in seen:
+            raise InputError(f"{', '.join(map(str, choices))} repeats an earlier value", "vary")
+        seen.append(variant)
+        # A pickle would copy the shared defaults, which a journal omits, and so change its hash.
+        shipped = msgspec.json.encode((scenario.market, scenario.start, scenario.opening, scenario.steps))
+        digest = hashlib.sha256(shipped).hexdigest()
+        for named, rule in rules:
+            pickled, text = cloudpickle.dumps(rule), _source_of(rule)
+            for seed in seeds:
+                key = hashlib.sha256(repr((__version__, digest, pickled, text, seed)).encode()).hexdigest()
+                yield _Job(key, variant | named, changed_settings(settings), shipped, pickled, seed)
+
+
+def _source_of(rule: Ordering | None) -> str:
+    """A function from a module is pickled by name alone, so an edit to it would go unnoticed."""
+    with suppress(OSError, TypeError):
+        return inspect.getsource(rule) if rule else ""
+    return ""
+
+
+def _measure(shipped: bytes, ordering: bytes, seed: int | None) -> bytes:
+    market, start, opening, steps = msgspec.json.decode(shipped, type=_Shipped)
+    result = run(
+        Scenario(market=market, start=start, opening=opening, steps=steps),
+        schedule=None if seed is None else f"seed:{seed}",
+        ordering=cloudpickle.loads(ordering),
+    )
+    return msgspec.json.encode(figures(statistics(result)))
+
+
+def _decoded(result: bytes) -> Row:
+    stored = msgspec.json.decode(result, type=dict[str, Any])
+    return {
+        name: Decimal(stored[name]) if kind is Decimal and isinstance(stored[name], str) else stored[name]
+        for name, kind in RESULTS.items()
+    }
+
+
+def _recalled(store: Path, jobs: Sequence[_Job]) -> dict[str, bytes]:
+    store.mkdir(parents=True, exist_ok=True)
+    results = {}
+    for job in jobs:
+        # A file that an interruption cut short is a run still to do.
+        with suppress(FileNotFoundError, msgspec.DecodeError, KeyError, ArithmeticError):
+            result = (store / f"{job.key}.json").read_bytes()
+            _decoded(result)
+            results[job.key] = result
+    return results
