@@ -1,0 +1,69 @@
+"""Who caused a fail, and whether it counts as one of securities or of cash."""
+
+from typing import Literal, NamedTuple
+
+from finality.core.instructions import Instruction, Transaction
+from finality.core.ledger import Ledger
+
+Section = Literal["securities", "cash"]
+LATE = "LATE"
+_OWN_CODES = ("LACK", "PREA", "PREL", "PRSY", "MONY")  # The counterparty sees each under another name.
+
+
+class Fault(NamedTuple):
+    """Each side's own reason, as an ISO code. A side that only waits for the other has none."""
+
+    deliverer: str | None
+    receiver: str | None
+
+    def sections(self, payment: str) -> tuple[Section, Section]:
+        """Return where the delivering and the receiving leg are counted."""
+        if payment == "DVP":
+            securities, cash = bool(self.deliverer or not self.receiver), bool(self.receiver)
+        elif payment == "DWP":  # The deliverer owes both, so only a shortage tells them apart.
+            securities, cash = self.deliverer != "MONY", self.deliverer != "LACK"
+        else:
+            securities, cash = payment == "FOP", payment == "PFOD"
+        return "securities" if securities else "cash", "cash" if cash else "securities"
+
+    def answerable(self, transaction: Transaction) -> tuple[Instruction, ...]:
+        """Return who answers for each leg: a side that caused the fail alone answers for both."""
+        if bool(self.deliverer) == bool(self.receiver):
+            return transaction.sides
+        return (transaction.sides[not self.deliverer],) * 2
+
+
+def at_cut_off(ledger: Ledger, transaction: Transaction) -> Fault:
+    deliverer, receiver = (_own_reason(ledger, side) for side in transaction.sides)
+    if deliverer in ("LACK", "PREL") and receiver == "MONY":
+        receiver = None  # Cash is not tested while securities are short.
+    if not (deliverer or receiver) and transaction.reasons[0] == ("PART",):
+        deliverer = "PART"
+    return Fault(deliverer, receiver)
+
+
+def of_late_match(transaction: Transaction) -> Fault:
+    """The side that instructed last is late. In a pair that arrived already matched, both are."""
+    delivery, receipt = (abs(side.id) for side in transaction.sides)
+    return Fault(LATE if delivery >= receipt else None, LATE if receipt >= delivery else None)
+
+
+def _own_reason(ledger: Ledger, side: Instruction) -> str | None:
+    seen = side.reasons
+    own = [code for code in _OWN_CODES if code in seen]
+    # Both sides see these alike, so the cause has to be looked up.
+    if "BLOC" in seen and not ledger.blocked_accounts.isdisjoint((side.account, ledger.cash_account(side))):
+        own.append("BLOC")
+    if side.ties and _waits_for_others(side):
+        own += [code for code in ("INBC", "LINK") if code in seen]
+    return own[0] if own else None
+
+
+def _waits_for_others(side: Instruction) -> bool:
+    ties = side.ties
+    return ties is not None and bool(
+        ties.pool
+        or ties.partners
+        or any(earlier.status != "settled" for earlier in ties.predecessors)
+        or any(link.kind != "BEFO" for link in ties.missing)
+    )

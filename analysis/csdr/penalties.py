@@ -1,0 +1,232 @@
+"""Cash penalties for settlement fails (SEFP) and for late matching (LMFP)."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, Literal
+
+import msgspec
+
+from finality.analysis.csdr.details import PENALTY_RATES
+from finality.analysis.csdr.history import History, Reach
+from finality.analysis.csdr.period import Period
+from finality.analysis.csdr.reference import Reference, rounded
+from finality.core.instructions import Instruction, Transaction
+
+Kind = Literal["SEFP", "LMFP"]
+Method = Literal["SECU", "MIXE", "CASH", "BOTH"]
+
+METHOD = (
+    "A penalty is charged on what remains at each cut-off from the intended settlement date, at that day's "
+    "reference price, to the side whose own reason it is. Late matching is charged to the side that "
+    "instructed last. Each day's amount is rounded half up."
+)
+# For the deliverer, and for the receiver.
+_METHODS: dict[str, tuple[Method, Method]] = {
+    "DVP": ("SECU", "MIXE"),
+    "FOP": ("SECU", "SECU"),
+    "PFOD": ("CASH", "CASH"),
+    "DWP": ("BOTH", "BOTH"),
+}
+_EXEMPT_TYPES = ("CORP",)
+_DAYS_A_YEAR = 360
+
+
+class Charge(msgspec.Struct, frozen=True, gc=False):
+    """One day's part of a penalty. What its method does not use is None, and so is what is missing."""
+
+    date: date
+    quantity: Decimal
+    cash_amount: Decimal
+    price: Decimal | None  # In the security's own currency.
+    security_rate: Decimal | None  # Basis points a day.
+    cash_rate: Decimal | None  # Percent a year.
+    amount: Decimal | None
+
+
+class Penalty(msgspec.Struct, frozen=True, gc=False):
+    date: date
+    kind: Kind
+    ref: str
+    account: str
+    isin: str
+    reason: str
+    payer: str
+    payee: str
+    method: Method
+    currency: str
+    amount: Decimal | None
+    days: tuple[Charge, ...]
+
+
+class Net(msgspec.Struct, frozen=True):
+    """A month between two parties in one currency: `amount` is what the payer owes less what it is owed."""
+
+    payer: str
+    payee: str
+    currency: str
+    amount: Decimal | None
+    owes: Decimal | None
+    is_owed: Decimal | None
+    penalties: int
+
+
+class Penalties(msgspec.Struct, frozen=True):
+    month: Period
+    penalties: list[Penalty]
+    nets: list[Net]
+    totals: dict[str, Decimal | None]  # By currency, before netting.
+    journal: Reach
+    missing: list[str]
+    warnings: list[str]
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return what `finality penalties --json` prints."""
+        return {**plain(self), "month": str(self.month), "method": METHOD}
+
+
+def plain(value: Any) -> Any:
+    """Return structs as dictionaries and lists, with dates and numbers as text."""
+    if isinstance(value, msgspec.Struct):
+        return {field: plain(getattr(value, field)) for field in value.__struct_fields__}
+    if isinstance(value, dict):
+        return {key: plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(plain, value))
+    if isinstance(value, Decimal):
+        return f"{value:f}"  # Never with an exponent.
+    return value.isoformat() if isinstance(value, date) else value
+
+
+def statement(history: History, month: Period, reference: Reference) -> Penalties:
+    found = assess(history, month, reference)
+    amounts: dict[str, list[Decimal | None]] = defaultdict(list)
+    for penalty in found:
+        amounts[penalty.currency].append(penalty.amount)
+    totals = {code: _sum(amounts[code], reference.static.money(code).decimals) for code in sorted(amounts)}
+    nets = list(_nets(found, reference))
+    return Penalties(month, found, nets, totals, history.reach(month), reference.missing, reference.warnings)
+
+
+def assess(history: History, month: Period, reference: Reference) -> list[Penalty]:
+    """Return a month's penalties by date. One for late matching belongs to the day of the match."""
+    found = []
+    for late in history.late_matches:
+        pair = late.pair
+        if month.holds(late.day) and pair.terms.type not in _EXEMPT_TYPES:
+            side = late.fault.answerable(pair)[0]
+            # Of a pair that arrived matched, the sender both pays and is paid until the CSD reallocates.
+            payee = side if all(late.fault) else pair.sides[side.delivers]
+            days = late.missed.business_days(history.static.calendar, pair.terms.currency)
+            charges = tuple(_charge(reference, pair, side, day, *pair.original) for day in days)
+            found.append(_penalty(reference, late.day, "LMFP", "LATE", pair, side, payee, charges))
+    for entry in history.failed:
+        pair = entry.pair
+        if month.holds(entry.day) and pair.terms.type not in _EXEMPT_TYPES:
+            for side, reason in zip(pair.sides, entry.fault or (), strict=True):
+                if reason:
+                    charges = (_charge(reference, pair, side, entry.day, entry.quantity, entry.amount),)
+                    payee = pair.sides[side.delivers]
+                    found.append(_penalty(reference, entry.day, "SEFP", reason, pair, side, payee, charges))
+    return sorted(found, key=lambda penalty: penalty.date)
+
+
+def _penalty(
+    reference: Reference,
+    day: date,
+    kind: Kind,
+    reason: str,
+    pair: Transaction,
+    side: Instruction,
+    payee: Instruction,
+    charges: tuple[Charge, ...],
+) -> Penalty:
+    static, currency = reference.static, _currency(pair)
+    parties = static.party(side.account), static.party(payee.account)
+    amount = _sum((charge.amount for charge in charges), static.money(currency).decimals)
+    instruction = side.ref, side.account, pair.isin or ""
+    return Penalty(day, kind, *instruction, reason, *parties, _method(pair, side), currency, amount, charges)
+
+
+def _currency(pair: Transaction) -> str:
+    return pair.terms.currency or "EUR"
+
+
+def _method(pair: Transaction, side: Instruction) -> Method:
+    return _METHODS[pair.terms.payment][not side.delivers]
+
+
+def _charge(
+    reference: Reference, pair: Transaction, side: Instruction, day: date, quantity: int, amount: int
+) -> Charge:
+    static, isin, currency, method = reference.static, pair.isin or "", _currency(pair), _method(pair, side)
+    units, cash = Decimal(static.quantity_text(isin, quantity)), Decimal(static.amount_text(currency, amount))
+    price = worth = security_rate = cash_rate = None
+    if method != "CASH":
+        price = reference.price(isin, day)
+        exchange = reference.exchange(static.listing(isin).security.currency, currency, day)
+        worth = _product(units, price, exchange)
+    terms = []
+    if method in ("SECU", "BOTH"):
+        security_rate = _security_rate(reference, isin)
+        terms.append(_product(worth, security_rate, Fraction(1, 10_000)))
+    if method != "SECU":
+        cash_rate = reference.cash_rate(currency, day)
+        terms.append(
+            _product(worth if method == "MIXE" else cash, cash_rate, Fraction(1, 100 * _DAYS_A_YEAR))
+        )
+    return Charge(
+        day, units, cash, price, security_rate, cash_rate, _sum(terms, static.money(currency).decimals)
+    )
+
+
+def _security_rate(reference: Reference, isin: str) -> Decimal:
+    security, instrument = reference.static.listing(isin).security, reference.instrument(isin)
+    if instrument == "SOVR":
+        name = "sovereign_debt"
+    elif instrument in ("DEBT", "MMKT"):
+        name = "sme_debt" if security.sme_market else "debt"
+    elif security.sme_market:
+        name = "sme"
+    elif instrument == "SHRS":
+        name = "liquid_shares" if security.liquid else "illiquid_shares"
+    else:
+        name = "other"
+    return reference.details.penalty_rates.get(name, PENALTY_RATES[name])
+
+
+def _nets(penalties: list[Penalty], reference: Reference) -> Iterator[Net]:
+    owed: dict[tuple[str, str, str], list[Decimal | None]] = defaultdict(list)
+    for penalty in penalties:
+        if penalty.payer != penalty.payee:
+            owed[penalty.payer, penalty.payee, penalty.currency].append(penalty.amount)
+    for one, other, currency in sorted({(min(a, b), max(a, b), currency) for a, b, currency in owed}):
+        decimals = reference.static.money(currency).decimals
+        there, back = owed[one, other, currency], owed[other, one, currency]
+        owes, is_owed = _sum(there, decimals), _sum(back, decimals)
+        if not there or (owes is not None and is_owed is not None and owes < is_owed):
+            one, other, owes, is_owed = other, one, is_owed, owes
+        net = _sum((owes, _product(is_owed, Fraction(-1))), decimals)
+        yield Net(one, other, currency, net, owes, is_owed, len(there) + len(back))
+
+
+def _product(*factors: Decimal | Fraction | None) -> Fraction | None:
+    """Multiply exactly, which `Decimal` does only up to its precision. An unknown factor gives None."""
+    numerator = denominator = 1
+    for factor in factors:
+        if factor is None:
+            return None
+        above, below = factor.as_integer_ratio()
+        numerator, denominator = numerator * above, denominator * below
+    return Fraction(numerator, denominator)
+
+
+def _sum(terms: Iterable[Decimal | Fraction | None], decimals: int) -> Decimal | None:
+    total = Fraction(0)
+    for term in terms:
+        if term is None:
+            return None
+        total += Fraction(term)
+    return rounded(total, decimals)

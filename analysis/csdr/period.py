@@ -1,0 +1,47 @@
+"""The month or year that a report covers."""
+
+import re
+from calendar import monthrange
+from collections.abc import Iterator
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from finality.core.calendar import Calendar
+from finality.core.errors import InputError
+
+
+class Period(NamedTuple):
+    first: date
+    last: date
+
+    @staticmethod
+    def month(given: str | date) -> "Period":
+        found = re.fullmatch(r"(20[0-9]{2})-(0?[1-9]|1[0-2])", str(given).strip())
+        if not (found or isinstance(given, date)):
+            raise InputError(f"{given!r} is not a month such as 2026-03", "month")
+        year, month = map(int, found.groups() if found else str(given).split("-")[:2])
+        return Period(date(year, month, 1), date(year, month, monthrange(year, month)[1]))
+
+    @staticmethod
+    def year(given: str | int) -> "Period":
+        if not re.fullmatch(r"20[0-9]{2}", str(given).strip()):
+            raise InputError(f"{given!r} is not a year such as 2026", "year")
+        return Period(date(int(given), 1, 1), date(int(given), 12, 31))
+
+    @property
+    def is_month(self) -> bool:
+        return self.first.month == self.last.month
+
+    @property
+    def month_before(self) -> "Period":
+        return Period.month(self.first - timedelta(days=1))
+
+    def holds(self, day: date) -> bool:
+        return self.first <= day <= self.last
+
+    def business_days(self, calendar: Calendar, currency: str | None = None) -> Iterator[date]:
+        days = map(date.fromordinal, range(self.first.toordinal(), self.last.toordinal() + 1))
+        return (day for day in days if calendar.is_open(day, currency))
+
+    def __str__(self) -> str:
+        return f"{self.first:%Y-%m}" if self.is_month else str(self.first.year)

@@ -1,0 +1,126 @@
+"""`finality fails`"""
+
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from finality.analysis.csdr.counting import Leg
+from finality.analysis.csdr.fails import METHOD, Fails
+from finality.analysis.csdr.figures import Figure, Totals
+from finality.analysis.csdr.penalties import plain
+from finality.cli import options
+from finality.cli.csdr import DetailsFile, Excel, print_remarks, reserved, shown
+from finality.cli.output import print_json, print_table, progress_bar
+from finality.core import values
+from finality.core.errors import InputError
+from finality.formats.csdr.reports import annual_fails, fails
+from finality.formats.csdr.workbook import fails_workbook
+from finality.formats.csdr.xml import fails_xml, status_code
+
+_TOP_SHOWN = 5
+_COLUMNS = ("settled", "settled EUR", "failed", "failed EUR", "% by volume", "% by value")
+
+
+def command(
+    folder: options.Stored,
+    month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="The monthly report.")] = None,
+    year: Annotated[str | None, typer.Option(metavar="YYYY", help="The annual report instead.")] = None,
+    details: DetailsFile = None,
+    json: options.Json = False,
+    xml: Annotated[Path | None, typer.Option(metavar="FILE", help="Write auth.100, or auth.101.")] = None,
+    excel: Excel = None,
+    status: Annotated[str, typer.Option(help="Of the XML: new, amended or cancelled.")] = "new",
+    created: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Of the XML. By default, the journal's end.")
+    ] = None,
+    trace: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="List the instructions behind a figure.")
+    ] = None,
+) -> None:
+    """Report a month's or a year's settlement fails under the CSDR."""
+    if (month is None) == (year is None):
+        raise InputError("give either a month, as --month 2026-03, or a year, as --year 2026")
+    status, cell = status_code(status), options.pairs(trace, "--trace")
+    stamp = values.moment(created, "--created") if created else None
+    with reserved({"--xml": xml, "--excel": excel}, details, folder):
+        with progress_bar("Counting") as progress:
+            ask = fails if year is None else annual_fails
+            report = ask(folder, month or year or "", details, progress=progress)
+        legs = report.trace(**cell) if cell else None
+        if xml:
+            filing = fails_xml(report, status, stamp)
+            xml.write_bytes(filing.body)
+            sys.stderr.writelines(f"warning: {warning}\n" for warning in filing.warnings)
+        if excel:
+            fails_workbook(report, excel)
+    if legs is not None:
+        _print_trace(report, list(legs), json)
+    elif json:
+        print_json({**report.as_dict(), "status": status})
+    else:
+        _print(report)
+
+
+def _value(figure: Figure) -> str:
+    return (
+        f"{shown(figure.known_value)} + unknown"
+        if figure.unvalued and figure.known_cents
+        else shown(figure.value)
+    )
+
+
+def _print(report: Fails) -> None:
+    totals = report.totals
+    print(f"Settlement fails, {report.period}\n")
+    figures = {"total": totals.total, "settled": totals.settled, "failed": totals.failed}
+    figures |= {"  securities": totals.securities, "  cash": totals.cash}
+    rows = [(name, f"{figure.volume:,}", _value(figure)) for name, figure in figures.items()]
+    rows.append(("failed, %", shown(totals.rate("volume")), shown(totals.rate("value"))))
+    print_table(("", "instructions", "EUR"), rows, ("instructions", "EUR"))
+    print()
+    if report.average_duration is not None:
+        print(f"A fail lasts {report.average_duration} days on average.")
+    if collected := report.penalties:
+        print(f"Penalties of {report.period.month_before}: {collected.volume:,}, EUR {_value(collected)}.")
+        _print_cells("day", report.days)
+        _print_cells("currency", report.currencies)
+        _print_cells("instrument", report.instruments)
+        _print_cells("transaction", report.transactions)
+        worst = (report.top_participants["volume"] or [])[:_TOP_SHOWN]
+        _print_cells("worst participants", {name: report.participants[name] for name in worst})
+        worst = (report.top_securities["volume"] or [])[:_TOP_SHOWN]
+        _print_cells("worst securities", {isin: report.securities[isin] for isin in worst})
+    else:
+        answer = {True: "yes", False: "no", None: "unknown"}[report.derogation.eligible]
+        print(f"Eligible for derogation: {answer}.")
+    print_remarks(report, METHOD)
+    if lacking := dict.fromkeys(each.partition(":")[0] for each in report.missing_to_file):
+        print(f"\nFor --xml, the details lack: {', '.join(lacking)}.")
+
+
+def _print_cells(heading: str, cells: Mapping[Any, Totals]) -> None:
+    rows = [
+        (
+            *(name, f"{cell.settled.volume:,}", _value(cell.settled)),
+            *(f"{cell.failed.volume:,}", _value(cell.failed)),
+            *(shown(cell.rate("volume")), shown(cell.rate("value"))),
+        )
+        for name, cell in cells.items()
+        if cell.total.volume
+    ]
+    if rows:
+        print()
+        print_table((heading, *_COLUMNS), rows, _COLUMNS)
+
+
+def _print_trace(report: Fails, legs: list[Leg], json: bool) -> None:
+    if json:
+        print_json({"instructions": plain(legs), "journal": plain(report.journal), "missing": report.missing})
+        return
+    fields = ("day", "ref", "account", "side", "isin", "outcome", "reason", "participant")
+    rows = ((*(getattr(leg, field) or "" for field in fields), shown(leg.value)) for leg in legs)
+    print_table((*fields, "EUR"), rows, ("EUR",))
+    print_remarks(report, METHOD)
