@@ -41,7 +41,7 @@ class Reference:
 
     @property
     def missing(self) -> list[str]:
-        return [f"{part}: {name}, from {day}" for (part, name), day in sorted(self._wanted.items())]
+        return [f"{part}: {name}, for {day}" for (part, name), day in sorted(self._wanted.items())]
 
     @property
     def warnings(self) -> list[str]:

@@ -182,7 +182,7 @@ def test_a_missing_price_is_never_zero():
     steps = stock("A", 9), money("B", 50), trade("FREE", "A", "B", 4), trade("PAID", "A", "B", 5, 50)
     month = report(*steps, securities=[]).as_dict()
     assert month["total"] == {"volume": 4, "value": None, "known_value": "100.00", "unvalued": 2}
-    assert (month["failed_rate"]["value"], month["missing"]) == (None, [f"prices: {ISIN}, from {MON}"])
+    assert (month["failed_rate"]["value"], month["missing"]) == (None, [f"prices: {ISIN}, for {MON}"])
     assert figure(report(*steps, securities=[], details={"prices": {ISIN: "2.5"}}).totals.total) == "4/120"
 
 

@@ -129,4 +129,4 @@ def test_what_is_missing_leaves_the_amount_and_its_net_unknown():
     found = assessed(trade("T", "A", "B", 1000, 1, hold=True), at("18:00"), details=None, prices=())
     assert lines(found) == ["SEFP PREA A>B SECU None", "SEFP PREA B>A MIXE None"]
     assert (found.nets[0].amount, found.totals) == (None, {"EUR": None})
-    assert found.missing == [f"cash_rates: EUR, from {MON}", f"prices: {ISIN}, from {MON}"]
+    assert found.missing == [f"cash_rates: EUR, for {MON}", f"prices: {ISIN}, for {MON}"]
