@@ -18,6 +18,7 @@ from finality.formats.exports import targets, write_tables
 from finality.formats.report import words
 from finality.formats.sweep_table import read_sweep
 from finality.journal.reader import Reader, locate
+from finality.journal.replay import Replay
 
 PAGE = "report.html"
 
@@ -50,7 +51,8 @@ def command(
         _report_sweep(folder / TABLE, page)
         return
 
-    Reader.open(folder).close()  # So that a wrong folder is named before anything is written.
+    with Reader.open(folder) as reader:  # A wrong folder or currency is named before anything is written.
+        Replay(reader).ledger.static.money(currency or "EUR")
     files = targets(export, NAMES) if export else []
     if page:
         from finality.formats.report.pages import run_page

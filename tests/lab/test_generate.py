@@ -3,6 +3,8 @@ from decimal import Decimal
 
 import pytest
 
+import finality
+from finality.analysis.statistics.summary import statistics
 from finality.core.errors import InputError
 from finality.formats.load import load
 from finality.lab.generate import generate, tables
@@ -86,3 +88,13 @@ def test_no_table_is_overwritten(tmp_path):
 def test_unusable_options_are_named(option):
     with pytest.raises(InputError, match=f"^{next(iter(option))}"):
         tables(**{"trades": 1, "seed": 1, **option})
+
+
+def test_the_default_efficiency_resembles_that_of_t2s():
+    run = statistics(finality.run(tables(trades=8000, seed=1)))
+    assert run["count_on_isd"].value == pytest.approx(Decimal("0.9432"), abs=Decimal("0.01"))
+    assert Decimal("0.97") <= run["value_on_isd"].value <= Decimal("0.99")
+
+
+def test_without_scarcity_everything_settles_on_time():
+    assert statistics(finality.run(tables(trades=500, seed=2, scarcity=0)))["count_on_isd"] == (500, 500)

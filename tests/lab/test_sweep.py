@@ -1,0 +1,97 @@
+import pytest
+
+import finality
+from finality.core.errors import InputError
+from finality.formats.sweep_table import read_sweep
+from finality.lab.generate import tables
+from finality.lab.sweep import sweep
+from support.market import at, scenario, stock, trade
+
+pytestmark = pytest.mark.one_build
+
+MARKET = tables(trades=80, seed=1, scarcity=0.4, accounts=6, securities=2)
+POLICIES = {"policy": ["parallel", "strict"]}
+CIRCLE = scenario(trade("T1", "A", "B", 1), trade("T2", "B", "A", 1), at("18:00"))
+
+
+def test_each_row_is_the_run_that_its_settings_and_seed_name():
+    rows = sweep(MARKET, POLICIES, seeds=2, settings={"netting": False})
+    assert [(row["policy"], row["seed"]) for row in rows] == [
+        (p, s) for p in POLICIES["policy"] for s in (1, 2)
+    ]
+    assert rows[0]["settings"] == '{"policy":"parallel","netting":false}'
+    assert len({(row["input_hash"], row["version"]) for row in rows}) == 1
+    for row in rows:
+        settings = {"policy": row["policy"], "netting": False}
+        alone = finality.run(MARKET, settings=settings, schedule=f"seed:{row['seed']}")
+        assert row["journal_hash"] == alone.journal_hash
+
+
+def test_a_circle_settles_only_with_netting(tmp_path):
+    rows = sweep(CIRCLE, {"netting": ["yes", False]}, out=tmp_path)
+    assert [(row["netting"], row["count_on_isd"]) for row in rows] == [(True, 1), (False, 0)]
+    assert [row["count_on_isd_numerator"] for row in read_sweep(tmp_path / "sweep.csv")] == [2, 0]
+
+
+def test_a_users_own_rule_reaches_the_workers():
+    queue = scenario(*(trade(f"T{n}", "A", "B", size) for n, size in enumerate((10, 5, 5))), stock("A", 10))
+    rules = {"t2s": None, "smallest first": lambda queued: (queued.size, queued.sequence)}
+    rows = sweep(queue, orderings=rules, workers=2)
+    assert {row["ordering"]: row["count_on_isd_numerator"] for row in rows} == {"t2s": 1, "smallest first": 2}
+
+
+def test_an_interrupted_sweep_does_only_what_is_left(tmp_path):
+    def interrupt(done, total):
+        if done == 3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        sweep(MARKET, POLICIES, seeds=2, out=tmp_path, progress=interrupt)
+    torn = next((tmp_path / "finished").iterdir())
+    torn.write_bytes(torn.read_bytes()[:50])
+    steps = []
+    rows = sweep(MARKET, POLICIES, seeds=2, out=tmp_path, progress=lambda *step: steps.append(step))
+    assert steps == [(3, 4), (4, 4)]
+    assert rows == sweep(MARKET, POLICIES, seeds=2, workers=1)
+
+
+def test_runs_of_another_input_or_rule_are_not_reused(tmp_path):
+    def settled(held, sign):
+        sizes = enumerate((10, 5, 5))
+        queue = scenario(*(trade(f"T{n}", "A", "B", size) for n, size in sizes), stock("A", held))
+        rule = {"mine": lambda queued: (sign * queued.size, queued.sequence)}
+        return sweep(queue, orderings=rule, out=tmp_path)[0]["count_on_isd_numerator"]
+
+    assert [settled(10, 1), settled(10, -1), settled(20, -1)] == [2, 1, 3]
+
+
+def test_a_dask_cluster_gives_the_table_of_the_process_pool(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    how = {"seeds": 2, "orderings": {"t2s": None, "first come": lambda queued: queued.sequence}}
+    sweep(MARKET, POLICIES, out=tmp_path / "pool", **how)
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster:
+        sweep(MARKET, POLICIES, out=tmp_path / "dask", scheduler=cluster.scheduler_address, **how)
+    assert (tmp_path / "dask/sweep.csv").read_text() == (tmp_path / "pool/sweep.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("how", "cause"),
+    [
+        ({"vary": {"polcy": ["t2s"]}}, "unknown setting"),
+        ({"vary": {"policy": ["t2s", "fast"]}}, "'fast' is not valid"),
+        ({"vary": {"policy": "t2s"}}, "a list of values"),
+        ({"vary": {"netting": ["yes", "true"]}}, "repeats"),
+        ({"vary": POLICIES, "settings": {"policy": "t2s"}}, "both set and varied"),
+        ({"vary": POLICIES, "seeds": 60_000}, "120,000 runs"),
+        ({"seeds": 0}, "seeds"),
+    ],
+)
+def test_an_unusable_sweep_is_refused_before_any_run(how, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        sweep(CIRCLE, out=tmp_path, **how)
+    assert not list(tmp_path.iterdir())
