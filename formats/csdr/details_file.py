@@ -20,6 +20,7 @@ from finality.formats.scenario_text import Document
 
 Given = str | os.PathLike[str] | Mapping[str, Any] | None
 BYTES_MAX = 64 << 20
+_NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _Check = Callable[[Any], Any]
 
 
@@ -148,8 +149,8 @@ def _text(length_max: int) -> _Check:
         text = _string(value)
         if len(text) > length_max:
             raise InputError(f"it has {len(text):,} characters, and the report allows {length_max:,}")
-        if not text.isprintable():
-            raise InputError("it holds a control or invisible character")
+        if _NOT_TEXT.search(text):
+            raise InputError("it holds a control character")
         return text
 
     return check
