@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from finality.analysis.statistics.comparison import TABLE
 from finality.analysis.statistics.history import read_history
 from finality.analysis.statistics.measures import DEFINITIONS
 from finality.analysis.statistics.summary import Statistics, summarise
@@ -16,7 +15,7 @@ from finality.cli.output import print_json, print_table, progress_bar
 from finality.core.errors import InputError
 from finality.formats.exports import targets, write_tables
 from finality.formats.report import words
-from finality.formats.sweep_table import read_sweep
+from finality.formats.sweep_table import COPY, TABLE, read_sweep
 from finality.journal.reader import Reader, locate
 from finality.journal.replay import Replay
 
@@ -45,10 +44,10 @@ def command(
     """
     if page is None and not (export or json):
         page = (folder if folder.is_dir() else folder.parent) / PAGE
-    if (folder / TABLE).exists() and not locate(folder).exists():
+    if (folder / COPY).exists() and not locate(folder).exists():
         if export or json or currency or not page:
             raise InputError(f"a sweep has only a page; its figures are in {folder / TABLE}", str(folder))
-        _report_sweep(folder / TABLE, page)
+        _report_sweep(folder, page)
         return
 
     with Reader.open(folder) as reader:  # A wrong folder or currency is named before anything is written.
@@ -74,11 +73,11 @@ def command(
         print(f"\nWrote {', '.join(str(file) for file in (*files, page) if file)}")
 
 
-def _report_sweep(table: Path, page: Path) -> None:
+def _report_sweep(folder: Path, page: Path) -> None:
     from finality.formats.report.pages import sweep_page
 
-    rows = read_sweep(table)
-    exports.prepare(page, "--html", table)
+    rows = read_sweep(folder)
+    exports.prepare(page, "--html", folder / COPY)
     page.write_text(sweep_page(rows), encoding="utf-8")
     print(f"Wrote {page}")
 

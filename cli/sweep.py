@@ -7,12 +7,13 @@ from typing import Annotated
 
 import typer
 
-from finality.analysis.statistics.comparison import TABLE, Row, spread, variants
+from finality.analysis.statistics.comparison import Row, spread, variants
 from finality.analysis.statistics.measures import DEFINITIONS
 from finality.cli import options
 from finality.cli.output import print_table, progress_bar
 from finality.core.errors import InputError
 from finality.formats.report import words
+from finality.formats.sweep_table import TABLE
 from finality.lab.sweep import sweep
 
 _SHOWN = ("count_on_isd", "value_on_isd", "race_inversions", "aged_race_inversions", "aged_fails")

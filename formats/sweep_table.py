@@ -1,46 +1,27 @@
-"""Read back the table that a sweep wrote."""
+"""A sweep's folder. People may edit its table in a spreadsheet, so the page is drawn from a copy."""
 
-import csv
-from decimal import Decimal, InvalidOperation
 from pathlib import Path
 
-from finality.analysis.statistics.comparison import RESULTS, Row
+import msgspec
+
+from finality.analysis.statistics.comparison import Row, typed
+from finality.analysis.statistics.tables import Table
 from finality.core.errors import InputError
+from finality.formats.exports import write_csv
 
-_COLUMNS = ("seed", *RESULTS, "input_hash", "version")
-_FIGURE_DIGITS_MAX = 200
+TABLE, COPY = "sweep.csv", "sweep.json"
 
 
-def read_sweep(file: Path) -> list[Row]:
-    """Only the table as it was written is read. Running the sweep again writes it anew, at no cost."""
+def write_sweep(rows: list[Row], folder: Path) -> None:
+    (folder / COPY).write_bytes(msgspec.json.encode(rows))
+    write_csv(Table(dict.fromkeys(rows[0], object), [list(row.values()) for row in rows]), folder / TABLE)
+
+
+def read_sweep(folder: Path) -> list[Row]:
     try:
-        with file.open(encoding="utf-8-sig", newline="") as stream:
-            rows = [_typed(row, f"row {line}") for line, row in enumerate(csv.DictReader(stream), 2)]
-        if not rows:
-            raise InputError("it has no rows")
-    except (InputError, UnicodeError, csv.Error) as error:
-        raise InputError(
-            f"not as a sweep wrote it ({error}); repeat the sweep to restore it", str(file)
-        ) from None
+        rows = [typed(row) for row in msgspec.json.decode((folder / COPY).read_bytes(), type=list[Row])]
+    except (ValueError, msgspec.DecodeError):
+        rows = []
+    if not rows or any(row.keys() != rows[0].keys() | {"seed", "input_hash", "version"} for row in rows):
+        raise InputError("it is not as a sweep wrote it; repeat the sweep to restore it", str(folder / COPY))
     return rows
-
-
-def _typed(row: Row, place: str) -> Row:
-    if None in row or None in row.values():
-        raise InputError("it does not have a cell for each heading", place)
-    if missing := [column for column in _COLUMNS if column not in row]:
-        raise InputError(f"the column {missing[0]} is missing")
-    figures = {
-        name: _figure(row[name], f"{place}, {name}") for name, kind in RESULTS.items() if kind is Decimal
-    }
-    return row | figures | {"seed": row["seed"] or None}
-
-
-def _figure(text: str, place: str) -> Decimal | None:
-    try:
-        figure = Decimal(text) if text else None
-    except InvalidOperation:
-        raise InputError(f"{text[:40]!r} is not a number", place) from None
-    if figure is not None and not (figure.is_finite() and abs(figure.adjusted()) < _FIGURE_DIGITS_MAX):
-        raise InputError(f"{text[:40]!r} is out of range", place)
-    return figure

@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
-from decimal import Decimal
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,17 +16,16 @@ import msgspec
 
 from finality import __version__
 from finality._run import Source, input_hash, run
-from finality.analysis.statistics.comparison import RESULTS, TABLE, Row, changed_settings, figures
+from finality.analysis.statistics.comparison import Row, changed_settings, figures, typed
 from finality.analysis.statistics.summary import statistics
-from finality.analysis.statistics.tables import Table
 from finality.core import values
 from finality.core.errors import InputError
 from finality.core.market import Market
 from finality.core.ordering import Ordering
 from finality.core.orders import Funded, Step
 from finality.core.scenario import Scenario
-from finality.formats.exports import write_csv
 from finality.formats.load import load
+from finality.formats.sweep_table import write_sweep
 from finality.lab.sweep_workers import completed
 
 RUNS_MAX = 100_000
@@ -90,7 +88,7 @@ def sweep(
         for job in jobs
     ]
     if out is not None:
-        write_csv(Table(dict.fromkeys(rows[0], str), [list(row.values()) for row in rows]), Path(out, TABLE))
+        write_sweep(rows, Path(out))
     return rows
 
 
@@ -157,11 +155,7 @@ def _measure(shipped: bytes, ordering: bytes, seed: int | None) -> bytes:
 
 
 def _decoded(result: bytes) -> Row:
-    stored = msgspec.json.decode(result, type=dict[str, Any])
-    return {
-        name: Decimal(stored[name]) if kind is Decimal and isinstance(stored[name], str) else stored[name]
-        for name, kind in RESULTS.items()
-    }
+    return typed(msgspec.json.decode(result, type=Row))
 
 
 def _recalled(store: Path, jobs: Sequence[_Job]) -> dict[str, bytes]:
@@ -169,7 +163,7 @@ def _recalled(store: Path, jobs: Sequence[_Job]) -> dict[str, bytes]:
     results = {}
     for job in jobs:
         # A file that an interruption cut short is a run still to do.
-        with suppress(FileNotFoundError, msgspec.DecodeError, KeyError, ArithmeticError):
+        with suppress(FileNotFoundError, msgspec.DecodeError, ValueError):
             result = (store / f"{job.key}.json").read_bytes()
             _decoded(result)
             results[job.key] = result

@@ -11,14 +11,9 @@ from finality.analysis.statistics.measures import DEFINITIONS
 from finality.analysis.statistics.summary import Statistics
 from finality.core.settings import Settings
 
-Row = dict[str, Any]  # What was varied, then `seed`, the `RESULTS`, `settings`, `input_hash` and `version`.
-TABLE = "sweep.csv"
+Row = dict[str, Any]  # What was varied, then `seed`, the `figures`, `settings`, `input_hash` and `version`.
 _FIGURES = ("", "_numerator", "_denominator")
-RESULTS: dict[str, type] = {
-    **{name + figure: Decimal for name in DEFINITIONS for figure in _FIGURES},
-    "currency": str,
-    "journal_hash": str,
-}
+_NUMBERS = [name + figure for name in DEFINITIONS for figure in _FIGURES]
 
 
 class Spread(NamedTuple):
@@ -28,11 +23,20 @@ class Spread(NamedTuple):
 
 
 def figures(statistics: Statistics) -> Row:
-    """Return the `RESULTS` of a run."""
+    """Return each measure with its numerator and denominator, and what they are of."""
     row: Row = {}
     for name, measure in statistics.measures.items():
         row.update(zip((name + figure for figure in _FIGURES), (measure.value, *measure), strict=True))
     return row | {"currency": statistics.currency, "journal_hash": statistics.journal_hash}
+
+
+def typed(stored: Row) -> Row:
+    """Restore the decimals that JSON turned into text. Raises `ValueError` unless every figure is there."""
+    numbers = {name: stored.get(name, "") for name in _NUMBERS}
+    try:
+        return stored | msgspec.convert(numbers, dict[str, int | Decimal | None])
+    except msgspec.ValidationError as error:
+        raise ValueError(error) from None
 
 
 def changed_settings(settings: Settings) -> str:

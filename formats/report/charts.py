@@ -134,7 +134,7 @@ def timeline(statistics: Statistics) -> Drawing:
     labels = [prefix + today.strftime(form).lstrip("0") for today in dates[::stride]]
 
     def chart_at(width: int) -> Any:
-        slot = 60 if width == _NARROW else 15
+        slot = 60 if width == _NARROW else 30
 
         def cells(moments: _Moments) -> Any:
             counts = Counter[tuple[int, int]]()
@@ -148,32 +148,39 @@ def timeline(statistics: Statistics) -> Drawing:
             y = alt.Y("row:N", title=None, scale=alt.Scale(domain=labels))
             return _chart(rows).encode(day.x(width), y)
 
-        size = alt.Size("weight:Q", legend=None, scale=alt.Scale(domain=[0, 1], range=[8, 130]))
-        mark = {"shape": "triangle-up", "filled": True, "size": 50, "yOffset": 11, "opacity": 1}
-        return (
+        def sized(least: int, most: int) -> Any:
+            return alt.Size("weight:Q", legend=None, scale=alt.Scale(domain=[0, 1], range=[least, most]))
+
+        passes = cells(statistics.passes).mark_circle(color=_BLUE, opacity=0.7, yOffset=-3)
+        mark = {"shape": "triangle-up", "filled": True, "yOffset": 11, "opacity": 1}
+        layers = (
             day.backdrop(width)
-            + cells(statistics.passes).mark_circle(color=_BLUE, opacity=0.7, yOffset=-2).encode(size=size)
-            + cells(statistics.inversions).mark_point(color=_GREY, **mark)
-            + cells(statistics.races).mark_point(color=_RED, **mark)
-        ).properties(height=38 * len(labels))
+            + passes.encode(size=sized(8, 130))
+            + cells(statistics.inversions).mark_point(color=_GREY, **mark).encode(size=sized(24, 90))
+            + cells(statistics.races).mark_point(color=_RED, size=60, **mark)
+        )
+        return layers.resolve_scale(size="independent").properties(height=38 * len(labels))
 
     return _drawn(chart_at, _WIDE)
 
 
 def fails(statistics: Statistics) -> Drawing:
-    counts = Counter[tuple[str, int]]()
+    counts, totals = Counter[tuple[str, int]](), Counter[str]()
     for (reason, age), days in statistics.fails.items():
+        totals[reason] += days
         counts[reason, min(age, len(_AGES) - 1)] += days
     rows = [
-        {"reason": why, "age": _AGES[age], "rank": age, "days": days} for (why, age), days in counts.items()
+        {"reason": f"{why}|{totals[why]:,}", "age": _AGES[age], "rank": age, "days": days}
+        for (why, age), days in counts.items()
     ]
+    name_over_total = alt.Axis(labelExpr="split(datum.value, '|')", labelOffset=-6)
     legend = alt.Legend(orient="bottom", title=None, columnPadding=12, symbolType="square", columns=2)
     chart = (
         _chart(rows)
         .mark_bar(size=22)
         .encode(
-            alt.X("days:Q", title="Fail-days", axis=alt.Axis(tickCount=4, tickMinStep=1, format="~s")),
-            alt.Y("reason:N", title=None, sort="-x"),
+            alt.X("days:Q", title="Fail-days", axis=alt.Axis(tickCount=4, tickMinStep=1, format=",d")),
+            alt.Y("reason:N", title=None, sort="-x", axis=name_over_total),
             alt.Color("age:N", scale=alt.Scale(domain=_AGES, range=_AGE_COLOURS), legend=legend),
             alt.Order("rank:Q"),
         )

@@ -52,7 +52,7 @@ def test_a_sweeps_folder_gets_the_comparison_page(capsys, tmp_path):
     assert "netting=true 100.00% netting=false 0.00%" in " ".join(printed.split())
     assert call(capsys, "report", "s")[0] == 0
     assert "Comparison of netting" in (tmp_path / "s/report.html").read_text("utf-8")
-    (tmp_path / "s/sweep.csv").write_text("netting;seed\nyes;1\n")
+    (tmp_path / "s/sweep.json").write_text('[{"seed": 1}]')
     assert "repeat the sweep" in call(capsys, "report", "s")[2]
 
 

@@ -30,7 +30,8 @@ def test_each_row_is_the_run_that_its_settings_and_seed_name():
 def test_a_circle_settles_only_with_netting(tmp_path):
     rows = sweep(CIRCLE, {"netting": ["yes", False]}, out=tmp_path)
     assert [(row["netting"], row["count_on_isd"]) for row in rows] == [(True, 1), (False, 0)]
-    assert [row["count_on_isd_numerator"] for row in read_sweep(tmp_path / "sweep.csv")] == [2, 0]
+    assert read_sweep(tmp_path) == rows
+    assert (tmp_path / "sweep.csv").read_text().splitlines()[1].startswith("True,,1.000000,2,2,")
 
 
 def test_a_users_own_rule_reaches_the_workers():
