@@ -1,0 +1,1 @@
+"""The templates of the pages. This file makes them a package, so that they are installed."""
