@@ -114,6 +114,10 @@ class Client:
         portions = (orders[first : first + COMMIT_SIZE] for first in range(0, len(orders), COMMIT_SIZE))
         return [(_submit(portion), len(portion)) for portion in portions]
 
+    def _submit_orders(self, orders: Sequence[Order]) -> list[Outcome]:
+        """Block until orders that have been admitted already are durable."""
+        return list(self._host.call(_submit(orders), len(orders)))
+
     def _query(self, ask: Callable[..., Any], *arguments: object) -> Work:
         self._ready()
 

@@ -1,0 +1,111 @@
+"""The sandbox's market: an engine, each party's outbox and the simulated counterparty. One call at a time."""
+
+import shutil
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from finality._client import receipt
+from finality._engine import BlockingEngine
+from finality._run import run
+from finality.core.admission import Admission
+from finality.core.commands import Command
+from finality.core.errors import InputError
+from finality.core.orders import Order, Timed
+from finality.core.scenario import Scenario, flatten
+from finality.formats.messages.read import admit, read_bytes
+from finality.formats.messages.writing.outbox import Message, Outbox
+from finality.journal.reader import Reader, locate
+from finality.journal.replay import Replay
+from finality.lab.counterparty import Counterparty
+
+
+class SandboxMarket:
+    """All that it shows is replayed from the journal, so it is durable, and the same after a restart."""
+
+    def __init__(self, scenario: Scenario, folder: Path, behaviours: Mapping[str, str]) -> None:
+        self.folder, self._scenario, self._behaviours = folder, scenario, behaviours
+        self._resources = ExitStack()
+        self._open()
+
+    def _open(self) -> None:
+        run(self._scenario, out=self.folder, resume=True)
+        with ExitStack() as stack:
+            self._engine = stack.enter_context(BlockingEngine(self.folder, clock="simulated"))
+            self._reader = stack.enter_context(Reader.open(self.folder))
+            self.ledger = Replay(self._reader).ledger
+            self._admission, self._outbox = Admission(self.ledger.static), Outbox(self.ledger)
+            self.counterparty = Counterparty(self.ledger, self._behaviours)
+            self.outboxes: dict[str, list[Message]] = defaultdict(list)
+            self._sent: list[Message] = []
+            self._catch_up()
+            self._let_counterparty_answer()
+            self._resources = stack.pop_all()
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def check_running(self) -> None:
+        self._engine._submit_orders([])
+
+    def reset(self) -> None:
+        """Start again from the input. The journal so far is kept until the next reset."""
+        self.close()
+        locate(self.folder).replace(self.folder / "before-reset.db")
+        shutil.rmtree(self.folder / "outbox")
+        self._open()
+
+    def take_messages(self, data: bytes, name: str) -> dict[str, Any]:
+        reading = read_bytes(data, name)
+        orders = [admit(self._admission, command) for command in reading.commands]
+        return {**self._take(orders), "warnings": reading.warnings}
+
+    def take_steps(self, commands: Sequence[Command]) -> dict[str, Any]:
+        steps = []
+        for index, command in enumerate(commands):
+            try:
+                steps.append(self._admission.step(command))
+            except InputError as error:
+                raise error.within(f"steps[{index}]") from None
+        return self._take(list(flatten(steps)))
+
+    def choose(self, account: str, behaviour: object) -> dict[str, Any]:
+        self.counterparty.choose(account, behaviour)
+        return self._take([])
+
+    def _take(self, orders: Sequence[Order]) -> dict[str, Any]:
+        self._sent, receipts = [], []
+        self._let_counterparty_answer()
+        for order in orders:
+            while type(order) is Timed and (due := self.counterparty.next_due()) and due < order.at:
+                self._submit(Timed(due))
+            receipts.append(self._submit(order))
+        sent = [
+            {"recipient": each.recipient, "number": each.number, "type": each.type} for each in self._sent
+        ]
+        return {"receipts": receipts, "sent": sent}
+
+    def _submit(self, order: Order) -> Any:
+        [outcome] = self._engine._submit_orders([order])
+        self._catch_up()
+        self._let_counterparty_answer()
+        return receipt(outcome)
+
+    def _let_counterparty_answer(self) -> None:
+        while commands := self.counterparty.respond():
+            self._engine._submit_orders([admit(self._admission, command) for command in commands])
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        folder = self.folder / "outbox"
+        folder.mkdir(exist_ok=True)
+        for seq, event in self._reader.events(self.ledger.seq + 1):
+            self.ledger.apply(event)
+            for message in self._outbox.take(seq, event):
+                self.outboxes[message.recipient].append(message)
+                self._sent.append(message)
+                # A file appears whole or not at all, for whoever watches the folder.
+                (self.folder / ".message").write_bytes(message.body)
+                (self.folder / ".message").replace(folder / message.file_name)

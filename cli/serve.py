@@ -1,0 +1,49 @@
+"""`finality serve`"""
+
+import socket
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from finality.cli import options
+from finality.core.errors import InputError
+from finality.formats.extras import require
+
+
+def command(
+    source: options.Input,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the journal, the inbox and the outbox.")],
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any that is free.")] = 8020,
+    host: Annotated[str, typer.Option(help="Any address but loopback needs a token.")] = "127.0.0.1",
+    token: Annotated[
+        str | None, typer.Option(envvar="FINALITY_TOKEN", help="A bearer token to demand.")
+    ] = None,
+    allow_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A further Host to accept.")
+    ] = None,
+    simulate: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ACCOUNT=BEHAVIOUR", help="Play the other side for an account."),
+    ] = None,
+    settings: options.Set = None,
+) -> None:
+    """Run a local sandbox that takes and sends settlement messages."""
+    for module in ("lxml", "starlette", "hypercorn"):
+        require(module, "serve")
+    import trio
+
+    from finality.cli.sandbox.guard import is_loopback
+    from finality.cli.sandbox.market import SandboxMarket
+    from finality.cli.sandbox.server import serve
+
+    if not (token or is_loopback(host)):
+        raise InputError(f"{host} is not loopback, so it needs --token or FINALITY_TOKEN", "--host")
+    scenario, behaviours = options.scenario(source, settings), options.pairs(simulate, "--simulate")
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    with (
+        socket.create_server((host, port), family=family) as listener,
+        closing(SandboxMarket(scenario, out, behaviours)) as market,
+    ):
+        trio.run(serve, market, listener, [host, *(allow_host or ())], token)

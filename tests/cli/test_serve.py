@@ -1,0 +1,201 @@
+"""The sandbox, as a real process on loopback, and its simulated counterparty."""
+
+import json
+import subprocess
+import sys
+import time
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import httpx
+import pytest
+
+from finality import Account, Cancel
+from finality.cli.sandbox.market import SandboxMarket
+from support.market import at, instruct, money, scenario, stock
+
+pytestmark = pytest.mark.one_build
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "sandbox"
+SALE = (EXAMPLE / "sese.023.xml").read_bytes()
+SERVE = [sys.executable, "-m", "finality.cli", "serve", EXAMPLE / "market.yaml", "--port", "0", "--out"]
+
+
+@contextmanager
+def sandbox(folder, *options):
+    with subprocess.Popen([*SERVE, folder, *options], stdout=subprocess.PIPE, text=True) as process:
+        try:
+            with httpx.Client(
+                base_url=process.stdout.readline().split()[-1], trust_env=False, timeout=30
+            ) as client:
+                yield client
+        finally:
+            process.terminate()
+    assert process.returncode == 0
+
+
+@pytest.fixture(scope="module")
+def running(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sandbox")
+    with sandbox(folder) as client:
+        client.folder = folder
+        yield client
+
+
+@pytest.fixture
+def client(running):
+    running.post("/reset").raise_for_status()
+    return running
+
+
+def outbox(client, party="A"):
+    return client.get(f"/outbox/{party}").json()["messages"]
+
+
+def test_a_one_sided_sese_023_gets_its_sese_025_and_the_same_bytes_in_another_process_and_after_a_restart(
+    client, tmp_path
+):
+    assert client.post("/messages", content=SALE).json()["receipts"][0]["accepted"]
+    messages = outbox(client)
+    [confirmation] = [message for message in messages if message["type"] == "sese.025"]
+    assert "<AcctOwnrTxId>SALE-1</AcctOwnrTxId>" in confirmation["body"]
+    assert (
+        client.get("/outbox/AAAADEFF", params={"number": confirmation["number"]}).text == confirmation["body"]
+    )
+    assert client.get("/balances?account=A").json()["cash"][0]["amount"] == "50000.00"
+    with sandbox(tmp_path) as other:
+        other.post("/messages", content=SALE)
+        assert outbox(other) == messages
+    with sandbox(tmp_path) as restarted:
+        assert outbox(restarted) == messages
+
+
+def test_the_clock_moves_and_a_fail_is_explained(client):
+    client.post("/messages", content=SALE.replace(b"BBBB", b"CCCC").replace(b"SALE-1", b"SALE/2"))
+    client.post("/clock", json={"at": "2026-03-02 16:00"})
+    assert [(each["status"], each["reasons"]) for each in client.get("/instructions/SALE/2").json()] == [
+        ("failing", ["CMON"])
+    ]
+    assert "CMON" in client.get("/explain/SALE/2").json()["reasons"]
+    client.post(
+        "/steps", content='[{"deposit": {"account": "C", "amount": 50000.00}}, {"at": "2026-03-02 20:00"}]'
+    )
+    assert client.get("/instructions/SALE/2").json()[0]["status"] == "settled"
+    assert client.get("/clock").json()["business_date"] == "2026-03-03"
+
+
+def test_a_stream_goes_on_from_a_number_and_ends_at_a_reset(client):
+    client.post("/messages", content=SALE)
+    with client.stream("GET", "/stream/A", params={"from": len(outbox(client))}) as stream:
+        events = (json.loads(line[5:]) for line in stream.iter_lines() if line.startswith("data:"))
+        assert next(events) == outbox(client)[-1]
+        client.post("/messages", content=SALE.replace(b"SALE-1", b"SALE-2"))
+        assert next(events)["ref"] == "SALE-2"
+        client.post("/reset")
+        assert {event["ref"] for event in events} <= {"SALE-2"}
+    assert outbox(client) == []
+
+
+def test_files_go_in_through_the_inbox_and_come_out_through_the_outbox(client):
+    (client.folder / "inbox" / "sale.xml").write_bytes(SALE)
+    deadline = time.monotonic() + 30
+    while not (client.folder / "inbox" / "done" / "sale.xml").exists() and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert len(list((client.folder / "outbox").glob("*-AAAADEFFXXX-sese.025.xml"))) == 1
+
+
+def test_a_malformed_message_gets_a_rejection_that_names_the_cause(client):
+    answer = client.post("/messages", content=SALE.replace(b"FINAL017", b"FINAL018")).json()
+    assert (answer["receipts"][0]["code"], [each["type"] for each in answer["sent"]]) == (
+        "DSEC",
+        ["sese.024"],
+    )
+    answer = client.post("/messages", content=SALE[:200]).json()
+    assert [each["type"] for each in answer["sent"]] == ["admi.007"]
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "body", "status", "cause"),
+    [
+        ("POST", "/steps", b"{", 400, "line 1"),
+        ("POST", "/steps", b"\xff", 400, "UTF-8"),
+        ("POST", "/steps", b'[{"deposit": {"account": "A", "amount": 1}}, {"hold": {}}]', 400, "steps[1]"),
+        ("POST", "/steps", b'{"message": "market.yaml"}', 400, "message"),
+        ("POST", "/clock", b"[]", 400, '"at"'),
+        ("PUT", "/counterparties/B", b'{"behaviour": "sulk"}', 400, "never-match"),
+        ("GET", "/outbox/A?from=x", None, 400, "from"),
+        ("GET", "/outbox/A?number=9", None, 404, "no such message"),
+        ("GET", "/instructions/NONE", None, 404, "no such instruction"),
+    ],
+)
+def test_an_unusable_request_names_its_cause_and_changes_nothing(client, method, path, body, status, cause):
+    answer = client.request(method, path, content=body)
+    assert (answer.status_code, cause in answer.json()["error"]) == (status, True)
+    assert client.get("/balances").json()["cash"] == []
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        {"Host": "example.org"},
+        {"Host": "localhost.example.org:80"},
+        {"Origin": "http://example.org"},
+        {"Origin": "null"},
+    ],
+)
+def test_a_foreign_host_or_origin_is_refused(running, header):
+    assert running.get("/health").json()["status"] == "ok"
+    assert running.get("/health", headers=header).status_code == 403
+
+
+def test_a_token_is_demanded_and_any_other_address_needs_one(tmp_path):
+    with sandbox(tmp_path, "--token", "s3cret") as client:
+        statuses = [
+            client.get("/health", headers={"Authorization": f"Bearer {token}"}).status_code
+            for token in ("s3cret", "guess")
+        ]
+        assert statuses == [200, 401]
+    refused = subprocess.run(
+        [*SERVE, tmp_path, "--host", "0.0.0.0"], capture_output=True, text=True, timeout=60
+    )
+    assert (refused.returncode, "needs --token" in refused.stderr) == (2, True)
+
+
+def test_the_description_and_the_manual_have_the_same_routes(running):
+    paths = running.get("/openapi.json").json()["paths"]
+    manual = (EXAMPLE.parents[1] / "docs" / "sandbox.md").read_text()
+    assert len(paths) == manual.count("| `GET /") + manual.count("| `P") - 1
+    assert [
+        path for path in paths for method in paths[path] if f"`{method.upper()} {path}`" not in manual
+    ] == []
+
+
+def played(behaviour, side, *steps, folder):
+    start = scenario(stock("A", 10), money("A", 100), accounts=[Account(account="B", simulate=behaviour)])
+    with closing(SandboxMarket(start, folder, {})) as market:
+        market.take_steps([instruct("S1", side, "A", "B", 10, 100, isd="2026-03-03"), *steps])
+        [ours] = market.ledger.register.named("S1")
+        return " ".join([ours.status, *ours.reasons])
+
+
+NEXT_DAY = at("09:00", "2026-03-03")
+
+
+@pytest.mark.parametrize(
+    ("behaviour", "side", "steps", "status"),
+    [
+        ("match", "deliver", [NEXT_DAY], "settled"),
+        ("match", "receive", [NEXT_DAY], "settled"),
+        ("match", "deliver", [Cancel(ref="S1")], "cancelled"),
+        ("refuse-cancel", "deliver", [Cancel(ref="S1")], "pending FUTU"),
+        ("match-late", "deliver", [at("16:00", "2026-03-03")], "unmatched"),
+        ("match-late", "deliver", [at("17:00", "2026-03-03")], "failing LATE"),
+        ("match-late", "receive", [at("09:00", "2026-03-04")], "settled"),
+        ("mismatch-amount", "receive", [NEXT_DAY], "unmatched"),
+        ("never-match", "deliver", [NEXT_DAY], "unmatched"),
+        ("short-of-stock", "receive", [NEXT_DAY], "pending CLAC"),
+        ("short-of-cash", "deliver", [NEXT_DAY], "pending CMON"),
+    ],
+)
+def test_the_simulated_counterparty_plays_its_part(behaviour, side, steps, status, tmp_path):
+    assert played(behaviour, side, *steps, folder=tmp_path) == status
