@@ -10,9 +10,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from finality._client import JournalEvent, Receipt
     from finality._engine import BlockingEngine, Engine
+    from finality._messages import messages, read_messages
     from finality._run import Result, run
     from finality._speedups import BUILD
+    from finality.analysis.audit.verify import audit
+    from finality.analysis.explain.order import explain_order
+    from finality.analysis.explain.status import explain
+    from finality.analysis.log import audit_entries, audit_log
     from finality.analysis.result import Booking, Cash, InstructionState, Position, Rejection
+    from finality.analysis.statement import Statement
+    from finality.analysis.statistics.summary import statistics
     from finality.core.commands import (
         Amend,
         At,
@@ -39,73 +46,60 @@ if TYPE_CHECKING:
     from finality.core.ordering import Queued
     from finality.core.scenario import Scenario
     from finality.core.settings import Settings
+    from finality.formats.csdr.reports import annual_fails, fails, penalties
+    from finality.formats.csdr.xml import fails_xml
     from finality.formats.load import load
+    from finality.lab.generate import generate
+    from finality.lab.race import race
+    from finality.lab.sweep import sweep
 
 __version__ = "0.1.0"
 
-# Light modules first: a name is taken from the first that has it.
-_HOMES = (
-    *("_speedups", "core.errors", "core.commands", "core.settings", "core.market", "core.scenario"),
-    *("core.ordering", "analysis.result", "_client", "_engine", "_run", "formats.load"),
-)
-
 __all__ = [
-    "BUILD",
-    "Account",
-    "Amend",
-    "At",
-    "Block",
-    "BlockingEngine",
-    "Booking",
-    "Cancel",
-    "Cash",
-    "Command",
-    "CreditLine",
-    "CsdLink",
-    "Currency",
-    "Deposit",
-    "Engine",
-    "EngineStopped",
-    "FinalityError",
-    "Hold",
-    "InputError",
-    "Instruct",
-    "InstructionState",
-    "InvariantBroken",
-    "JournalError",
-    "JournalEvent",
-    "Limit",
-    "Market",
-    "Pool",
-    "Position",
-    "Price",
-    "Queued",
-    "Receipt",
-    "Rejection",
-    "Release",
-    "Report",
-    "Restrict",
-    "Result",
-    "Scenario",
-    "Security",
-    "Settings",
-    "Subscribe",
-    "Together",
-    "Trade",
-    "Transfer",
-    "Unblock",
-    "Withdraw",
-    "load",
-    "run",
-]
+    "BUILD", "Account", "Amend", "At", "Block", "BlockingEngine", "Booking", "Cancel", "Cash", "Command",
+    "CreditLine", "CsdLink", "Currency", "Deposit", "Engine", "EngineStopped", "FinalityError", "Hold",
+    "InputError", "Instruct", "InstructionState", "InvariantBroken", "JournalError", "JournalEvent",
+    "Limit", "Market", "Pool", "Position", "Price", "Queued", "Receipt", "Rejection", "Release", "Report",
+    "Restrict", "Result", "Scenario", "Security", "Settings", "Statement", "Subscribe", "Together", "Trade",
+    "Transfer", "Unblock", "Withdraw", "annual_fails", "audit", "audit_entries", "audit_log", "explain",
+    "explain_order", "fails", "fails_xml", "generate", "load", "messages", "penalties", "race",
+    "read_messages", "run", "statistics", "sweep",
+]  # fmt: skip
+
+_HOMES = {
+    "_speedups": "BUILD",
+    "_client": "JournalEvent Receipt",
+    "_engine": "BlockingEngine Engine",
+    "_messages": "messages read_messages",
+    "_run": "Result run",
+    "analysis.audit.verify": "audit",
+    "analysis.explain.order": "explain_order",
+    "analysis.explain.status": "explain",
+    "analysis.log": "audit_entries audit_log",
+    "analysis.result": "Booking Cash InstructionState Position Rejection",
+    "analysis.statement": "Statement",
+    "analysis.statistics.summary": "statistics",
+    "core.commands": "Amend At Block Cancel Command Deposit Hold Instruct Limit Pool "
+    "Release Report Restrict Subscribe Together Trade Transfer Unblock Withdraw",
+    "core.errors": "EngineStopped FinalityError InputError InvariantBroken JournalError",
+    "core.market": "Account CreditLine CsdLink Currency Market Price Security",
+    "core.ordering": "Queued",
+    "core.scenario": "Scenario",
+    "core.settings": "Settings",
+    "formats.csdr.reports": "annual_fails fails penalties",
+    "formats.csdr.xml": "fails_xml",
+    "formats.load": "load",
+    "lab.generate": "generate",
+    "lab.race": "race",
+    "lab.sweep": "sweep",
+}
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        for home in _HOMES if name in __all__ else ():
-            if (found := getattr(import_module(f"finality.{home}"), name, None)) is not None:
-                globals()[name] = found
-                return found
+        for home, names in _HOMES.items():
+            if name in names.split():
+                return globals().setdefault(name, getattr(import_module(f"finality.{home}"), name))
         raise AttributeError(f"module 'finality' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

@@ -3,12 +3,11 @@
 import sys
 from pathlib import Path
 
+from finality._messages import messages
 from finality._run import Result
 from finality.core.errors import InputError
-from finality.formats.messages.writing.outbox import Outbox
 from finality.formats.messages.writing.schemas import Schemas
-from finality.journal.reader import Reader, locate
-from finality.journal.replay import Replay
+from finality.journal.reader import locate
 
 
 class Mailing:
@@ -22,14 +21,10 @@ class Mailing:
 
     def send(self, result: Result) -> bool:
         """Write and validate every message of a run, and say whether all were valid."""
-        with result._reader() as reader:
-            return self._send(reader)
-
-    def _send(self, reader: Reader) -> bool:
-        replay, valid, warned = Replay(reader), True, set[str]()
+        valid, warned = True, set[str]()
         if self._folder:
             self._folder.mkdir(exist_ok=True)
-        for message in Outbox(replay.ledger).take_all(replay):
+        for message in messages(result):
             if self._folder:
                 (self._folder / message.file_name).write_bytes(message.body)
             for warning in message.warnings:

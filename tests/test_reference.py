@@ -1,0 +1,36 @@
+"""The reference pages against the code."""
+
+import re
+from pathlib import Path
+
+import msgspec
+import pytest
+
+import finality
+from finality.cli.main import COMMANDS
+from finality.core.events import AnyEvent
+
+pytestmark = pytest.mark.one_build
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def test_every_setting_is_listed_with_its_default():
+    listed = dict(re.findall(r"^\| `(\w+)` \| `?([^`|]*)`? ?\|", (DOCS / "settings.md").read_text(), re.MULTILINE))
+    assert listed == {name: str(value).lower() for name, value in msgspec.structs.asdict(finality.Settings()).items()}
+
+
+def test_every_kind_of_event_is_described():
+    page = (DOCS / "journal.md").read_text()
+    assert [kind for kind in AnyEvent.__args__ if f"`{kind.__name__.lower()}`" not in page] == []
+
+
+def test_every_public_name_and_command_is_in_the_reference():
+    page = (DOCS / "api.md").read_text()
+    assert [name for name in finality.__all__ if not re.search(rf"`{name}\b", page)] == []
+    assert [name for name in COMMANDS if f"`finality {name}" not in page] == []
+
+
+def test_the_manual_imports_only_public_names():
+    for page in DOCS.glob("*.md"):
+        assert re.findall(r"^from finality\.\S+", page.read_text(), re.MULTILINE) == [], page.name
