@@ -8,6 +8,7 @@ from finality.actors.office import Office
 from finality.core import netting, ordering, provision
 from finality.core.events import Attempt
 from finality.core.instructions import Transaction
+from finality.core.links import settling_with
 
 _OPTIMISATION = Attempt("optimisation")
 
@@ -26,9 +27,8 @@ class Optimiser:
         """By day, among the best-ranked of those that wait for a balance."""
         if self.worthwhile:
             waiting = [transaction for transaction in self._ledger.open.values() if transaction.lacks]
-            self._optimise(
-                self._desk.in_order(waiting)[: self._ledger.static.settings.netting_candidates_max]
-            )
+            most = self._ledger.static.settings.netting_candidates_max
+            self._optimise(self._desk.in_order(_fed_by_others(waiting))[:most])
 
     def night(self) -> None:
         """At night, among all that is due."""
@@ -47,10 +47,10 @@ class Optimiser:
         ]
         index: dict[Any, int] = {}
         candidates = []
-        for members, weight in zip(
-            units, netting.weights([self._merit(members) for members in units]), strict=True
-        ):
-            net = ledger.postings(*provision.check(ledger, tuple(map(provision.due, members)))[:2]).net
+        weights = netting.weights([self._merit(members) for members in units])
+        for members, weight in zip(units, weights, strict=True):
+            due = [provision.due(member) for member in members]
+            net = ledger.postings(due, provision.movements_for(ledger, due)).net
             effects = [
                 (index.setdefault(each, len(index)), change) for each, change in net.items() if each.bounded
             ]
@@ -66,7 +66,7 @@ class Optimiser:
             self._desk.book(members, parts, movements, _OPTIMISATION)
 
     def _merit(self, members: Members) -> tuple[int, int, int]:
-        queued = ordering.queued(members, sum(member.amount for member in members))
+        queued = ordering.queued(members, sum([member.amount for member in members]))
         return queued.priority, ordering.age(self._ledger, queued.isd), queued.size
 
     def _choose(self, candidates: list[netting.Candidate], balances: list[int]) -> list[int]:
@@ -76,6 +76,18 @@ class Optimiser:
 
             return choose_exactly(candidates, balances, settings.optimiser_effort)
         return netting.choose(candidates, balances, settings.optimiser_effort)
+
+
+def _fed_by_others(waiting: list[Transaction]) -> list[Transaction]:
+    """Leave out, cheaply, those short of securities that none of the others would bring in."""
+    while True:
+        targets = {member.legs[1] for transaction in waiting for member in settling_with(transaction)}
+        fed = [
+            each for each in waiting if each.lacks[0].place.cash or each.collection or each.legs[0] in targets
+        ]
+        if 10 * len(fed) > 9 * len(waiting) or not fed:  # The optimiser itself rules out the rest.
+            return fed
+        waiting = fed
 
 
 def _is_nettable(transaction: Transaction) -> bool:

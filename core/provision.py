@@ -78,11 +78,15 @@ def due(transaction: Transaction) -> Part:
 
 
 def check(ledger: Ledger, parts: tuple[Part, ...]) -> Provision:
+    return _checked(ledger, parts, movements_for(ledger, parts))
+
+
+def movements_for(ledger: Ledger, parts: Sequence[Part]) -> tuple[Movement, ...]:
     movements: list[Movement] = []
     drawn: dict[object, int] = {}
     for part in parts:
         _add_movements(ledger, part, movements, drawn)
-    return _checked(ledger, parts, tuple(movements))
+    return tuple(movements)
 
 
 def _checked(ledger: Ledger, parts: tuple[Part, ...], movements: tuple[Movement, ...]) -> Provision:
