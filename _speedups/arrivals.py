@@ -57,10 +57,14 @@ class Arrivals:
         office = self.office
         record, mail, sent = office.record, office.mail, office.sent
         by_ref: dict[Any, Any] = office.ledger.register.by_ref
+        shelf: dict[Any, Any] = office.ledger.register.shelf
+        shelve_latest = office.ledger.keeper.shelve_latest
         index: cython.Py_ssize_t
         for index in range(start, len(orders)):
             order = orders[index]
-            if type(order) is not self.traded_class or order.ref in by_ref or not self._is_routine(order):
+            if type(order) is not self.traded_class or not self._is_routine(order):
+                break
+            if order.ref in by_ref or order.ref in shelf:
                 break
             transaction = record(order).transaction
             outcomes.append(transaction.id)
@@ -68,6 +72,7 @@ class Arrivals:
             quantity, amount = order.quantity, order.amount
             if (source is None or source.amount >= quantity) and (payer is None or payer.amount >= amount):
                 record(self.booked_class((self.part_class(transaction.id, quantity, amount),)))
+                shelve_latest()
             else:
                 self.attempt(transaction)
             if mail or sent:

@@ -29,6 +29,7 @@ class Bookkeeper:
     instructions: dict[Any, Any]
     by_ref: dict[Any, Any]
     ended: list[Any]
+    shelf: dict[Any, Any]
     open: dict[Any, Any]
     positions: dict[Any, Any]
     cash: dict[Any, Any]
@@ -45,6 +46,7 @@ class Bookkeeper:
         self.instruction_class, self.transaction_class = instruction_class, transaction_class
         self.journal, self.observers, register = [], ledger.observers, ledger.register
         self.instructions, self.by_ref, self.ended = register.instructions, register.by_ref, register.ended
+        self.shelf = register.shelf
         self.open, self.positions, self.cash = ledger.open, ledger.books.positions, ledger.books.cash
 
     @cython.ccall
@@ -170,34 +172,40 @@ class Bookkeeper:
         self.ended.append(transaction.delivery)
 
     def retire(self, is_needed: Any) -> Any:
-        """Forget what has ended, unless it is still needed. Returns three things.
+        """Forget what has ended, unless it is still needed. Returns those that stay, and those that go.
 
-        They are the ids, by reference, of the trades that settled in full, which need no more said;
-        the other instructions; and those that stay.
+        A trade that settled in full is in neither list: it goes to the shelf.
         """
-        in_full: dict[Any, Any] = {}
-        others, staying = [], []
+        staying, going = [], []
         for first in self.ended:
             transaction = first.transaction
             alone = first.ties is None and (transaction is None or transaction.fill != "pre-empting")
             if not alone and is_needed(first):
                 staying.append(first)
-                continue
-            second = None if transaction is None else transaction.receipt
-            is_trade = second is not None and second.order is first.order
-            ref = first.order.ref
-            del self.instructions[first.id]
-            if second is not None and second.order.ref == ref and len(self.by_ref[ref]) == 2:
-                del self.by_ref[ref]
-            else:
-                self.ledger.register.strike(first, second)
-            if is_trade and alone and transaction.status == "settled" and ref not in in_full:
-                in_full[ref] = first.id
-                transaction.delivery = transaction.receipt = None  # No cycle is left for the collector.
-            else:
-                others.append(first)
+            elif not (alone and self._shelve(first)):
+                del self.instructions[first.id]
+                self.ledger.register.strike(first, None if transaction is None else transaction.receipt)
+                going.append(first)
         self.ended.clear()
-        return in_full, others, staying
+        return staying, going
+
+    def shelve_latest(self) -> None:
+        """Let go of the trade that has just settled, while it is still in the processor's cache."""
+        if self._shelve(self.ended[-1]):
+            self.ended.pop()
+
+    @cython.cfunc
+    def _shelve(self, seller: Any) -> cython.bint:
+        """Keep nothing but the id of a trade that settled in full, since its event says the rest."""
+        transaction, ref = seller.transaction, seller.order.ref
+        sides: tuple[Any, ...] = self.by_ref[ref]
+        if len(sides) != 2 or sides[0].order is not sides[1].order or transaction.status != "settled":
+            return False
+        if self.shelf.setdefault(ref, seller.id) != seller.id:
+            return False
+        del self.instructions[seller.id], self.by_ref[ref]
+        transaction.delivery = transaction.receipt = None  # No cycle is left for the collector.
+        return True
 
 
 @cython.cfunc

@@ -16,8 +16,9 @@ from finality.actors.reporter import Reporter
 from finality.actors.schedule import Option, Schedule
 from finality.actors.stopwatch import Stopwatch
 from finality.core.lifecycle import FINAL
-from finality.core.orders import Funded, Instructed, Order, ReportAsked, Subscribed, Timed, Traded
+from finality.core.orders import Funded, Instructed, Order, ReportAsked, Subscribed, Timed, Traded, refs_in
 from finality.core.validation import Refusal
+from finality.journal.replay import unshelve
 from finality.journal.writer import Writer
 
 _BUFFERED_MAX = 65_536  # Events that a long cascade may keep from SQLite.
@@ -63,6 +64,8 @@ class Dispatcher:
         return outcomes
 
     def _handle(self, order: Order) -> Outcome:
+        if self._office.ledger.register.shelf:
+            unshelve(self._journal, self._office.ledger, refs_in((order,)))
         outcome = self._handlers[type(order)](order)
         if type(order) not in (Traded, Instructed, Funded) or self._office.ledger.links.awaited:
             self._intake.arrivals.forget()

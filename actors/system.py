@@ -18,7 +18,7 @@ from finality.core.ordering import Ordering
 from finality.core.orders import Funded, Order, refs_in
 from finality.core.redefinition import check_redefinition
 from finality.core.static_data import StaticData
-from finality.journal.replay import recall, recover
+from finality.journal.replay import recall, recover, unshelve
 from finality.journal.writer import Writer
 
 SNAPSHOT_EVERY = 100_000  # Events, at the least.
@@ -67,21 +67,26 @@ class System:
 
     async def settle(self, orders: Sequence[Order]) -> list[Outcome]:
         if self._archived:
-            self.recall(refs_in(orders))
+            recall(self.journal, self.ledger, refs_in(orders))
         return await self.dispatcher.settle(orders)
 
     def recall(self, refs: Sequence[str]) -> None:
+        """Make sure that the ledger has all that bears these references."""
+        unshelve(self.journal, self.ledger, refs)
         if self._archived:
             recall(self.journal, self.ledger, refs)
 
     def commit(self) -> None:
         """Make all that has happened durable. The engine is idle, so no pass is ever stored half done."""
-        ledger = self.ledger
+        ledger, register = self.ledger, self.ledger.register
         # A snapshot costs as much as what is open, so that much has to happen between two.
         size = 10 * (len(ledger.open) + len(ledger.matching.unmatched) + ledger.books.count)
         if ledger.seq - self._snapshot_seq >= SNAPSHOT_EVERY + size:
             self.take_snapshot()
-        elif len(ledger.register.ended) + len(ledger.register.requests) - self._requests_kept >= SWEEP_EVERY:
+        elif (
+            len(register.shelf) + len(register.ended) + len(register.requests) - self._requests_kept
+            >= SWEEP_EVERY
+        ):
             self.sweep()
         self.journal.commit()
 

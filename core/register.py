@@ -14,6 +14,7 @@ class Register:
         self.instructions: dict[int, Instruction] = {}  # A buyer's side is reached through its seller's.
         self.requests: dict[int, Request] = {}
         self.ended: list[Instruction] = []  # Since the last sweep. A pair goes by its delivery.
+        self.shelf: dict[str, int] = {}  # Ids of trades that settled in full, on their way to the archive.
         self.lingering: list[Instruction] = []  # Ended before that, but something open refers to them.
         self.by_ref: dict[str, tuple[Entry, ...]] = {}
 

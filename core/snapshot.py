@@ -93,9 +93,10 @@ def retire(ledger: Ledger, thorough: bool) -> Retired:
     if thorough:
         register.ended += register.lingering
         register.lingering.clear()
-    in_full, firsts, staying = ledger.keeper.retire(lambda first: any(map(_is_needed, _sides(first))))
+    staying, firsts = ledger.keeper.retire(lambda first: any(map(_is_needed, _sides(first))))
     register.lingering += staying
-    retired = Retired(in_full, [])
+    retired = Retired(dict(register.shelf), [])
+    register.shelf.clear()
     for first in firsts:
         transaction = first.transaction
         other = (

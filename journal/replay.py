@@ -68,6 +68,13 @@ def recall(reader: Reader, ledger: Ledger, refs: Sequence[str], ended_by: int | 
             snapshot.recall(ledger, seq, ending, reader.event)
 
 
+def unshelve(reader: Reader, ledger: Ledger, refs: Sequence[str]) -> None:
+    """Do the same for what has left the ledger, but is not yet in the archive."""
+    for ref in refs:
+        if seq := ledger.register.shelf.pop(ref, None):
+            snapshot.recall(ledger, seq, None, reader.event)
+
+
 def _batches(events: Iterable[AnyEvent]) -> Iterator[list[AnyEvent]]:
     batch: list[AnyEvent] = []
     for event in events:

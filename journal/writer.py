@@ -6,6 +6,7 @@ import sqlite3
 from collections.abc import Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
+from typing import Any
 
 from finality.core.errors import JournalError
 from finality.core.orders import Event
@@ -58,6 +59,9 @@ class Writer(Reader):
         if self._connection.in_transaction:
             with layout.translated(self.name, "written"):
                 self._connection.execute("COMMIT")
+
+    def event(self, seq: int) -> Any:
+        return self.pending[seq - self.seq - 1] if seq > self.seq else super().event(seq)
 
     def keep_note(self, name: str, value: object) -> None:
         self._change("REPLACE INTO notes VALUES (?, ?)", [(name, layout.ENCODER.encode(value))])
