@@ -22,7 +22,8 @@ Provision = tuple[tuple[Part, ...], tuple[Movement, ...], Lacks]
 def provide(ledger: Ledger, transaction: Transaction, may_split: bool) -> Provision:
     """Check a trade by itself. A shortfall is met by collateral if it is cash, and else by a part."""
     if transaction.terms.administrator and transaction.condition is None:
-        return _checked(ledger, (), tuple(set_aside(transaction)))
+        blocked = _blocked(transaction)
+        return _checked(ledger, (), (*_draws(ledger, transaction, *blocked, {}), *set_aside(transaction)))
     whole = check(ledger, (due(transaction),))
     lacks = whole[2]
     if not lacks:
@@ -44,23 +45,37 @@ def provide_together(ledger: Ledger, members: Sequence[Transaction]) -> Provisio
             parts[member.id] = Part(
                 member.id, min(member.quantity, source.amount), min(member.amount, source.amount)
             )
-    while True:
+    provision = check(ledger, tuple(parts.values()))
+    while _shrink(flexible, parts, provision[2]):
         provision = check(ledger, tuple(parts.values()))
-        gaps = {lack.place: lack.need - lack.available for lack in provision[2]}
-        shrunk = False
-        for member in flexible if gaps else ():
-            part, place = parts[member.id], (member.legs[0] or member.legs[2]).place
-            if cut := min(gaps.get(place, 0), part.quantity + part.amount):
-                gaps[place] -= cut
-                parts[member.id] = Part(member.id, max(part.quantity - cut, 0), max(part.amount - cut, 0))
-                shrunk = True
-        if shrunk:
-            continue
-        # A reservation that gets nothing goes on waiting, unless its set books all the same.
-        only = parts[members[0].id]
-        if members[0].fill == "pre-empting" and not (members[0].collection or only.quantity or only.amount):
-            return (), (), lacks_in_full(ledger, members)
-        return provision
+    first, lacks = members[0], provision[2]
+    if first.fill == "pre-empting" and not (
+        first.collection or parts[first.id].quantity or parts[first.id].amount
+    ):
+        return (
+            (),
+            (),
+            lacks_in_full(ledger, members),
+        )  # Alone, a reservation that gets nothing goes on waiting.
+    # What a restriction could not bring in may be what the others lack, so the set waits for that too.
+    short = {lack.place: lack for lack in lacks}
+    for member in flexible if lacks else ():
+        source, target = member.legs[:2] if member.legs[0] else member.legs[2:]
+        if target.place in short and parts[member.id] != due(member):
+            short.setdefault(source.place, Lack(source.place, source.amount + 1, source.amount))
+    return provision[0], provision[1], tuple(short.values())
+
+
+def _shrink(flexible: Sequence[Transaction], parts: dict[int, Part], lacks: Lacks) -> bool:
+    """Take each gap off the parts that debit its balance, and say whether any could give way."""
+    gaps, shrunk = {lack.place: lack.need - lack.available for lack in lacks}, False
+    for member in flexible:
+        part, place = parts[member.id], (member.legs[0] or member.legs[2]).place
+        if cut := min(gaps.get(place, 0), part.quantity + part.amount):
+            gaps[place] -= cut
+            parts[member.id] = Part(member.id, max(part.quantity - cut, 0), max(part.amount - cut, 0))
+            shrunk = True
+    return shrunk
 
 
 def lacks_in_full(ledger: Ledger, members: Sequence[Transaction]) -> Lacks:
@@ -129,8 +144,9 @@ def _add_movements(ledger: Ledger, part: Part, movements: list[Movement], drawn:
     if transaction.receipt is None:
         return
     if transaction.delivery.ties:
-        movements += _draw(ledger, transaction.delivery, transaction.legs[0], part.quantity, drawn)
-        movements += _draw(ledger, transaction.payer, transaction.legs[2], part.amount, drawn)
+        # What a conditional delivery has blocked was drawn then.
+        quantity, amount = _blocked(transaction) if transaction.condition else (0, 0)
+        movements += _draws(ledger, transaction, part.quantity - quantity, part.amount - amount, drawn)
     if transaction.condition:
         movements += give_back(transaction)
     if ledger.limits and part.amount:
@@ -147,6 +163,13 @@ def _add_movements(ledger: Ledger, part: Part, movements: list[Movement], drawn:
 def headroom(ledger: Ledger, transaction: Transaction, side: Instruction) -> Place | None:
     place = headroom_of(side.account, ledger.cash_account(side), transaction.terms.currency or "")
     return place if place in ledger.limits else None
+
+
+def _draws(
+    ledger: Ledger, transaction: Transaction, quantity: int, amount: int, drawn: dict[object, int]
+) -> Iterator[Movement]:
+    yield from _draw(ledger, transaction.delivery, transaction.legs[0], quantity, drawn)
+    yield from _draw(ledger, transaction.payer, transaction.legs[2], amount, drawn)
 
 
 def _draw(
@@ -166,14 +189,20 @@ def _draw(
                 yield Movement("reservation", place, debited.place, size, reservation.id)
 
 
+def _blocked(transaction: Transaction) -> tuple[int, int]:
+    """Return the quantity and the amount that a conditional delivery blocks."""
+    blocks = transaction.terms.blocks
+    return (
+        0 if blocks == "cash" else transaction.quantity,
+        0 if blocks == "securities" else transaction.amount,
+    )
+
+
 def set_aside(transaction: Transaction) -> Iterator[Movement]:
     """Yield the movements that block a conditional delivery's resources, in full."""
     source, _, payer, _ = transaction.legs
-    for balance, size, what in (
-        (source, transaction.quantity, "securities"),
-        (payer, transaction.amount, "cash"),
-    ):
-        if size and transaction.terms.blocks in (what, "both"):
+    for balance, size in zip((source, payer), _blocked(transaction), strict=True):
+        if size:
             yield Movement(
                 "condition", balance.place, replace(balance.place, sub=CONDITIONAL), size, transaction.id
             )

@@ -36,7 +36,8 @@ def _check_open(ledger: Ledger, transaction: Transaction) -> None:
         invariant(not transaction.lacks, f"{name} is in no queue while something else stops it")
         return
     short = {lack.place for lack in provision.lacks_in_full(ledger, members)}
-    true = {code for code, _ in reasons.shortages(ledger, transaction, short)}
+    shrunk = {lack.place for lack in provision.provide_together(ledger, members)[2]}
+    true = {code for code, _ in reasons.shortages(ledger, transaction, short | shrunk)}
     told = {code for side in transaction.sides for code in side.reasons}
     invariant(told & {"LACK", "MONY"} <= true, f"{name} is told only of shortages that hold")
     if all(day.settles(member.terms.currency) for member in members):

@@ -140,7 +140,9 @@ class _Writer:
             terms = {field: getattr(other, field) for field in self._terms()}
             side = "receive" if other.side == "deliver" else "deliver"
             own = {**self._settling(), "ref": other.ref} if self._chance(0.3) else self._settling()
-            return commands.Instruct(side=side, account=other.counterparty, counterparty=other.account, **own, **terms)
+            return commands.Instruct(
+                side=side, account=other.counterparty, counterparty=other.account, **own, **terms
+            )
         account, counterparty = self._pair()
         side = self._draw.choice(["deliver", "receive"])
         self._unmatched.append(

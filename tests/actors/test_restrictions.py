@@ -4,8 +4,8 @@ from decimal import Decimal
 
 import pytest
 
-from finality import Cancel, Restrict
-from support.market import ISIN, money, settle, stock, trade
+from finality import Cancel, Restrict, Transfer
+from support.market import ISIN, at, money, settle, stock, trade
 
 # Rows are the source and columns the destination, as in the partial settlement slides.
 MATRIX = """
@@ -86,6 +86,15 @@ def test_a_restriction_with_an_instruction_settles_in_part_only_if_the_instructi
     assert [(ref, quantity) for ref, quantity, _ in day.bookings] == booked
 
 
+def test_a_set_also_waits_for_what_its_restriction_would_bring_in():
+    pair = restrict("R", "EARM", "AWAS", 50, with_=["T1"]), trade("T1", "A", "B", 50)
+    assert settle(*pair, stock("C", 50), trade("IN", "C", "A", 50, buyer_sub_balance="EARM")).order == [
+        "IN",
+        "R",
+        "T1",
+    ]
+
+
 def test_two_restrictions_with_each_other_may_both_settle_in_part():
     pair = restrict("R1", "AWAS", "RESE", 100, with_=["R2"]), restrict("R2", "AWAS", "EARM", 100, cash=True)
     day = settle(stock("A", 30), money("A", 20), *pair)
@@ -121,3 +130,24 @@ def test_a_buyer_pays_from_a_cash_reservation_once_it_has_filled():
 
 def test_an_unknown_reservation_is_rejected():
     assert settle(trade("T1", "A", "B", 1, seller_reservation="R")).rejected == [("T1", "REFE")]
+
+
+def test_a_transfer_that_a_link_would_keep_waiting_is_rejected():
+    day = settle(
+        money("B", 5),
+        trade("T1", "A", "B", 10, before=["X"]),
+        Transfer(ref="X", from_="B", to="C", amount=5),
+    )
+    assert day.rejected == [("X", "INVL")]
+
+
+def test_cash_that_comes_after_the_cut_off_fills_a_reservation_before_the_night_spends_it():
+    day = settle(
+        stock("A", 10),
+        trade("T1", "A", "B", 10, 100, priority=1),
+        Restrict(ref="R", account="B", from_="AWAS", to="RESE", amount=100),
+        at("17:00"),
+        money("B", 100),
+        at("21:00"),
+    )
+    assert (day.status("R"), day.status("T1", "B")) == ("settled", "failing MONY")
