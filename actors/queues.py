@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from msgspec.structs import replace
+
 from finality._speedups.queue import Waiting
 from finality.actors.office import Office
 from finality.actors.position import Position
@@ -17,7 +19,10 @@ class Queues:
         self._places: dict[int, tuple[Any, ...]] = {}  # Each actor, followed by the place in its queue.
 
     def key(self, members: Sequence[Transaction], size: int) -> Any:
-        queued, rule = ordering.queued(members, size), self._office.ordering
+        return self._key(ordering.queued(members, size))
+
+    def _key(self, queued: ordering.Queued) -> Any:
+        rule = self._office.ordering
         return (rule(queued), queued.sequence) if rule else ordering.t2s_order(queued)
 
     def join(self, members: Sequence[Transaction]) -> None:
@@ -26,10 +31,11 @@ class Queues:
         before = self.leave(first)
         pre_empting = first.fill == "pre-empting" and first.collection is None
         places: list[Any] = []
+        queued = ordering.queued(members, 0)  # Once, since a set may lack as many balances as it has members.
         for lack in first.lacks:
             position: Any = office.ledger.books.at(lack.place)
             size = lack.need if len(members) > 1 else first.amount if position.cash else first.quantity
-            key, old = self.key(members, size), before.get(position)
+            key, old = self._key(replace(queued, size=size)), before.get(position)
             # Keeping its place keeps it in the passes that have yet to reach it.
             since = old.since if old and old.key == key else office.passes_started
             waiting = Waiting(key, lack.need, self._part_need(first, lack), first, since)
