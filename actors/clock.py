@@ -29,8 +29,8 @@ class Clock:
         }
         self._after: dict[Milestone, list[Chore]] = {
             "start-of-day": [self._revalidate],
-            "night-cycle": [optimiser.night, self._recycle_all],
-            "weekend-opening": [self._recycle_all],
+            "night-cycle": [self._pre_empt, optimiser.night, self._recycle_all],
+            "weekend-opening": [self._pre_empt, self._recycle_all],
             "window-opening": [self._open_window],
             "dvp-cut-off": [self._cut_off],
             "reimbursement": [self._reimburse],
@@ -76,6 +76,11 @@ class Clock:
 
     def _revalidate(self) -> None:
         self._desk.reconsider(transaction.delivery for transaction in self._open() if not transaction.lacks)
+
+    def _pre_empt(self) -> None:
+        """Reservations take what came in while nothing could settle, before anything else sees it."""
+        reservations = (each for each in self._open() if each.fill == "pre-empting" and not each.collection)
+        self._send((each for each in reservations if each.isd <= self._ledger.day.today), "pre-emption")
 
     def _recycle_all(self) -> None:
         self._send((each for each in self._open() if each.isd <= self._ledger.day.today), "mass-recycling")

@@ -7,7 +7,7 @@ from finality.core.ledger import Ledger
 from finality.core.lifecycle import INSTRUCTION
 from finality.core.numbers import to_minor
 from finality.core.orders import Requested
-from finality.core.validation import Refusal, check_links, check_lot
+from finality.core.validation import Refusal, check_links, check_lot, is_conditional
 
 
 def targets(ledger: Ledger, order: Requested) -> list[Instruction] | Refusal:
@@ -87,11 +87,11 @@ def _amend(ledger: Ledger, order: Requested, instruction: Instruction) -> Refusa
     transaction = instruction.transaction
     if transaction and transaction.parts and (order.partial or order.links or order.unlink):
         return Refusal("MIA003", "only the priority can be amended once a part has settled")
-    if transaction and transaction.released and order.links:
-        return Refusal("OTHR", "a partly released instruction cannot be linked")
+    if transaction and transaction.released and (order.links or order.partial == "NPAR"):
+        return Refusal("OTHR", "a partly released instruction cannot be linked or made NPAR")
     if order.partial and transaction and transaction.receipt is None:
         return Refusal("OTHR", "a restriction has no partial settlement indicator")
-    if transaction and transaction.terms.administrator and any(link.kind == "WITH" for link in order.links):
+    if is_conditional(instruction) and any(link.kind == "WITH" for link in order.links):
         return Refusal("INVL", "a conditional delivery cannot be linked WITH another")
     if (order.links or order.unlink) and order.account is None and transaction and not instruction.delivers:
         # The links of a trade belong to the seller's instruction, so the buyer's goes by that.

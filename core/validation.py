@@ -38,6 +38,9 @@ def check_trade(ledger: Ledger, order: Traded) -> Refusal | None:
 
 
 def check_instruction(ledger: Ledger, order: Instructed) -> Refusal | None:
+    # A BIC leaves the account open, so it may mean another account of the same owner.
+    if order.account == order.counterparty and order.quantity and order.account not in ledger.static.parties:
+        return Refusal("SAFE", f"{order.account} is both the seller and the buyer")
     return _check_delivery(ledger, order) or _check_side(ledger, order, order.account, order.options)
 
 
@@ -56,6 +59,9 @@ def check_transfer(ledger: Ledger, order: Transferred) -> Refusal | None:
         return Refusal("CASH", f"{order.account} is both the source and the target")
     if not order.amount:
         return Refusal("DMON", "there is nothing to move")
+    for source, link in ledger.links.awaiting(order.ref, order.account):
+        if link.kind != "AFTE":
+            return Refusal("INVL", f"a transfer is executed at once, and cannot wait for {source.ref}")
     return _check_unblocked(ledger, (order.account, order.to), None)
 
 
@@ -184,11 +190,9 @@ def check_links(
             if target.status == "cancelled" or (link.kind != "AFTE" and spent(target)):
                 state = target.status if target.finished else "partly settled"
                 return Refusal("INVL", f"the linked instruction {link.ref} is already {state}")
-            if (
-                link.kind == "WITH"
-                and isinstance(target.order, Traded | Instructed)
-                and target.order.terms.administrator
-            ):
+            if link.kind != "AFTE" and target.transaction and target.transaction.released:
+                return Refusal("INVL", f"the linked instruction {link.ref} is partly released")
+            if link.kind == "WITH" and is_conditional(target):
                 return Refusal(
                     "INVL", f"{link.ref} is a conditional delivery, and cannot be linked WITH another"
                 )
@@ -198,6 +202,11 @@ def check_links(
     if _is_circular(related["WITH"], related["AFTE"], related["BEFO"]):
         return Refusal("INVL", f"the links of {ref} close a circle in which each would wait for another")
     return None
+
+
+def is_conditional(instruction: Instruction) -> bool:
+    order = instruction.order
+    return isinstance(order, Traded | Instructed) and order.terms.administrator is not None
 
 
 def _is_circular(together: list[Instruction], earlier: list[Instruction], later: list[Instruction]) -> bool:

@@ -2,9 +2,9 @@
 
 import pytest
 
-from finality import Account, Cancel, CreditLine, CsdLink, Hold, Limit, Release, Restrict, Security
+from finality import Account, Amend, Cancel, CreditLine, CsdLink, Hold, Limit, Release, Restrict, Security
 from finality.core.events import Booked
-from support.market import ISIN, at, money, settle, stock, trade
+from support.market import ISIN, at, instruct, money, settle, stock, trade
 
 OTHER = "XS00FINAL025"
 CIRCLE = [trade(seller + buyer, seller, buyer, 100, 1000) for seller, buyer in ("AB", "BC", "CA")]
@@ -162,3 +162,27 @@ def test_once_blocked_only_the_administrator_cancels_and_that_frees_the_securiti
     assert settle(*steps, Cancel(ref="T1")).rejected == [("T1", "DPRG")]
     day = settle(*steps, Cancel(ref="T1", account="AGENT"))
     assert (day.status("T1"), day.order, day.holds("A")) == ("cancelled", ["T2"], {"AWAS": 99})
+
+
+def test_a_conditional_delivery_cannot_be_linked_with_another_before_it_matches():
+    day = settle(
+        stock("A", 20),
+        trade("T1", "A", "C", 10, hold=True),
+        instruct("D", "deliver", "A", "B", 10, administrator="X"),
+        Amend(ref="D", with_=["T1"]),
+        instruct("R", "receive", "B", "A", 10, administrator="X"),
+        Release(ref="T1"),
+    )
+    assert day.rejected == [("D", "INVL")]
+    assert day.status("D") == "pending PRSY"
+
+
+def test_a_conditional_delivery_blocks_what_its_reservation_holds_and_draws_once():
+    steps = (
+        stock("A", 100),
+        Restrict(ref="R", account="A", from_="AWAS", to="RESE", isin=ISIN, quantity=100),
+        trade("T1", "A", "B", 40, administrator="X", seller_reservation="R"),
+    )
+    assert settle(*steps).holds("A") == {"RESE": 60, "COSD": 40}
+    day = settle(*steps, Release(ref="T1", account="X"))
+    assert (day.holds("A"), day.holds("B")) == ({"RESE": 60}, {"AWAS": 40})

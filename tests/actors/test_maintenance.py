@@ -131,3 +131,14 @@ def test_a_block_stops_settlement_until_it_is_lifted(what, code):
     steps = DEAL, Block(**what), stock("A", 100)
     assert {settle(*steps).status("T1", account) for account in "AB"} == {f"pending {code}"}
     assert settle(*steps, Unblock(**what)).order == ["T1"]
+
+
+def test_a_partly_released_delivery_cannot_be_linked_to_or_made_indivisible():
+    day = settle(
+        stock("A", 100),
+        trade("T1", "A", "B", 200, seller_hold=True),
+        Release(ref="T1", account="A", quantity=150),
+        trade("T2", "C", "A", 50, with_=["T1"]),
+        Amend(ref="T1", account="B", partial="NPAR"),
+    )
+    assert day.rejected == [("T2", "INVL"), ("T1", "OTHR")]

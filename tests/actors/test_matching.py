@@ -109,3 +109,8 @@ def test_what_is_matched_or_cancelled_in_time_is_never_alleged():
 
 def test_a_cancelled_instruction_matches_nothing():
     assert not matches(sells(), Cancel(ref="S"), buys())
+
+
+def test_an_account_cannot_instruct_a_delivery_to_itself():
+    day = settle(instruct("D", "deliver", "A", "A", 10), instruct("R", "receive", "A", "A", 10))
+    assert day.rejected == [("D", "SAFE"), ("R", "SAFE")]
