@@ -165,6 +165,7 @@ class Links:
             self._touch(large.members.values())
         for member in small.members.values():
             ties_of(member).collection = large
+            self._touch(ties_of(member).successors)  # Settling together satisfies an order link.
         large.members.update(small.members)
         large.obstructed |= small.obstructed
 
