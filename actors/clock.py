@@ -8,7 +8,7 @@ from finality.actors.maintenance import Maintenance
 from finality.actors.office import Office
 from finality.actors.optimiser import Optimiser
 from finality.actors.reporter import Reporter
-from finality.core import collateral
+from finality.core import collateral, partials
 from finality.core.calendar import Milestone
 from finality.core.events import Advised, Alleged, Attempt, Booked, Held, Reached, Trigger
 from finality.core.instructions import Transaction
@@ -86,10 +86,11 @@ class Clock:
         self._send((each for each in self._open() if each.isd <= self._ledger.day.today), "mass-recycling")
 
     def _open_window(self) -> None:
-        positions = self._office.awaited
-        self._send(
-            [waiting.item for position in positions for waiting in position.splittable()], "window-opening"
-        )
+        splittable = [waiting.item for position in self._office.awaited for waiting in position.splittable()]
+        for transaction in filter(_newly_short, self._ledger.open.values()):
+            if not partials.bar(self._ledger, transaction) and transaction.legs[0].amount:
+                splittable.append(transaction)
+        self._send(splittable, "window-opening")
 
     def _send(self, transactions: Iterable[Transaction], trigger: Trigger) -> None:
         """Send attempts in order, but await none of them."""
@@ -105,6 +106,8 @@ class Clock:
             if transaction.released and day.is_past(day.today, currency):
                 self._record(Held(transaction.id, True))
                 changed.append(transaction.delivery)
+            elif _newly_short(transaction) and day.is_past(day.today, currency):
+                changed.append(transaction.delivery)
             elif transaction.status == "pending" and day.is_past(transaction.isd, currency):
                 if "FUTU" in transaction.reasons[0]:
                     changed.append(transaction.delivery)
@@ -118,3 +121,13 @@ class Clock:
             if unpaid:  # The debt moves to the payment system, whose cash repays it here.
                 self._record(Funded(debt.account, debt.asset, True, unpaid))
             self._record(Booked((), Attempt("retry"), tuple(movements)))
+
+
+def _newly_short(transaction: Transaction) -> bool:
+    """Say whether a trade that waits for cash alone has since lost its securities. A debit wakes nobody."""
+    lacks, source = transaction.lacks, transaction.legs[0]
+    if not (lacks and lacks[0].place.cash and source) or transaction.delivery.ties:
+        return False
+    return not transaction.terms.administrator and source.amount < (
+        transaction.released or transaction.quantity
+    )

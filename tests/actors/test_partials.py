@@ -102,3 +102,21 @@ def test_a_circle_of_single_units_is_bounded_in_each_window():
     circle = trade("AB", "A", "B", 10**9), trade("BA", "B", "A", 2 * 10**9)
     day = settle(stock("A", 1), *circle, at("12:05"), settings={"netting": False, "parts_per_window_max": 7})
     assert day.order == ["AB", "BA"] * 14
+
+
+def test_a_trade_that_waited_for_cash_splits_once_its_securities_have_gone_elsewhere():
+    day = settle(
+        stock("A", 100),
+        money("B", 60_000),
+        trade("T1", "A", "B", 100, 100_000),
+        trade("T2", "A", "C", 50),
+        at("10:05"),
+    )
+    assert day.bookings == [("T2", "50", "0.00"), ("T1", "50", "50000.00")]
+
+
+def test_a_seller_whose_securities_have_gone_elsewhere_fails_for_lack_of_them():
+    day = settle(
+        stock("A", 100), trade("T1", "A", "B", 100, 500), at("15:45"), trade("T2", "A", "C", 50), at("16:05")
+    )
+    assert day.status("T1", "A") == "failing CMON LACK"

@@ -43,8 +43,8 @@ class PlainModel:
 
     def open_window(self):
         self.window = True
-        ready = [deal for deal in self.deals if deal.splits and (deal.seller, deal.isin) in deal.short]
-        ready = [deal for deal in ready if self.balances[deal.seller, deal.isin]]
+        ready = [deal for deal in self.deals if deal.splits]
+        ready = [deal for deal in ready if 0 < self.balances[deal.seller, deal.isin] < deal.quantity]
         for deal in sorted(ready, key=lambda deal: (deal.priority, -deal.age, -deal.quantity, deal.number)):
             self.attempt(deal)
             self.recycle()
