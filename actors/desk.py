@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
+from finality._speedups.queue import Waiting
 from finality.actors.office import Office
+from finality.actors.position import Position
 from finality.actors.queues import Queues
 from finality.core import provision, reasons
 from finality.core.events import (
@@ -11,11 +13,13 @@ from finality.core.events import (
     Attempt,
     Booked,
     Cancelled,
+    Covered,
     Decided,
     Failed,
     Lacking,
     Movement,
     Part,
+    Place,
     RequestStatus,
 )
 from finality.core.instructions import Collection, Instruction, Transaction
@@ -23,6 +27,7 @@ from finality.core.lifecycle import FINAL
 from finality.core.links import settling_with
 from finality.core.orders import Transferred
 
+_FEW_LACKS = 4
 RETRY = Attempt("retry")
 Members = Sequence[Transaction]
 
@@ -43,7 +48,7 @@ class Desk:
             self._note_obstruction(instruction)
         for transaction in ledger.open.values():
             if transaction.lacks:
-                self.queues.join(settling_with(transaction))
+                self._queue(settling_with(transaction))
 
     def attempt(self, transaction: Transaction, attempt: Attempt = FIRST_ATTEMPT) -> None:
         """Settle a transaction with all that is tied to it, or a part of it, or record why not."""
@@ -65,6 +70,35 @@ class Desk:
             self._wait(members, Failed(members[0].id, lacks, attempt, ids))
         else:
             self.book(members, parts, movements, attempt)
+
+    def recycle(self, waiting: Waiting, balance: Position, attempt: Attempt) -> None:
+        """Attempt what a pass has reached. A set short of many balances is not gone through for each one."""
+        first = waiting.item
+        debtors = self._debtors(first) if len(first.lacks) > _FEW_LACKS else None
+        amount = self._ledger.books.amount
+        if (
+            debtors
+            and balance.amount >= waiting.need
+            and any(amount(lack.place) < lack.need for lack in reversed(first.lacks))
+        ):
+            balance.leave(waiting)
+            self._record(Covered(first.id, balance.place, attempt))
+            for member in debtors.pop(balance.place):
+                self.advise(member, reasons.shortages(self._ledger, member, debtors))
+        else:
+            self.attempt(first, attempt)
+
+    def _debtors(self, first: Transaction) -> dict[Place, list[Transaction]] | None:
+        """Index a set's lacks. That is of no use if a restriction in it can shrink, and change them."""
+        collection = first.collection
+        if collection and collection.debtors is None:
+            members = settling_with(first)
+            rigid = all(member.fill in ("in-windows", "whole") for member in members)
+            collection.debtors = {lack.place: [] for lack in first.lacks if rigid}
+            for member in members:
+                for place in reasons.debited(self._ledger, member):
+                    collection.debtors.get(place, []).append(member)
+        return collection.debtors if collection else None
 
     def eligible(self, transaction: Transaction) -> Members:
         """Return the transaction, or its whole set, unless something other than a balance stops it."""
@@ -180,11 +214,16 @@ class Desk:
             self.queues.leave(transaction)
             self._record(Lacking(transaction.id))
 
+    def _queue(self, members: Members) -> None:
+        self.queues.join(members)
+        if collection := members[0].collection:
+            collection.debtors = None
+
     def _wait(self, members: Members, event: Failed | Lacking) -> None:
         for member in members[1:]:
             self._unqueue(member)
         self._record(event)
-        self.queues.join(members)
+        self._queue(members)
         short = {lack.place for lack in event.lacks}
         for member in members:
             self.advise(member, reasons.shortages(self._ledger, member, short))

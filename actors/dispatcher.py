@@ -39,7 +39,7 @@ class Dispatcher:
             Subscribed: self.reporter.handle,
         }
         self._coordinator = Coordinator(
-            office, Stopwatch(office.ledger.static.settings, real_time), self._desk.attempt
+            office, Stopwatch(office.ledger.static.settings, real_time), self._desk.recycle
         )
 
     async def settle(self, orders: Sequence[Order]) -> list[Outcome]:

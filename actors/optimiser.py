@@ -92,6 +92,9 @@ def _fed_by_others(waiting: list[Transaction]) -> list[Transaction]:
 
 def _is_nettable(transaction: Transaction) -> bool:
     """A conditional delivery first blocks its resources, and a lone restriction takes what it finds."""
+    source, _, payer, _ = transaction.legs
+    if (source and source.reservations) or (payer and payer.reservations):
+        return False  # What comes in to that balance is a reservation's first.
     if transaction.terms.administrator and transaction.condition is None:
         return False
     return transaction.fill in ("in-windows", "whole") or transaction.collection is not None

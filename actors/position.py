@@ -69,7 +69,7 @@ class Position(Holding):
         waiting.leave()
         if not (self.queue or self.reservations):
             self.awaited = False
-            del self.office.awaited[self]
+            self.office.awaited.pop(self, None)
 
     def splittable(self) -> Iterator[Waiting]:
         """Yield those of which a part could settle on the present balance."""

@@ -12,7 +12,6 @@ from finality.actors.stopwatch import Stopwatch
 from finality.core import ordering
 from finality.core.books import Holding
 from finality.core.events import Attempt, PassStarted, Skipped, TimedOut
-from finality.core.instructions import Transaction
 
 _NAMED_MAX = 8  # Of a run of hopeless attempts.
 
@@ -91,7 +90,7 @@ Turn = Callable[[Pass], Awaitable[tuple[Waiting, bool] | None]]
 
 class Coordinator:
     def __init__(
-        self, office: Office, watch: Stopwatch, attempt: Callable[[Transaction, Attempt], None]
+        self, office: Office, watch: Stopwatch, attempt: Callable[[Waiting, Any, Attempt], None]
     ) -> None:
         self._office, self._watch, self._attempt = office, watch, attempt
 
@@ -117,6 +116,6 @@ class Coordinator:
         before = recycling.rank
         chosen = await turn(recycling)
         if chosen:
-            self._attempt(chosen[0].item, recycling.take(*chosen))
+            self._attempt(chosen[0], recycling.balance, recycling.take(*chosen))
         self._watch.spend(recycling.rank - before)
         return chosen is not None

@@ -139,6 +139,10 @@ class Log:
             outcome, lacks = ("linked", ()) if index else ("failed", event.lacks)
             yield self._attempt(self._ledger.transaction(id), event.attempt, outcome, lacks=lacks)
 
+    def _on_covered(self, event: events.Covered) -> Iterator[Entry]:
+        transaction = self._ledger.transaction(event.transaction)
+        yield self._attempt(transaction, event.attempt, "failed", lacks=transaction.lacks[-1:])
+
     def _on_skipped(self, event: events.Skipped) -> Iterator[Entry]:
         ledger, place = self._ledger, self._passes[event.recycling]
         for rank, transaction in enumerate(map(ledger.transaction, event.first), event.rank):

@@ -265,6 +265,17 @@ def pool(work: Path, count: str) -> None:
     settle_all(work, [Deposit(account="A", isin=ISIN, quantity=count), *members], members[0].ref)
 
 
+def pool_funded_late(work: Path, count: str) -> None:
+    from finality import Deposit, Pool
+
+    members = [deal(number, f"A{number}", "B", pool=Pool("POOL", int(count))) for number in range(int(count))]
+    settle_all(
+        work,
+        members + [Deposit(account=each.seller, isin=ISIN, quantity=1) for each in members],
+        members[0].ref,
+    )
+
+
 def look_alikes(work: Path, count: str) -> None:
     from finality import Deposit, Instruct
 

@@ -74,6 +74,13 @@ RATIOS = [
         ("hot_account", None, 10_000),
     ),
     ("scaling", "chain, 100,000 / 10,000", "<= 13", ("chain", None, 100_000), ("chain", None, 10_000)),
+    (
+        "scaling",
+        "pool funded seller by seller, 10,000 / 1,000",
+        "<= 13",
+        ("pool_funded_late", None, 10_000),
+        ("pool_funded_late", None, 1000),
+    ),
     ("scaling", "pool, 100,000 / 10,000", "<= 13", ("pool", None, 100_000), ("pool", None, 10_000)),
     (
         "scaling",

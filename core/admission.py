@@ -115,7 +115,7 @@ class Admission:
 
     def shape(self, command: commands.Trade | commands.Instruct, quantity: int, amount: int) -> _Shape:
         """Return the terms and each side's options, which many trades share."""
-        key = (_SHAPE_OF[type(command)](command), not quantity, not amount)
+        key = (_SHAPE_OF[type(command)](command), not quantity, not amount, type(command.priority))
         try:
             return self._shapes[key]
         except KeyError:

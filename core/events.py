@@ -27,6 +27,11 @@ class Place(Value, frozen=True, array_like=True):
     cash: bool
     sub: str = "AWAS"
 
+    @property
+    def order(self) -> tuple[bool, str, str, str]:
+        """Lacks are listed in this order: securities before cash, and then by name."""
+        return self.cash, self.account, self.asset, self.sub
+
 
 class Part(Value, frozen=True, array_like=True):
     """What one booking settles of one transaction, which may be all of it."""
@@ -139,6 +144,14 @@ class Lacking(Event, frozen=True):
     lacks: tuple[Lack, ...] = ()
 
 
+class Covered(Event, frozen=True):
+    """A pass found one of a large set's many lacks covered. Others still hold, so nothing could book."""
+
+    transaction: int
+    place: Place
+    attempt: Attempt
+
+
 class Advised(Event, frozen=True):
     """The status or the reasons of an unsettled transaction changed. Each side has its own view."""
 
@@ -239,6 +252,7 @@ AnyEvent = (
     | Booked
     | Failed
     | Lacking
+    | Covered
     | Advised
     | PassStarted
     | Skipped

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import msgspec
 
-from finality.core.events import Lack, Reasons, RequestStatus
+from finality.core.events import Lack, Place, Reasons, RequestStatus
 from finality.core.lifecycle import FINAL, Fill, Status
 from finality.core.orders import (
     Acceptance,
@@ -168,8 +168,9 @@ class Collection:
 
     def __init__(self) -> None:
         self.members: dict[int, Instruction] = {}
-        # Members whose own obstacle stops the rest. The desk keeps it, and it is never stored.
-        self.obstructed: set[int] = set()
+        # The desk keeps these two, and they are never stored.
+        self.obstructed: set[int] = set()  # Members whose own obstacle stops the rest.
+        self.debtors: dict[Place, list[Transaction]] | None = None  # Who debits each balance that is short.
 
 
 class Ties:

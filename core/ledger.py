@@ -4,6 +4,7 @@
 nothing, so a journal outlives any change to the rules. Its busiest steps are in `_speedups.bookkeeping`.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from datetime import date
 from typing import Any, NoReturn, cast
@@ -164,6 +165,11 @@ class Ledger:
         self.transaction(event.transaction).lacks = event.lacks
 
     _on_lacking = _on_failed
+
+    def _on_covered(self, event: events.Covered) -> None:
+        transaction = self.transaction(event.transaction)
+        index = bisect_left(transaction.lacks, event.place.order, key=lambda lack: lack.place.order)
+        transaction.lacks = transaction.lacks[:index] + transaction.lacks[index + 1 :]
 
     def _on_advised(self, event: events.Advised) -> None:
         transaction = self.open[event.transaction] = self.transaction(event.transaction)

@@ -168,6 +168,7 @@ class Links:
             self._touch(ties_of(member).successors)  # Settling together satisfies an order link.
         large.members.update(small.members)
         large.obstructed |= small.obstructed
+        large.debtors = {}  # Of no use until the united set has been attempted.
 
     def _collection(self, instruction: Instruction) -> Collection:
         collection = ties_of(instruction).collection

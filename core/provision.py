@@ -1,7 +1,6 @@
 """The provision check: what of a transaction or a set can be booked now, or else what it lacks."""
 
-from collections.abc import Iterator, Sequence
-from operator import attrgetter
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 from msgspec.structs import replace
@@ -13,7 +12,6 @@ from finality.core.instructions import Instruction, Transaction
 from finality.core.ledger import Ledger
 from finality.core.realignment import realign
 
-_IS_CASH = attrgetter("cash")
 Lacks = tuple[Lack, ...]
 # The parts and movements to book. If there are lacks, nothing may be booked.
 Provision = tuple[tuple[Part, ...], tuple[Movement, ...], Lacks]
@@ -63,7 +61,7 @@ def provide_together(ledger: Ledger, members: Sequence[Transaction]) -> Provisio
         source, target = member.legs[:2] if member.legs[0] else member.legs[2:]
         if target.place in short and parts[member.id] != due(member):
             short.setdefault(source.place, Lack(source.place, source.amount + 1, source.amount))
-    return provision[0], provision[1], tuple(short.values())
+    return provision[0], provision[1], _listed(short.values())
 
 
 def _shrink(flexible: Sequence[Transaction], parts: dict[int, Part], lacks: Lacks) -> bool:
@@ -105,13 +103,15 @@ def movements_for(ledger: Ledger, parts: Sequence[Part]) -> tuple[Movement, ...]
 
 
 def _checked(ledger: Ledger, parts: tuple[Part, ...], movements: tuple[Movement, ...]) -> Provision:
-    """List what is short, securities before cash."""
     postings = ledger.postings(parts, movements)
     short = postings.lacking()
     if not short:
         return parts, movements, ()
-    short.sort(key=_IS_CASH)
-    return parts, movements, tuple([Lack(each.place, -postings.net[each], each.amount) for each in short])
+    return parts, movements, _listed([Lack(each.place, -postings.net[each], each.amount) for each in short])
+
+
+def _listed(lacks: Collection[Lack]) -> Lacks:
+    return tuple(lacks if len(lacks) == 1 else sorted(lacks, key=lambda lack: lack.place.order))
 
 
 def _split(ledger: Ledger, transaction: Transaction, lack: Lack) -> Provision | None:

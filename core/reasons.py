@@ -56,16 +56,21 @@ def _link_obstacles(ledger: Ledger, side: Instruction) -> Iterator[str]:
             yield "LINK"
 
 
+def debited(ledger: Ledger, transaction: Transaction) -> list[Place]:
+    """Return the balances whose shortage would be this transaction's own."""
+    source, _, payer, _ = transaction.legs
+    places = [leg.place for leg in (source, payer) if leg]
+    limit = headroom(ledger, transaction, transaction.payer) if ledger.limits and payer else None
+    return [*places, limit] if limit else places
+
+
 def shortages(ledger: Ledger, transaction: Transaction, short: Collection[Place]) -> list[Cause]:
     """Return the causes that fall to a transaction when these balances are short. In a set it may be none."""
-    source, _, payer, _ = transaction.legs
-    causes: list[Cause] = []
-    if source and source.place in short:
-        causes.append(("LACK", transaction.delivery))
-    if payer and (
-        payer.place in short or (ledger.limits and headroom(ledger, transaction, transaction.payer) in short)
-    ):
-        causes.append(("MONY", transaction.payer))
+    causes: list[Cause] = [
+        ("MONY", transaction.payer) if place.cash else ("LACK", transaction.delivery)
+        for place in debited(ledger, transaction)
+        if place in short
+    ]
     return causes or [LINK]
 
 

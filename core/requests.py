@@ -26,6 +26,8 @@ def targets(ledger: Ledger, order: Requested) -> list[Instruction] | Refusal:
 
 def administers(order: Requested, instruction: Instruction) -> bool:
     transaction = instruction.transaction
+    if order.kind == "release" and instruction.options.hold and instruction.account == order.account:
+        return False  # A party that is also the administrator lifts its own hold first.
     return bool(transaction and order.account and transaction.terms.administrator == order.account)
 
 

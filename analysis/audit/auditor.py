@@ -166,6 +166,11 @@ class Auditor:
         self._ledger.apply(event)
         self.waiting.update(self._ledger.transaction(event.transaction))
 
+    def _on_covered(self, event: events.Covered) -> None:
+        self._ledger.apply(event)
+        self._records[event.attempt.recycling or 0].attempts += 1
+        self.waiting.leave_one(event.transaction, self._ledger.books.at(event.place))
+
     def _on_advised(self, event: events.Advised) -> None:
         self._ledger.apply(event)
         self._reconsider(event.transaction)

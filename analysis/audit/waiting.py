@@ -46,12 +46,16 @@ class Waiting:
 
     def leave(self, id: int) -> dict[Holding, Claim]:
         """Take a transaction out of every line, and return the claims that it had."""
-        claims = self._claims.pop(id, _NO_CLAIMS)
-        for balance, claim in claims.items():
-            self.lines[balance].remove(claim)
-            if not self.lines[balance]:
-                del self.lines[balance]
+        claims = dict(self._claims.get(id, _NO_CLAIMS))
+        for balance in claims:
+            self.leave_one(id, balance)
+        self._claims.pop(id, None)
         return claims
+
+    def leave_one(self, id: int, balance: Holding) -> None:
+        self.lines[balance].remove(self._claims[id].pop(balance))
+        if not self.lines[balance]:
+            del self.lines[balance]
 
     def update(self, transaction: Transaction) -> None:
         """Put a transaction in the lines that the ledger now implies, and in no others."""

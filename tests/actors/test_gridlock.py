@@ -55,6 +55,12 @@ def test_the_night_chooses_the_best_set_and_leaves_parts_to_its_last_sequence():
     ]
 
 
+def test_netting_does_not_pass_a_credit_by_a_reservation_that_is_not_full():
+    reserve = Restrict(ref="R", account="B", from_="AWAS", to="RESE", isin=ISIN, quantity=10)
+    chain = trade("AB", "A", "B", 10, isd="2026-03-03"), trade("BC", "B", "C", 10)
+    assert settle(stock("A", 10), reserve, *chain, at("20:00")).order == ["AB", "R"]
+
+
 CLIENTS = [Account(account=name, cash_account="BANK") for name in ("B", "C")]
 WITHIN_LIMIT = stock("A", 10), money("BANK", 1000), Limit(account="B", amount=100)
 
@@ -155,6 +161,16 @@ def test_a_conditional_delivery_blocks_in_full_and_settles_when_its_administrato
         "pending PRCY",
     )
     assert settle(*steps, Release(ref="T1", account="AGENT")).holds("B") == {"AWAS": 100}
+
+
+def test_a_buyer_that_is_also_the_administrator_lifts_its_own_hold_first():
+    steps = (
+        stock("A", 1),
+        trade("T1", "A", "B", 1, administrator="B", buyer_hold=True),
+        Release(ref="T1", account="B"),
+    )
+    assert settle(*steps).status("T1") == "pending PRSY"
+    assert settle(*steps, steps[-1]).status("T1") == "settled"
 
 
 def test_once_blocked_only_the_administrator_cancels_and_that_frees_the_securities():

@@ -2,7 +2,7 @@
 
 import pytest
 
-from finality import Amend, Cancel, Hold, Pool, Release, Restrict
+from finality import Amend, Cancel, Hold, Pool, Release, Restrict, audit, audit_entries
 from finality.core.events import Advised, Booked, Failed
 from support.market import ISIN, at, instruct, settle, stock, trade
 
@@ -174,6 +174,18 @@ def test_a_replacement_does_not_repair_a_link_to_the_cancelled_member():
     steps = *SURVIVORS, moves("P3", pool=THREE), moves("OUT", with_=["P3"]), *CANCEL, stock("A", 100)
     day = settle(*steps, moves("NEW", pool=THREE))
     assert (day.order, day.status("OUT")) == (["P1", "P2", "NEW"], "pending LINK")
+
+
+def test_a_pool_that_is_funded_seller_by_seller_is_not_gone_through_for_each():
+    members = [moves(f"P{n}", seller=f"S{n}", pool=Pool("POOL", 100)) for n in range(100)]
+    funding = [stock(f"S{n * 37 % 100}", 10) for n in range(100)]
+    half = settle(*members, *funding[:50])
+    assert [half.status(ref) for ref in ("P37", "P50")] == ["pending LINK", "pending LACK"]
+    taken_away = trade("OUT", "S37", "C", 10)
+    assert settle(*members, *funding[:50], taken_away, *funding[50:]).status("P37") == "pending LACK"
+    day = settle(*members, *funding)
+    assert (len(day.order), len(day.events(Failed))) == (100, 4)
+    assert (audit(day.result).violations, len(list(audit_entries(day.result))) > 100) == ([], True)
 
 
 def test_a_large_pool_is_attempted_once_and_each_member_advised_once():
