@@ -16,8 +16,12 @@ DOCS = Path(__file__).parents[1] / "docs"
 
 
 def test_every_setting_is_listed_with_its_default():
-    listed = dict(re.findall(r"^\| `(\w+)` \| `?([^`|]*)`? ?\|", (DOCS / "settings.md").read_text(), re.MULTILINE))
-    assert listed == {name: str(value).lower() for name, value in msgspec.structs.asdict(finality.Settings()).items()}
+    listed = dict(
+        re.findall(r"^\| `(\w+)` \| `?([^`|]*)`? ?\|", (DOCS / "settings.md").read_text(), re.MULTILINE)
+    )
+    assert listed == {
+        name: str(value).lower() for name, value in msgspec.structs.asdict(finality.Settings()).items()
+    }
 
 
 def test_every_kind_of_event_is_described():
