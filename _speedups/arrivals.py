@@ -3,7 +3,7 @@
 Most trades differ only in their particulars: reference, accounts, security and sizes. Once the
 rules have let one trade of a shape through to its provision check with nothing added, they would
 say the same of the next, so the loop asks them only about the particulars. Whatever it is unsure
-of, it hands back. The events, the ledger and the actors are the same either way.
+of, it hands back. The events and the actors are the same either way.
 """
 
 from typing import TYPE_CHECKING, Any
@@ -55,10 +55,10 @@ class Arrivals:
         """
         start: cython.Py_ssize_t = len(outcomes)
         office = self.office
-        record, mail, sent = office.record, office.mail, office.sent
-        by_ref: dict[Any, Any] = office.ledger.register.by_ref
-        shelf: dict[Any, Any] = office.ledger.register.shelf
-        shelve_latest = office.ledger.keeper.shelve_latest
+        ledger, mail, sent = office.ledger, office.mail, office.sent
+        by_ref: dict[Any, Any] = ledger.register.by_ref
+        shelf: dict[Any, Any] = ledger.register.shelf
+        record_whole = ledger.keeper.record_whole
         index: cython.Py_ssize_t
         for index in range(start, len(orders)):
             order = orders[index]
@@ -66,15 +66,12 @@ class Arrivals:
                 break
             if order.ref in by_ref or order.ref in shelf:
                 break
-            transaction = record(order).transaction
-            outcomes.append(transaction.id)
-            source, _, payer, _ = transaction.legs
-            quantity, amount = order.quantity, order.amount
-            if (source is None or source.amount >= quantity) and (payer is None or payer.amount >= amount):
-                record(self.booked_class((self.part_class(transaction.id, quantity, amount),)))
-                shelve_latest()
-            else:
-                self.attempt(transaction)
+            seq = ledger.seq + 1
+            outcomes.append(seq)
+            if not record_whole(
+                order, self.booked_class((self.part_class(seq, order.quantity, order.amount),))
+            ):
+                self.attempt(office.record(order).transaction)
             if mail or sent:
                 break
         return len(outcomes) > start

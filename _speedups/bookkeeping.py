@@ -20,6 +20,7 @@ else:
 @cython.cclass
 class Bookkeeper:
     journal: list[Any] = cython.declare(list, visibility="public")
+    cash_accounts: dict[Any, Any] = cython.declare(dict, visibility="public")
     ledger: Any
     observers: list[Any]
     instruction_class: Any
@@ -46,7 +47,7 @@ class Bookkeeper:
         self.instruction_class, self.transaction_class = instruction_class, transaction_class
         self.journal, self.observers, register = [], ledger.observers, ledger.register
         self.instructions, self.by_ref, self.ended = register.instructions, register.by_ref, register.ended
-        self.shelf = register.shelf
+        self.shelf, self.cash_accounts = register.shelf, ledger.static.cash_accounts
         self.open, self.positions, self.cash = ledger.open, ledger.books.positions, ledger.books.cash
 
     @cython.ccall
@@ -60,6 +61,7 @@ class Bookkeeper:
             observer(seq, event)
         return made
 
+    @cython.ccall
     def record(self, event: Any) -> Any:
         """Make something happen: queue the event for the journal, and apply it."""
         self.journal.append(event)
@@ -92,37 +94,73 @@ class Bookkeeper:
     def pair(self, delivery: Any, receipt: Any) -> Any:
         """Make the transaction of two matched sides, on the deliverer's figures."""
         order = delivery.order
-        terms, isin, quantity, amount = order.terms, order.isin, order.quantity, order.amount
-        source = target = payer = payee = None
-        if quantity:
-            source, target = self._position(delivery, isin), self._position(receipt, isin)
-        if amount:
-            payer, payee = (
-                self._cash_account(receipt, terms.currency),
-                self._cash_account(delivery, terms.currency),
-            )
-        legs = (source, target, payee, payer) if terms.seller_pays else (source, target, payer, payee)
+        legs = self._legs(order, delivery.account, delivery.options, receipt.account, receipt.options)
         delivery.transaction = receipt.transaction = transaction = self.transaction_class(
-            delivery.id, delivery, receipt, isin, terms, delivery.isd, quantity, amount, legs
+            delivery.id,
+            delivery,
+            receipt,
+            order.isin,
+            order.terms,
+            delivery.isd,
+            order.quantity,
+            order.amount,
+            legs,
         )
         return transaction
 
     @cython.cfunc
-    def _position(self, side: Any, isin: Any) -> Any:
-        sub = side.options.sub_balance
-        balance = _found(self.positions, side.account, isin) if sub == "AWAS" else None
-        return self.ledger.books.named(side.account, isin, False, sub) if balance is None else balance
+    def _legs(self, order: Any, seller: Any, delivery: Any, buyer: Any, receipt: Any) -> tuple[Any, ...]:
+        """Return the balances of the source, the target, the payer and the payee."""
+        source = target = payer = payee = None
+        terms = order.terms
+        if order.quantity:
+            isin = order.isin
+            source = self._balance(seller, isin, False, delivery.sub_balance)
+            target = self._balance(buyer, isin, False, receipt.sub_balance)
+        if order.amount:
+            currency = terms.currency
+            payer = self._balance(self._cash_account(buyer, receipt), currency, True, "AWAS")
+            payee = self._balance(self._cash_account(seller, delivery), currency, True, "AWAS")
+        return (source, target, payee, payer) if terms.seller_pays else (source, target, payer, payee)
 
     @cython.cfunc
-    def _cash_account(self, side: Any, currency: Any) -> Any:
-        account = self.cash_account(side)
-        balance = _found(self.cash, account, currency)
-        return self.ledger.books.named(account, currency, True, "AWAS") if balance is None else balance
+    def _balance(self, account: Any, asset: Any, cash: cython.bint, sub: str) -> Any:
+        book: dict[Any, Any] = self.cash if cash else self.positions
+        balances: dict[Any, Any] | None = book.get(account) if sub == "AWAS" else None
+        balance = None if balances is None else balances.get(asset)
+        return self.ledger.books.named(account, asset, cash, sub) if balance is None else balance
 
-    @cython.ccall
+    @cython.cfunc
+    def _cash_account(self, account: Any, options: Any) -> Any:
+        return options.cash_account or self.cash_accounts.get(account, account)
+
     def cash_account(self, side: Any) -> Any:
-        defaults: dict[Any, Any] = self.ledger.static.cash_accounts
-        return side.options.cash_account or defaults.get(side.account, side.account)
+        return self._cash_account(side.account, side.options)
+
+    def record_whole(self, order: Any, booked: Any) -> bool:
+        """Record a trade and its booking in full, or neither if a balance is short.
+
+        Its instructions would end as soon as they began, so they are made only if somebody observes.
+        """
+        legs = self._legs(order, order.seller, order.delivery, order.buyer, order.receipt)
+        postings = Postings().settle(legs, order.quantity, order.amount)
+        if self.observers:
+            if postings.lacking():
+                return False
+            self.record(order)
+            self.record(booked)
+            if self._shelve(self.ended[-1]):
+                self.ended.pop()
+        elif postings.post():
+            ledger = self.ledger
+            self.journal.append(order)
+            self.journal.append(booked)
+            self.shelf[order.ref] = ledger.seq + 1
+            ledger.seq += 2
+            ledger.tally.settled += 1
+        else:
+            return False
+        return True
 
     @cython.ccall
     def postings(self, parts: Any, movements: Any) -> Any:
@@ -189,11 +227,6 @@ class Bookkeeper:
         self.ended.clear()
         return staying, going
 
-    def shelve_latest(self) -> None:
-        """Let go of the trade that has just settled, while it is still in the processor's cache."""
-        if self._shelve(self.ended[-1]):
-            self.ended.pop()
-
     @cython.cfunc
     def _shelve(self, seller: Any) -> cython.bint:
         """Keep nothing but the id of a trade that settled in full, since its event says the rest."""
@@ -211,9 +244,3 @@ class Bookkeeper:
 @cython.cfunc
 def _is_untied(options: Any) -> cython.bint:
     return not (options.links or options.pool or options.reservation)
-
-
-@cython.cfunc
-def _found(book: dict[Any, Any], account: Any, asset: Any) -> Any:
-    balances: dict[Any, Any] | None = book.get(account)
-    return None if balances is None else balances.get(asset)

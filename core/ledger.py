@@ -262,7 +262,7 @@ class Ledger:
     def _on_redefined(self, event: events.Redefined) -> None:
         unmatched = list(self.matching)
         self.static = self.register.static = StaticData(event.market)
-        self.matching = Matching(self.static)
+        self.matching, self.keeper.cash_accounts = Matching(self.static), self.static.cash_accounts
         for instruction in unmatched:
             self.matching.add(instruction)
 
