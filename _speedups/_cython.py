@@ -7,7 +7,6 @@ _Decorated = TypeVar("_Decorated")
 compiled = False
 bint = bool
 longlong = int
-ulonglong = int
 Py_ssize_t = int
 Py_UCS4 = str
 

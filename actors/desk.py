@@ -93,7 +93,7 @@ class Desk:
         collection = first.collection
         if collection and collection.debtors is None:
             members = settling_with(first)
-            rigid = all(member.fill in ("in-windows", "whole") for member in members)
+            rigid = not any(member.flexible for member in members)
             collection.debtors = {lack.place: [] for lack in first.lacks if rigid}
             for member in members:
                 for place in reasons.debited(self._ledger, member):
@@ -151,9 +151,7 @@ class Desk:
             self.queues.leave(transaction)
             if transaction.condition:
                 self._record(Booked((), RETRY, tuple(provision.give_back(transaction))))
-        self._close_requests(
-            transaction.sides if transaction else (instruction,), "executed" if code == "CANI" else "expired"
-        )
+        self._close_requests(instruction.sides, "executed" if code == "CANI" else "expired")
         self._record(Cancelled(instruction.id, code, message))
         self.reconsider()
 

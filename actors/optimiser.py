@@ -95,6 +95,6 @@ def _is_nettable(transaction: Transaction) -> bool:
     source, _, payer, _ = transaction.legs
     if (source and source.reservations) or (payer and payer.reservations):
         return False  # What comes in to that balance is a reservation's first.
-    if transaction.terms.administrator and transaction.condition is None:
+    if transaction.yet_to_block:
         return False
-    return transaction.fill in ("in-windows", "whole") or transaction.collection is not None
+    return not transaction.flexible or transaction.collection is not None

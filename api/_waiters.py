@@ -37,8 +37,7 @@ class Waiters:
             for part in event.parts:
                 self._ended += self._ledger.transaction(part.transaction).sides
         elif self._ledger and type(event) is Cancelled:
-            instruction = self._ledger.register[event.instruction]
-            self._ended += instruction.transaction.sides if instruction.transaction else (instruction,)
+            self._ended += self._ledger.register[event.instruction].sides
 
     def _publish(self, system: System) -> None:
         for instruction in self._ended:

@@ -65,6 +65,11 @@ class Instruction(msgspec.Struct, eq=False):
         return self.transaction.receipt if self.delivers else self.transaction.delivery
 
     @property
+    def sides(self) -> tuple["Instruction", ...]:
+        """Return this instruction, with its counterpart if it has one. The deliverer comes first."""
+        return self.transaction.sides if self.transaction else (self,)
+
+    @property
     def remaining(self) -> tuple[int, int]:
         """Return the quantity and the amount that have not settled."""
         if self.transaction is None:
@@ -125,6 +130,21 @@ class Transaction(msgspec.Struct, eq=False):
     def collection(self) -> "Collection | None":
         ties = self.delivery.ties
         return None if ties is None else ties.collection
+
+    @property
+    def ends(self) -> tuple[Any, ...]:
+        """Return the balances that the securities go from and to, or the cash if there are none."""
+        return self.legs[:2] if self.legs[0] else self.legs[2:]
+
+    @property
+    def flexible(self) -> bool:
+        """Say whether it takes what is there, as an earmark, a reservation and a transfer do."""
+        return self.fill in ("once", "pre-empting")
+
+    @property
+    def yet_to_block(self) -> bool:
+        """Say whether it is a conditional delivery that has not set its resources aside."""
+        return self.terms.administrator is not None and self.condition is None
 
     @property
     def undrawn(self) -> int:

@@ -187,7 +187,7 @@ class Ledger:
             instruction.withdrawn = True
             self.register.ended.append(instruction)
         self.tally.cancelled += 1
-        self.links.cancelled(transaction.sides if transaction else (instruction,), self.day.today)
+        self.links.cancelled(instruction.sides, self.day.today)
 
     def _on_funded(self, order: orders.Funded) -> None:
         balance = self.books.at(Place(order.account, order.asset, order.cash))

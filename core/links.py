@@ -174,7 +174,7 @@ class Links:
         collection = ties_of(instruction).collection
         if collection is None:
             collection = Collection()
-            for side in instruction.transaction.sides if instruction.transaction else (instruction,):
+            for side in instruction.sides:
                 if ties_of(side).collection is None:
                     collection.members[side.id] = side
                     ties_of(side).collection = collection

@@ -19,7 +19,7 @@ Provision = tuple[tuple[Part, ...], tuple[Movement, ...], Lacks]
 
 def provide(ledger: Ledger, transaction: Transaction, may_split: bool) -> Provision:
     """Check a trade by itself. A shortfall is met by collateral if it is cash, and else by a part."""
-    if transaction.terms.administrator and transaction.condition is None:
+    if transaction.yet_to_block:
         blocked = _blocked(transaction)
         return _checked(ledger, (), (*_draws(ledger, transaction, *blocked, {}), *set_aside(transaction)))
     whole = check(ledger, (due(transaction),))
@@ -36,10 +36,11 @@ def provide(ledger: Ledger, transaction: Transaction, may_split: bool) -> Provis
 def provide_together(ledger: Ledger, members: Sequence[Transaction]) -> Provision:
     """Check a set on its net effect. Earmarks, reservations and transfers shrink to what is there."""
     parts = {member.id: due(member) for member in members}
-    flexible = [member for member in reversed(members) if member.fill in ("once", "pre-empting")]
+    flexible = [member for member in reversed(members) if member.flexible]
     for member in flexible:
         # From one earmark to another nets to nothing, yet no more can move than is there.
-        if (source := member.legs[0] or member.legs[2]) is (member.legs[1] or member.legs[3]):
+        source, target = member.ends
+        if source is target:
             parts[member.id] = Part(
                 member.id, min(member.quantity, source.amount), min(member.amount, source.amount)
             )
@@ -47,18 +48,13 @@ def provide_together(ledger: Ledger, members: Sequence[Transaction]) -> Provisio
     while _shrink(flexible, parts, provision[2]):
         provision = check(ledger, tuple(parts.values()))
     first, lacks = members[0], provision[2]
-    if first.fill == "pre-empting" and not (
-        first.collection or parts[first.id].quantity or parts[first.id].amount
-    ):
-        return (
-            (),
-            (),
-            lacks_in_full(ledger, members),
-        )  # Alone, a reservation that gets nothing goes on waiting.
+    gets_nothing = not (parts[first.id].quantity or parts[first.id].amount)
+    if first.fill == "pre-empting" and gets_nothing and not first.collection:
+        return (), (), lacks_in_full(ledger, members)  # Alone, such a reservation goes on waiting.
     # What a restriction could not bring in may be what the others lack, so the set waits for that too.
     short = {lack.place: lack for lack in lacks}
     for member in flexible if lacks else ():
-        source, target = member.legs[:2] if member.legs[0] else member.legs[2:]
+        source, target = member.ends
         if target.place in short and parts[member.id] != due(member):
             short.setdefault(source.place, Lack(source.place, source.amount + 1, source.amount))
     return provision[0], provision[1], _listed(short.values())
@@ -68,7 +64,7 @@ def _shrink(flexible: Sequence[Transaction], parts: dict[int, Part], lacks: Lack
     """Take each gap off the parts that debit its balance, and say whether any could give way."""
     gaps, shrunk = {lack.place: lack.need - lack.available for lack in lacks}, False
     for member in flexible:
-        part, place = parts[member.id], (member.legs[0] or member.legs[2]).place
+        part, place = parts[member.id], member.ends[0].place
         if cut := min(gaps.get(place, 0), part.quantity + part.amount):
             gaps[place] -= cut
             parts[member.id] = Part(member.id, max(part.quantity - cut, 0), max(part.amount - cut, 0))
@@ -78,7 +74,7 @@ def _shrink(flexible: Sequence[Transaction], parts: dict[int, Part], lacks: Lack
 
 def lacks_in_full(ledger: Ledger, members: Sequence[Transaction]) -> Lacks:
     """Return what stands between these transactions and settling all that is due."""
-    if members[0].terms.administrator and members[0].condition is None:
+    if members[0].yet_to_block:
         return provide(ledger, members[0], False)[2]
     return check(ledger, tuple([due(member) for member in members]))[2]
 
@@ -179,7 +175,7 @@ def _draw(
     reservation = side.ties and side.ties.reservation and side.ties.reservation.transaction
     if reservation and debited:
         place = replace(debited.place, sub="RESE")
-        if (reservation.legs[1] or reservation.legs[3]).place == place:
+        if reservation.ends[1].place == place:
             left = (
                 reservation.undrawn - drawn.get(reservation, 0),
                 ledger.books.amount(place) - drawn.get(place, 0),

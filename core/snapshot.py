@@ -93,7 +93,7 @@ def retire(ledger: Ledger, thorough: bool) -> Retired:
     if thorough:
         register.ended += register.lingering
         register.lingering.clear()
-    staying, firsts = ledger.keeper.retire(lambda first: any(map(_is_needed, _sides(first))))
+    staying, firsts = ledger.keeper.retire(lambda first: any(map(_is_needed, first.sides)))
     register.lingering += staying
     retired = Retired(dict(register.shelf), [])
     register.shelf.clear()
@@ -121,10 +121,6 @@ def retire(ledger: Ledger, thorough: bool) -> Retired:
     return retired
 
 
-def _sides(instruction: Instruction) -> tuple[Instruction, ...]:
-    return instruction.transaction.sides if instruction.transaction else (instruction,)
-
-
 def _is_needed(instruction: Instruction) -> bool:
     transaction, ties = instruction.transaction, instruction.ties
     if transaction and transaction.fill == "pre-empting" and transaction.undrawn:
@@ -148,7 +144,7 @@ def recall(ledger: Ledger, id: int, ending: Ending | None, order_of: Callable[[i
         transaction.drawn = transaction.undrawn
     else:
         instruction.withdrawn = True
-    ledger.register.ended.append(_sides(instruction)[0])
+    ledger.register.ended.append(instruction.sides[0])
 
 
 def capture(ledger: Ledger) -> Snapshot:
@@ -227,7 +223,7 @@ def restore(snapshot: Snapshot, books: Books | None = None) -> Ledger:
         side.cancellation = ledger.register.requests.get(described.cancellation or 0)
         if side.status == "unmatched":
             ledger.matching.add(side)
-        elif side.finished and side is _sides(side)[0]:
+        elif side.finished and side is side.sides[0]:
             ledger.register.lingering.append(side)
     for id, described in snapshot.sides.items():
         _retie(ledger, ledger.register[id], described)

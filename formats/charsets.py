@@ -6,13 +6,13 @@ from pathlib import Path
 
 from finality.core.errors import InputError
 
-_MARKS = {
+WIDE_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # Ahead of UTF-16, whose mark it starts with.
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
 }
+_MARKS = {**WIDE_MARKS, codecs.BOM_UTF8: "utf-8-sig"}
 
 
 def encoding_of(path: Path, stated: str | None, warnings: list[str]) -> str:

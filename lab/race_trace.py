@@ -89,7 +89,7 @@ class _Teller:
         name, balance = self._passes.get(entry["pass"], (entry["trigger"].replace("-", " "), None))
         if balance is None:
             transaction = ledger.register.named(ref, entry["account"])[0].transaction
-            balance = (transaction.legs[0] or transaction.legs[2]) if transaction else None
+            balance = transaction.ends[0] if transaction else None
         lacks = " and ".join(f"{each['short']} {each['asset']}" for each in entry["shortfall"])
         effects = {
             "settled": "settles",

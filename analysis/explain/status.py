@@ -70,7 +70,7 @@ def explain(
             time = min(time, ledger.day.now)  # The journal says nothing of what came after its end.
         named = candidates(ledger, ref, account)
         if named:
-            own = named[0].transaction.sides if named[0].transaction else named[:1]
+            own = named[0].sides
             history = [entry for about, entry in past if about is None or about in own]
             return _explained(ledger, named, time, history)
         if refusals := [entry for about, entry in past if about is None]:

@@ -138,7 +138,7 @@ class Changes:
 
     def _cancelled(self, event: events.Cancelled) -> None:
         cancelled = self.ledger.register[event.instruction]
-        for side in items.both_sides(cancelled):
+        for side in cancelled.sides:
             self._pend(side)
         if cancelled.withdrawn:
             self._allege(cancelled)
@@ -153,7 +153,7 @@ class Changes:
             self._append(f"{requests}-executed", target.account, self.ledger.seq, item)
         elif waited or event.status == "pending":
             pending.mark(key, self.ledger.seq, item, standing=event.status == "pending")
-            for side in items.both_sides(target):
+            for side in target.sides:
                 self._pend(side)
 
 

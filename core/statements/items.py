@@ -84,11 +84,6 @@ class CashEntry(NamedTuple):
     side: Side | None = None
 
 
-def both_sides(side: Instruction) -> tuple[Instruction, ...]:
-    """Return an instruction, with its counterpart if it has one."""
-    return side.transaction.sides if side.transaction else (side,)
-
-
 def posting_of(ledger: Ledger, part: Part) -> Posting:
     """Describe a part of the booking that the ledger has just taken in."""
     delivery = ledger.register.instructions[part.transaction]

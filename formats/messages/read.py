@@ -1,6 +1,5 @@
 """Turn files of ISO 20022 or MT messages into commands. An unusable message becomes a `Refuse`."""
 
-import codecs
 import os
 import re
 from collections.abc import Iterator
@@ -12,19 +11,13 @@ from finality.core import commands
 from finality.core.admission import Admission
 from finality.core.errors import InputError
 from finality.core.orders import Order
+from finality.formats.charsets import WIDE_MARKS
 from finality.formats.messages.reading import envelopes, mt_blocks
 from finality.formats.messages.reading.message import Message, Unusable, refusal
 
 FILE_BYTES_MAX = 32 * 2**20
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # Ahead of UTF-16's mark, with which it begins.
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    b"<\0": "utf-16-le",
-    b"\0<": "utf-16-be",
-}
+_BYTE_ORDER_MARKS = {**WIDE_MARKS, b"<\0": "utf-16-le", b"\0<": "utf-16-be"}
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]+)""")
 
 # The fields that admission may find unusable, under the ISO code of the rejection.

@@ -79,7 +79,7 @@ class Notices:
 
     def _accepted(self, _: object) -> list[Notice]:
         first = self._ledger.register[self._ledger.seq]
-        return [self._status(side, processing="accepted") for side in items.both_sides(first)]
+        return [self._status(side, processing="accepted") for side in first.sides]
 
     def _matched(self, event: events.Matched) -> Iterator[Notice]:
         sides = self._ledger.transaction(event.delivery).sides
@@ -134,7 +134,7 @@ class Notices:
 
     def _cancelled(self, event: events.Cancelled) -> Iterator[Notice]:
         cancelled = self._ledger.register[event.instruction]
-        for side in items.both_sides(cancelled):
+        for side in cancelled.sides:
             yield self._status(side, processing="cancelled", code=event.code, message=event.message)
         if cancelled.withdrawn:
             yield from self._allege("semt.020", cancelled)
