@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := _speedups core journal actors analysis formats lab cli
+TYPES := $(shell find $(FOLDERS) -name '*.pxd')
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
 .PHONY: demo test lint tree bench stress clean
@@ -37,8 +38,8 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --upgrade pip setuptools Cython
 
-# A binary hides its source, so an edit to the loop has to rebuild it.
-.venv/.built: pyproject.toml setup.py constraints.txt $(wildcard _speedups/*.py) | $(BIN)/python
+# A binary hides its source, so an edit to the settlement path has to rebuild it.
+.venv/.built: pyproject.toml setup.py constraints.txt $(TYPES) $(TYPES:.pxd=.py) | $(BIN)/python
 	$(PIP) --no-build-isolation --editable .
 	@touch $@
 
@@ -47,4 +48,5 @@ $(BIN)/python:
 	@touch $@
 
 clean:
-	rm -rf .venv build out *.egg-info _speedups/*.so
+	rm -rf .venv build out *.egg-info
+	find $(FOLDERS) -name '*.so' -delete

@@ -1,12 +1,26 @@
-"""Map the top-level folders into the `finality` package, and compile `_speedups` where possible."""
+"""Map the top-level folders into the `finality` package, and compile the settlement path where possible.
+
+A module is compiled if a `.pxd` file beside it gives its C types.
+"""
 
 import os
 import platform
+import shutil
 from pathlib import Path
 
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import BaseError, CCompilerError
 
 FOLDERS = ["_speedups", "core", "journal", "actors", "analysis", "formats", "lab", "cli"]
+DIRECTIVES = {
+    "language_level": 3,
+    "annotation_typing": False,  # The annotations are for mypy. As C types they would refuse subclasses.
+    "nonecheck": True,  # A mistake raises as it does uncompiled, and does not crash the host's process.
+    "auto_pickle": False,
+}
+# Fused multiply-add would round the netting search's floats otherwise than the pure build does.
+UNIX_FLAGS = ["-O2", "-g0", "-ffp-contract=off"]
 
 
 def packages() -> dict[str, str]:
@@ -22,16 +36,41 @@ def extensions() -> list[Extension]:
         return []
     from Cython.Build import cythonize
 
-    sources = sorted(path for path in Path("_speedups").glob("*.py") if not path.name.startswith("_"))
-    modules = cythonize(
-        [Extension(f"finality._speedups.{path.stem}", [path.as_posix()]) for path in sources],
-        build_dir="build/cython",
-        language_level=3,
+    # `cimport` looks for a file under the module's full name, which the folders here do not spell.
+    for package in packages():
+        marker = Path("build/include", *package.split("."), "__init__.pxd")
+        if not marker.exists():
+            marker.parent.mkdir(parents=True, exist_ok=True)
+            marker.touch()
+    modules = []
+    for types in sorted(path for folder in FOLDERS for path in Path(folder).rglob("*.pxd")):
+        shutil.copy2(types, Path("build/include/finality", types))
+        name = ".".join(["finality", *types.with_suffix("").parts])
+        modules.append(Extension(name, [types.with_suffix(".py").as_posix()]))
+    return cythonize(
+        modules, build_dir="build/cython", include_path=["build/include"], compiler_directives=DIRECTIVES
     )
-    for module in modules:
-        # Without a C compiler the install still succeeds, and runs the same source uncompiled.
-        module.optional = os.environ.get("FINALITY_REQUIRE_COMPILED") != "1"
-    return modules
+
+
+class AllOrNothing(build_ext):
+    """The binaries call one another in C, so if one cannot be built the package goes without them all."""
+
+    def run(self) -> None:
+        self.parallel = self.parallel or os.cpu_count()
+        try:
+            super().run()
+        except (BaseError, CCompilerError) as error:
+            if os.environ.get("FINALITY_REQUIRE_COMPILED") == "1":
+                raise
+            self.warn(f"finality will run uncompiled: {error}")
+            for extension in self.extensions:
+                Path(self.get_ext_fullpath(extension.name)).unlink(missing_ok=True)
+            self.extensions = []
+
+    def build_extension(self, extension: Extension) -> None:
+        if self.compiler.compiler_type == "unix":
+            extension.extra_compile_args = UNIX_FLAGS
+        super().build_extension(extension)
 
 
 setup(
@@ -39,4 +78,5 @@ setup(
     package_dir=packages(),
     package_data={"": ["py.typed", "*.yaml", "*.html", "*.css", "*.json"]},
     ext_modules=extensions(),
+    cmdclass={"build_ext": AllOrNothing},
 )

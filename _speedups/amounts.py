@@ -1,40 +1,23 @@
 """Exact arithmetic on minor units. Figures are Python integers, so no size overflows."""
 
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from finality._speedups import _cython as cython
-else:
-    try:
-        import cython
-    except ModuleNotFoundError:
-        from finality._speedups import _cython as cython
-
-
-def plain_minor(text: str, decimals: cython.Py_ssize_t) -> object:
+def plain_minor(text: str, decimals: int) -> int | None:
     """Read short, plain digits such as `1250.5` as minor units, or give None for anything else."""
-    if not cython.compiled:
-        whole, _, fraction = text.partition(".")
-        digits = whole + fraction
-        plain = digits.isascii() and digits.isdigit() and len(fraction) <= decimals
-        return (
-            int(digits) * 10 ** (decimals - len(fraction)) if plain and len(text) + decimals <= 18 else None
-        )
     if len(text) + decimals > 18:  # Up to 18 digits fit a C integer.
         return None
-    minor: cython.longlong = 0
-    places: cython.Py_ssize_t = -1
-    character: cython.Py_UCS4
+    minor = digits = 0
+    places = -1  # Digits after the point, once there is one.
     for character in text:
         if "0" <= character <= "9":
             minor = minor * 10 + (ord(character) - 48)
+            digits += 1
             if places >= 0:
                 places += 1
         elif character == "." and places < 0:
             places = 0
         else:
             return None
-    if places > decimals or text in ("", "."):
+    if places > decimals or not digits:
         return None
     for _place in range(decimals - max(places, 0)):
         minor *= 10

@@ -1,106 +1,97 @@
 """The booking loop: net the legs on each balance, check every debit, then post all or none."""
 
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from finality._speedups import _cython as cython
-else:
-    try:
-        import cython
-    except ModuleNotFoundError:
-        from finality._speedups import _cython as cython
+_FEW = 8  # Postings that are quicker to look through than to index.
 
 
-@cython.cclass
-class Balance:
-    """One sub-balance of one account in one asset. It changes only by `receive`."""
+class Bookable:
+    """What the loop needs of anything that can be debited and credited."""
 
-    account: Any = cython.declare(object, visibility="readonly")
-    asset: Any = cython.declare(object, visibility="readonly")
-    cash: Any = cython.declare(object, visibility="readonly")
-    sub: Any = cython.declare(object, visibility="readonly")
-    amount: Any = cython.declare(object, visibility="readonly")
-    bounded: bool = cython.declare(cython.bint, visibility="public")  # A debt or a mirror goes below zero.
-    awaited: bool = cython.declare(cython.bint, visibility="public")
-    subscribers: list[Any] | None
+    __slots__ = ("amount", "bounded")
 
-    def __init__(
-        self, account: str, asset: str, cash: bool, sub: str, subscribers: list[Any] | None = None
-    ) -> None:
-        self.account = account
-        self.asset = asset
-        self.cash = cash
-        self.sub = sub
+    def __init__(self, bounded: bool) -> None:
         self.amount = 0
-        self.bounded = True
-        self.awaited = False
-        self.subscribers = subscribers
+        self.bounded = bounded  # A debt or a mirror account is not, and goes below zero.
 
-    @cython.ccall
-    def receive(self, change: Any) -> None:
-        """Take a debit, which is negative, or a credit, and tell the subscribers."""
-        self.amount += change
-        if self.subscribers:
-            for subscriber in self.subscribers:
-                subscriber(self, change)
-        if self.awaited and change > 0:
-            self.credited(change)
+    def debit(self, size: int) -> None:
+        self.amount -= size
 
-    def credited(self, size: Any) -> None:
-        """React to a credit. It is called only while the balance is `awaited`."""
-
-    def __repr__(self) -> str:
-        return f"<{self.account} {self.asset} {self.sub}: {self.amount}>"
+    def credit(self, size: int) -> None:
+        self.amount += size
 
 
-@cython.cfunc
-def _is_short(balance: Balance, change: Any) -> cython.bint:
-    return bool(change < 0 and balance.amount < -change and balance.bounded)
+class Posting:
+    """The net effect of a booking on one balance: a debit or a credit of `size`."""
+
+    __slots__ = ("balance", "is_debit", "size")
+
+    def __init__(self, balance: Bookable, size: int, is_debit: bool) -> None:
+        self.balance = balance
+        self.size = size
+        self.is_debit = is_debit
+
+    def add(self, size: int, is_debit: bool) -> None:
+        if is_debit == self.is_debit:
+            self.size += size
+        elif size <= self.size:
+            self.size -= size
+        else:
+            self.size, self.is_debit = size - self.size, is_debit
+
+    def is_short(self) -> bool:
+        balance = self.balance
+        return self.is_debit and balance.bounded and balance.amount < self.size and self.size > 0
 
 
-@cython.final
-@cython.cclass
 class Postings:
-    """The net effect of one booking on every balance that it touches."""
+    """The postings of one booking, in the order in which their balances were first named."""
 
-    net: dict[Any, Any] = cython.declare(dict, visibility="readonly")
+    __slots__ = ("_by_balance", "postings")
 
     def __init__(self) -> None:
-        self.net = {}
+        self.postings: list[Posting] = []
+        self._by_balance: dict[Bookable, Posting] | None = None
 
-    @cython.ccall
-    def move(self, source: object, target: object, size: Any) -> "Postings":
+    def move(self, source: Bookable | None, target: Bookable | None, size: int) -> None:
         """Add one leg. None stands for the world outside the system."""
         if source is not None:
-            self.net[source] = self.net.get(source, 0) - size
+            self._add(source, size, True)
         if target is not None:
-            self.net[target] = self.net.get(target, 0) + size
-        return self
+            self._add(target, size, False)
 
-    def settle(self, legs: tuple[Any, ...], quantity: Any, amount: Any) -> "Postings":
-        """Add a transaction whose `legs` are its source, target, payer and payee."""
-        if quantity:
-            self.move(legs[0], legs[1], quantity)
-        if amount:
-            self.move(legs[2], legs[3], amount)
-        return self
+    def _add(self, balance: Bookable, size: int, is_debit: bool) -> None:
+        posting = self._find(balance)
+        if posting is not None:
+            posting.add(size, is_debit)
+            return
+        posting = Posting(balance, size, is_debit)
+        self.postings.append(posting)
+        if self._by_balance is not None:
+            self._by_balance[balance] = posting
+        elif len(self.postings) > _FEW:
+            self._by_balance = {each.balance: each for each in self.postings}
 
-    @cython.ccall
-    def lacking(self) -> list[Any]:
-        """Return the balances that cannot bear their net debit."""
-        short = []
-        balance: Balance
-        for balance, change in self.net.items():
-            if _is_short(balance, change):
-                short.append(balance)
-        return short
+    def _find(self, balance: Bookable) -> Posting | None:
+        if self._by_balance is not None:
+            return self._by_balance.get(balance)
+        for posting in self.postings:
+            if posting.balance is balance:
+                return posting
+        return None
+
+    def is_covered(self) -> bool:
+        """Say whether every balance can bear its debit."""
+        for posting in self.postings:
+            if posting.is_short():
+                return False
+        return True
 
     def post(self) -> bool:
-        """Deliver every debit and credit, or none if any balance would go below zero."""
-        balance: Balance
-        for balance, change in self.net.items():
-            if _is_short(balance, change):
-                return False
-        for balance, change in self.net.items():
-            balance.receive(change)
+        """Send every debit and credit, or none if any balance would go below zero."""
+        if not self.is_covered():
+            return False
+        for posting in self.postings:
+            if posting.is_debit:
+                posting.balance.debit(posting.size)
+            else:
+                posting.balance.credit(posting.size)
         return True

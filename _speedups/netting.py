@@ -1,22 +1,12 @@
-"""The search for a set of transactions that can settle together. `core.netting` is its front.
+"""The search for a set of transactions that can settle together. `core.rules.netting` is its front.
 
 Whether a balance is short, and whether a set is heavier, is decided in exact integers. Floats only
 rank the moves to try, and need nothing but the four operations, so runs repeat.
 """
 
-# ruff: noqa: F842 - Cython reads the annotation of a comprehension's variable.
-
 from bisect import bisect_left, bisect_right
+from collections.abc import Mapping, Sequence
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from finality._speedups import _cython as cython
-else:
-    try:
-        import cython
-    except ModuleNotFoundError:
-        from finality._speedups import _cython as cython
 
 _WINDOW = 48  # The legs looked at in one step, so that a busy balance costs no more than a quiet one.
 _STRIDE = 7919  # A prime, to spread the window over a busy balance.
@@ -25,89 +15,60 @@ _OWN_STEPS = 16  # What each search for a circle may spend before it draws on th
 _DEAD_ENDS_MAX = 32
 _IDLE_SWEEPS_MAX = 8
 _CHANGE = attrgetter("change")
+Effects = tuple[tuple[int, int], ...]  # Pairs of a balance's index and the signed change to it.
 
 
-@cython.final
-@cython.cclass
 class Balance:
     """A balance that could run short. `rough` is `level` in units of its mean debit."""
 
-    level: Any
-    unit: Any
-    rough: float
-    short: cython.bint
-    debits: list["Leg"]
-    credits: list["Leg"]
-    cursor: cython.Py_ssize_t
-
-    def __init__(self, level: object, unit: object) -> None:
+    def __init__(self, level: int, unit: int) -> None:
         self.level, self.unit = level, unit
         self.rough = self.level / self.unit
         self.short = False
-        self.debits, self.credits = [], []
+        self.debits: list[Leg] = []
+        self.credits: list[Leg] = []
         self.cursor = 0
 
 
-@cython.final
-@cython.cclass
 class Item:
-    weight: Any
-    rough: float
-    legs: list["Leg"]
-    chosen: cython.bint
-    pinned: cython.bint  # The move in hand has settled its fate.
-
-    def __init__(self, weight: object, rough: float) -> None:
+    def __init__(self, weight: int, rough: float) -> None:
         self.weight, self.rough = weight, rough
-        self.legs = []
-        self.chosen = self.pinned = False
+        self.legs: list[Leg] = []
+        self.chosen = False
+        self.pinned = False  # The move in hand has settled its fate.
 
 
-@cython.final
-@cython.cclass
 class Leg:
-    item: Item
-    balance: Balance
-    change: Any = cython.declare(object, visibility="readonly")
-    rough: float
-
-    def __init__(self, item: Item, balance: Balance, change: object) -> None:
+    def __init__(self, item: Item, balance: Balance, change: int) -> None:
         self.item, self.balance, self.change = item, balance, change
-        self.rough = self.change / balance.unit
+        self.rough = self.change / self.balance.unit
 
 
-@cython.cfunc
-def _fits(item: Item) -> cython.bint:
-    leg: Leg
+def _fits(item: Item) -> bool:
     for leg in item.legs:
         if leg.balance.rough + leg.rough < -1e-6:
             return False
-    for leg in item.legs:  # noqa: SIM110 - compiled, a generator costs more than the test.
+    for leg in item.legs:
         if leg.balance.level + leg.change < 0:
             return False
     return True
 
 
-@cython.cfunc
 def _distress(rough: float) -> float:
     """Say how hard a balance is to mend. Even the least shortfall costs a whole transaction."""
     return 0.3 - rough if rough < -1e-9 else 0.0
 
 
-@cython.cfunc
 def _relief(item: Item) -> float:
     """Return the distress that flipping `item` would end, less what it would cause."""
-    leg: Leg
-    relief: float = 0.0
-    sign: float = -1.0 if item.chosen else 1.0
+    relief = 0.0
+    sign = -1.0 if item.chosen else 1.0
     for leg in item.legs:
         relief += _distress(leg.balance.rough) - _distress(leg.balance.rough + sign * leg.rough)
     return relief
 
 
-@cython.cfunc
 def _best_last(supplies: list[Leg]) -> list[Item]:
-    leg: Leg
     ranked = [(_relief(leg.item), leg.item.rough, at, leg.item) for at, leg in enumerate(supplies)]
     return [entry[-1] for entry in sorted(ranked)]
 
@@ -116,23 +77,25 @@ def _yield_per_unit(leg: Leg) -> float:
     return leg.item.rough / (1e-12 - leg.rough)
 
 
-@cython.final
-@cython.cclass
 class Search:
-    items: list[Item]
-    ranked: list[Item]
-    shorts: list[Balance]  # Every short balance, and some that have been mended since.
-    total: Any = cython.declare(object, visibility="readonly")
-    steps: cython.longlong
-    seed: cython.longlong
-
-    def __init__(self, effects: Any, weights: Any, levels: Any, units: Any) -> None:
+    def __init__(
+        self,
+        effects: Sequence[Effects],
+        weights: Sequence[int],
+        levels: Mapping[int, int],
+        units: Mapping[int, int],
+    ) -> None:
         """`levels` and `units` hold only the balances that could run short."""
-        balance: Balance
         balances = {index: Balance(level, units[index]) for index, level in levels.items()}
         heaviest = max(weights)
         self.items = [Item(weight, weight / heaviest) for weight in weights]
-        item: Item
+        self._connect(effects, balances)
+        order = sorted(range(len(weights)), key=weights.__getitem__, reverse=True)
+        self.ranked = [self.items[index] for index in order]
+        self.shorts: list[Balance] = []  # Every short balance, and some that have been mended since.
+        self.total, self.steps, self.seed = 0, 0, 1
+
+    def _connect(self, effects: Sequence[Effects], balances: dict[int, Balance]) -> None:
         for item, changes in zip(self.items, effects, strict=True):
             for index, change in changes:
                 if index in balances:
@@ -144,52 +107,39 @@ class Search:
         for balance in balances.values():
             balance.debits.sort(key=_yield_per_unit)
             balance.credits.sort(key=_CHANGE)
-        order = sorted(range(len(weights)), key=weights.__getitem__, reverse=True)
-        self.ranked = [self.items[index] for index in order]
-        self.shorts = []
-        self.total, self.steps, self.seed = 0, 0, 1
 
     def chosen(self) -> list[bool]:
-        item: Item
         return [item.chosen for item in self.items]
 
-    @cython.cfunc
-    def _draw(self, below: cython.Py_ssize_t) -> cython.Py_ssize_t:
+    def _draw(self, below: int) -> int:
         self.seed = self.seed * 48271 % 2147483647
         return self.seed % below
 
-    @cython.cfunc
     def _chance(self) -> float:
         return self._draw(1024) / 1024.0
 
-    @cython.cfunc
     def _flip(self, item: Item) -> None:
-        leg: Leg
         item.chosen = not item.chosen
         self.total = self.total + item.weight if item.chosen else self.total - item.weight
         for leg in item.legs:
-            balance: Balance = leg.balance
+            balance = leg.balance
             balance.level = balance.level + leg.change if item.chosen else balance.level - leg.change
             balance.rough = balance.level / balance.unit
-            was_short: cython.bint = balance.short
+            was_short = balance.short
             balance.short = balance.level < 0
             if balance.short and not was_short:
                 self.shorts.append(balance)
 
-    @cython.cfunc
-    def _short(self) -> Any:
+    def _short(self) -> Balance | None:
         while self.shorts:
-            balance: Balance = self.shorts[-1]
+            balance = self.shorts[-1]
             if balance.short:
                 return balance
             self.shorts.pop()
         return None
 
-    def start_from(self, wanted: Any) -> None:
+    def start_from(self, wanted: Sequence[bool]) -> None:
         """Take the `wanted` items, shed some until no balance is short, then add all that fit."""
-        item: Item
-        leg: Leg
-        balance: Balance
         for item, want in zip(self.items, wanted, strict=True):
             if item.chosen != want:
                 self._flip(item)
@@ -199,43 +149,34 @@ class Search:
             self._flip(self._least_missed(balance))
         self._fill()
 
-    @cython.cfunc
     def _least_missed(self, balance: Balance) -> Item:
-        leg: Leg
-        best: Leg = balance.debits[balance.cursor]
+        best = balance.debits[balance.cursor]
         while not best.item.chosen:
             balance.cursor += 1
             best = balance.debits[balance.cursor]
-        least: float = 1e300
+        least = 1e300
         for leg in balance.debits[balance.cursor : balance.cursor + _WINDOW]:
             if leg.item.chosen:
-                mended: float = 1e-12 - max(leg.rough, balance.rough)
-                cost: float = leg.item.rough * (1.0 + max(0.0, mended - _relief(leg.item))) / mended
+                mended = 1e-12 - max(leg.rough, balance.rough)
+                cost = leg.item.rough * (1.0 + max(0.0, mended - _relief(leg.item))) / mended
                 if cost < least:
                     best, least = leg, cost
         return best.item
 
-    @cython.cfunc
     def _fill(self) -> None:
         """Add whatever fits, heaviest first, and whatever that in turn lets through."""
-        item: Item
         for item in self.ranked:
             if not item.chosen and _fits(item):
                 self._flip(item)
                 self._follow([item])
 
-    @cython.cfunc
     def _follow(self, changed: list[Item]) -> None:
         """Add what fits on the balances that `changed` raised, and append it to `changed`."""
-        item: Item
-        leg: Leg
-        debit: Leg
         for item in changed:
             for leg in item.legs:
                 if (leg.rough > 0) == item.chosen:
-                    count: cython.Py_ssize_t = len(leg.balance.debits)
-                    first: cython.Py_ssize_t = count - 1 if count <= _WINDOW else self._draw(count)
-                    offset: cython.Py_ssize_t
+                    count = len(leg.balance.debits)
+                    first = count - 1 if count <= _WINDOW else self._draw(count)
                     for offset in range(min(count, _WINDOW)):
                         debit = leg.balance.debits[first - offset]
                         if (
@@ -246,25 +187,23 @@ class Search:
                             self._flip(debit.item)
                             changed.append(debit.item)
 
-    def close_circles(self, effort: cython.longlong, like_for_like: cython.bint) -> None:
+    def close_circles(self, effort: int, like_for_like: bool) -> None:
         """Try to bring in each item that is left, with the suppliers it needs, and theirs.
 
         In a simple circle or a back-to-back, each party passes on just what it receives. Following
         only such `like_for_like` supplies finds them among any number of trades of other sizes.
         """
-        item: Item
         self.steps = effort
         for item in self.ranked:
             if not item.chosen:
                 self._close(item, like_for_like)
 
-    @cython.cfunc
-    def _close(self, start: Item, like_for_like: cython.bint) -> None:
-        item: Item = start
+    def _close(self, start: Item, like_for_like: bool) -> None:
+        item = start
         path: list[Item] = []
         untried: list[list[Item]] = []
-        own: cython.Py_ssize_t = _OWN_STEPS
-        dead_ends: cython.Py_ssize_t = 0
+        own = _OWN_STEPS
+        dead_ends = 0
         while path or not dead_ends:
             if own:
                 own -= 1
@@ -274,10 +213,11 @@ class Search:
                 break
             self._flip(item)
             path.append(item)
-            if self._short() is None:
+            short = self._short()
+            if short is None:
                 self._follow(path)
                 return
-            untried.append(_best_last(self._relays(item) if like_for_like else self._supplies()))
+            untried.append(_best_last(self._relays(item) if like_for_like else self._supplies(short)))
             dead_ends += not untried[-1]
             while path and not untried[-1]:
                 untried.pop()
@@ -287,11 +227,8 @@ class Search:
         while path:
             self._flip(path.pop())
 
-    @cython.cfunc
     def _relays(self, item: Item) -> list[Leg]:
         """Return the credits that equal a debit which `item` left uncovered, for the debit with fewest."""
-        leg: Leg
-        credit: Leg
         fewest: list[Leg] = []
         for leg in item.legs:
             if leg.balance.short:
@@ -303,24 +240,19 @@ class Search:
                     fewest = equal
         return fewest
 
-    @cython.cfunc
-    def _supplies(self) -> list[Leg]:
+    def _supplies(self, balance: Balance) -> list[Leg]:
         """Return the credits nearest in size to the shortfall, on the short balance with fewest."""
-        other: Balance
-        credit: Leg
-        balance: Balance = self._short()
         for other in self.shorts[-_WINDOW:]:
             if other.short and len(other.credits) < len(balance.credits):
                 balance = other
         first = max(0, bisect_left(balance.credits, -balance.level, key=_CHANGE) - _WINDOW // 4)
         return [credit for credit in balance.credits[first : first + _WINDOW] if not credit.item.chosen]
 
-    def exchange(self, effort: cython.longlong) -> None:
+    def exchange(self, effort: int) -> None:
         """Force in one item after another, and keep the outcome unless it loses too much.
 
         The loss that is tolerated falls to nothing as the effort runs out, as in annealing.
         """
-        item: Item
         self.steps = effort
         idle_sweeps = 0
         while self.steps > 0 and idle_sweeps < _IDLE_SWEEPS_MAX:
@@ -335,14 +267,12 @@ class Search:
                 ):
                     idle_sweeps = 0
 
-    @cython.cfunc
-    def _force(self, start: Item, slack: float) -> cython.bint:
+    def _force(self, start: Item, slack: float) -> bool:
         """Make one exchange that loses no more than the share `slack` of `start`'s weight, or nothing."""
-        item: Item = start
-        balance: Balance
+        item: Item | None = start
         before = self.total
-        gain: float = 0.0
-        fear: float = start.rough * (0.5 + 7 * self._chance())
+        gain = 0.0
+        fear = start.rough * (0.5 + 7 * self._chance())
         changed: list[Item] = []
         while item is not None and len(changed) < _CHAIN_MAX:
             self.steps -= 1
@@ -364,22 +294,19 @@ class Search:
             self._flip(changed.pop())
         return False
 
-    @cython.cfunc
-    def _remedy(self, balance: Balance, fear: float) -> Any:
+    def _remedy(self, balance: Balance, fear: float) -> Item | None:
         """Return the best debit to drop or credit to add, where distress costs `fear` a unit."""
-        leg: Leg
-        best: Any = None
-        most: float = -1e300
-        debits: cython.Py_ssize_t = len(balance.debits)
-        count: cython.Py_ssize_t = debits + len(balance.credits)
-        first: cython.Py_ssize_t = self._draw(count)
-        offset: cython.Py_ssize_t
+        best = None
+        most = -1e300
+        debits = len(balance.debits)
+        count = debits + len(balance.credits)
+        first = self._draw(count)
         for offset in range(min(count, _WINDOW)):
-            at: cython.Py_ssize_t = (first + offset * (1 if count <= _WINDOW else _STRIDE)) % count
+            at = (first + offset * (1 if count <= _WINDOW else _STRIDE)) % count
             leg = balance.debits[at] if at < debits else balance.credits[at - debits]
             if leg.item.chosen == (at < debits) and not leg.item.pinned:
-                worth: float = -leg.item.rough if leg.item.chosen else leg.item.rough
-                score: float = worth + fear * (_relief(leg.item) + 0.4 * self._chance())
+                worth = -leg.item.rough if leg.item.chosen else leg.item.rough
+                score = worth + fear * (_relief(leg.item) + 0.4 * self._chance())
                 if score > most:
                     best, most = leg.item, score
         return best

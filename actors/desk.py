@@ -1,270 +1,313 @@
 """The booking desk. An attempt is one synchronous step, so there are no locks and no half bookings."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from finality._speedups.queue import Waiting
-from finality.actors.office import Office
-from finality.actors.position import Position
-from finality.actors.queues import Queues
-from finality.core import provision, reasons
-from finality.core.events import (
-    FIRST_ATTEMPT,
-    Advised,
-    Attempt,
-    Booked,
-    Cancelled,
-    Covered,
-    Decided,
-    Failed,
-    Lacking,
-    Movement,
-    Part,
-    Place,
-    RequestStatus,
-)
-from finality.core.instructions import Collection, Instruction, Transaction
-from finality.core.lifecycle import FINAL
-from finality.core.links import settling_with
-from finality.core.orders import Transferred
+from finality.actors import position
+from finality.actors.backlog import Backlog
+from finality.core.books import links
+from finality.core.books.balances import Balance
+from finality.core.books.booking import Booking
+from finality.core.books.instructions import Collection, Instruction, Shortage, Transaction
+from finality.core.model.admitted import Transferred
+from finality.core.model.events import FIRST_ATTEMPT, Attempt, RequestStatus
+from finality.core.model.lifecycle import FINAL
+from finality.core.rules import movements, ordering, provision, reasons
 
-_FEW_LACKS = 4
+_FEW_SHORTAGES = 4
 RETRY = Attempt("retry")
-Members = Sequence[Transaction]
+_PRE_EMPTION = Attempt("pre-emption")
+Members = list[Transaction]  # A transaction alone, or a set that settles all or none, oldest first.
+
+
+class _Ranked(Waiting):
+    """Members that are put in order outside any queue."""
+
+    __slots__ = ("members",)
+
+    def __init__(self, members: Members) -> None:
+        Waiting.__init__(self, 0)
+        self.members = members
 
 
 class Desk:
-    def __init__(self, office: Office) -> None:
-        self._office, self._ledger, self._record = office, office.ledger, office.record
-        self.queues = Queues(office)
+    def __init__(self, backlog: Backlog) -> None:
+        self._backlog, self._ledger = backlog, backlog.ledger
 
     def resume(self) -> None:
         """Rebuild the queues from a recovered ledger."""
         ledger = self._ledger
         ledger.links.touched.clear()
-        for instruction in (
-            *ledger.matching,
-            *(side for each in ledger.open.values() for side in each.sides),
-        ):
-            self._note_obstruction(instruction)
-        for transaction in ledger.open.values():
-            if transaction.lacks:
-                self._queue(settling_with(transaction))
+        for instruction in ledger.register.instructions:
+            if not instruction.finished:
+                self._note_obstruction(instruction)
+        for transaction in ledger.register.open():
+            if transaction.shortage is not None:
+                self._queue(links.settling_with(transaction), [])
 
-    def attempt(self, transaction: Transaction, attempt: Attempt = FIRST_ATTEMPT) -> None:
-        """Settle a transaction with all that is tied to it, or a part of it, or record why not."""
+    def attempt(self, transaction: Transaction, attempt: Attempt) -> None:
+        """Settle a transaction with all that is linked to it, or a part of it, or record why not."""
         if transaction.status in FINAL:  # Two passes can select the same transaction.
             return
         ledger = self._ledger
         members = self.eligible(transaction)
-        if not members:
+        if members is None:
             return
         if not self.is_open_for(members):
             self._defer(members)
             return
         if len(members) == 1 and transaction.fill == "in-windows":
-            parts, movements, lacks = provision.provide(ledger, transaction, ledger.day.window_open)
+            booking = provision.provide(ledger, transaction, ledger.day.window_open)
         else:
-            parts, movements, lacks = provision.provide_together(ledger, members)
-        if lacks:
-            ids = tuple([member.id for member in members]) if len(members) > 1 else ()
-            self._wait(members, Failed(members[0].id, lacks, attempt, ids))
+            booking = provision.provide_together(ledger, members)
+        if booking.shortages is None:
+            self.book(members, booking, attempt)
         else:
-            self.book(members, parts, movements, attempt)
+            self._wait(members, booking.shortages, attempt)
 
-    def recycle(self, waiting: Waiting, balance: Position, attempt: Attempt) -> None:
+    def pre_empt(self, reservation: Transaction) -> None:
+        self.attempt(reservation, _PRE_EMPTION)
+
+    def recycle(self, shortage: Shortage, attempt: Attempt) -> None:
         """Attempt what a pass has reached. A set short of many balances is not gone through for each one."""
-        first = waiting.item
-        debtors = self._debtors(first) if len(first.lacks) > _FEW_LACKS else None
-        amount = self._ledger.books.amount
-        if (
-            debtors
-            and balance.amount >= waiting.need
-            and any(amount(lack.place) < lack.need for lack in reversed(first.lacks))
-        ):
-            balance.leave(waiting)
-            self._record(Covered(first.id, balance.place, attempt))
-            for member in debtors.pop(balance.place):
-                self.advise(member, reasons.shortages(self._ledger, member, debtors))
+        first, balance = shortage.transaction, shortage.balance
+        debtors = self._debtors(first) if _has_many_shortages(first) else None
+        if debtors and balance.amount >= shortage.need and _is_still_short(first):
+            position.actor_of(balance).leave(shortage)
+            self._ledger.cover(first, balance, attempt)
+            for member in debtors.pop(balance):
+                self._advise(member, reasons.shortages(self._ledger, member, debtors))
         else:
             self.attempt(first, attempt)
 
-    def _debtors(self, first: Transaction) -> dict[Place, list[Transaction]] | None:
-        """Index a set's lacks. That is of no use if a restriction in it can shrink, and change them."""
+    def _debtors(self, first: Transaction) -> dict[Balance, Members] | None:
+        """Index a set's shortages. That is of no use if a restriction in it can shrink, and change them."""
         collection = first.collection
-        if collection and collection.debtors is None:
-            members = settling_with(first)
+        if collection is None:
+            return None
+        if collection.debtors is None:
+            members = links.settling_with(first)
             rigid = not any(member.flexible for member in members)
-            collection.debtors = {lack.place: [] for lack in first.lacks if rigid}
+            collection.debtors = {shortage.balance: [] for shortage in first.shortages if rigid}
             for member in members:
-                for place in reasons.debited(self._ledger, member):
-                    collection.debtors.get(place, []).append(member)
-        return collection.debtors if collection else None
+                for balance in reasons.debited(self._ledger, member):
+                    collection.debtors.get(balance, []).append(member)
+        return collection.debtors
 
-    def eligible(self, transaction: Transaction) -> Members:
+    def eligible(self, transaction: Transaction) -> Members | None:
         """Return the transaction, or its whole set, unless something other than a balance stops it."""
-        if collection := transaction.collection:
-            return () if collection.obstructed else settling_with(transaction)
-        if causes := reasons.obstacles(self._ledger, transaction):
-            self._bar(transaction, causes)
-            return ()
-        return (transaction,)
+        linkage = transaction.delivery.linkage
+        if linkage is not None and linkage.collection is not None:
+            return None if linkage.collection.obstructed else links.settling_with(transaction)
+        causes = reasons.obstacles(self._ledger, transaction)
+        if causes:
+            self._stop(transaction, causes)
+            return None
+        return [transaction]
 
     def in_order(self, transactions: Iterable[Transaction]) -> list[Members]:
         """Return those that are eligible, each alone or as its set, by priority, age, size and arrival."""
-        units = {transaction.collection or transaction: transaction for transaction in transactions}
-        eligible = filter(None, map(self.eligible, units.values()))
-        return sorted(
-            eligible, key=lambda members: self.queues.key(members, members[0].quantity or members[0].amount)
-        )
+        ranked = []
+        for transaction in {each.collection or each: each for each in transactions}.values():
+            members = self.eligible(transaction)
+            if members is not None:
+                first, unit = members[0], _Ranked(members)
+                size = first.quantity or first.amount
+                ordering.rank(unit, first, ordering.band(members), size, self._backlog.ordering)
+                ranked.append(unit)
+        return [unit.members for unit in sorted(ranked)]
 
     def is_open_for(self, members: Members) -> bool:
+        """Say whether the day lets them settle now. Liquidity can be transferred at any time."""
         for member in members:
-            if (
-                not self._ledger.day.settles(member.terms.currency)
-                and type(member.delivery.order) is not Transferred
-            ):
+            currency = None if member.payer is None else member.payer.asset
+            if not self._ledger.day.settles(currency) and type(member.delivery.command) is not Transferred:
                 return False
         return True
 
-    def book(
-        self, members: Members, parts: tuple[Part, ...], movements: tuple[Movement, ...], attempt: Attempt
-    ) -> None:
+    def book(self, members: Members, booking: Booking, attempt: Attempt) -> None:
         ledger = self._ledger
-        waited = [member for member in members if member.id in ledger.open]
-        for member in waited:
-            self.queues.leave(member)
-        self._record(Booked(parts, attempt, movements))
+        for member in members:
+            _leave_queues(member)
+        ledger.book(booking, attempt)
         for member in members:
             if member.status not in FINAL:
                 self._go_on(member)
-            elif member.receipt is None and member.legs[1] and member.legs[1].sub == "EARM":
-                self._offer_collateral(member.delivery)
-        for member in waited:
-            if member.status in FINAL:
-                self._close_requests(member.sides, "denied", "DSET", "it settled before both sides had asked")
+            elif member.receipt is None and member.target is not None and member.target.sub == "EARM":
+                self._offer_collateral(member.target)
+        if ledger.register.cancellations:
+            for member in members:
+                if member.status in FINAL:
+                    self._close_requests(
+                        member.sides, "denied", "DSET", "it settled before both sides had asked"
+                    )
         if ledger.links.touched:
-            self.reconsider()
+            self.reconsider([], None)
 
-    def cancel(self, instruction: Instruction, code: str = "CANI", message: str | None = None) -> None:
+    def cancel(self, instruction: Instruction, code: str, message: str | None) -> None:
         transaction = instruction.transaction
-        if transaction:
-            self.queues.leave(transaction)
+        if transaction is not None:
+            _leave_queues(transaction)
             if transaction.condition:
-                self._record(Booked((), RETRY, tuple(provision.give_back(transaction))))
-        self._close_requests(instruction.sides, "executed" if code == "CANI" else "expired")
-        self._record(Cancelled(instruction.id, code, message))
-        self.reconsider()
+                self._ledger.book(movements.alone(self._ledger, movements.give_back(transaction)), RETRY)
+        self._close_requests(instruction.sides, "executed" if code == "CANI" else "expired", None, None)
+        self._ledger.cancel(instruction, code, message)
+        self.reconsider([], None)
 
-    def reconsider(self, changed: Iterable[Instruction] = (), arrived: Transaction | None = None) -> None:
+    def reconsider(self, changed: list[Instruction], arrived: Transaction | None) -> None:
         """Look again at instructions that changed, and at those whose links did. Retry what is now free."""
         touched = self._ledger.links.touched
-        touched.update((instruction.id, instruction) for instruction in changed)
-        live = {id: instruction for id, instruction in touched.items() if not instruction.finished}
+        for instruction in changed:
+            touched[instruction.id] = instruction
+        live = {instruction.id: instruction for instruction in touched.values() if not instruction.finished}
         touched.clear()
         for instruction in list(live.values()):
-            if newly_stopped := self._note_obstruction(instruction):
+            newly_stopped = self._note_obstruction(instruction)
+            if newly_stopped is not None:
                 live.update(newly_stopped.members)
-        free: dict[object, Transaction] = {}
-        for transaction in {each.transaction: None for _, each in sorted(live.items(), key=_by_arrival)}:
-            if transaction:
+        free: dict[Collection | Transaction, Transaction] = {}
+        for transaction in dict.fromkeys([live[id].transaction for id in sorted(live, key=_arrival)]):
+            if transaction is not None:
                 causes, collection = reasons.obstacles(self._ledger, transaction), transaction.collection
-                if causes or (collection and collection.obstructed):
-                    self._bar(transaction, causes or [reasons.LINK])
+                if causes or (collection is not None and collection.obstructed):
+                    self._stop(transaction, causes or reasons.LINKED)
                 else:
                     free.setdefault(collection or transaction, transaction)
-        first = arrived and free.pop(arrived.collection or arrived, None)
+        first = None if arrived is None else free.pop(arrived.collection or arrived, None)
         self._retry(free.values())
-        if first:
-            self.attempt(first)
+        if first is not None:
+            self.attempt(first, FIRST_ATTEMPT)
 
-    def advise(self, transaction: Transaction, causes: list[reasons.Cause]) -> None:
+    def _advise(self, transaction: Transaction, causes: reasons.Causes) -> None:
         """Tell both sides where they stand, if that is news."""
         ledger = self._ledger
         views = reasons.as_seen(ledger, transaction, causes)
-        failing = transaction.status == "failing" or ledger.day.is_past(
-            transaction.isd, transaction.terms.currency
-        )
-        if views != transaction.reasons or failing != (transaction.status == "failing"):
-            self._record(Advised(transaction.id, *views, failing))
+        was_failing = transaction.status == "failing"
+        failing = was_failing or ledger.day.is_past(transaction.delivery.isd, transaction.terms.currency)
+        if failing != was_failing or views != transaction.reasons:
+            ledger.advise(transaction, views, failing)
 
     def _retry(self, transactions: Iterable[Transaction]) -> None:
-        self._office.sent.extend([(members[0], RETRY) for members in self.in_order(transactions)])
+        for members in self.in_order(transactions):
+            self._backlog.send(members[0], RETRY)
 
     def _note_obstruction(self, instruction: Instruction) -> Collection | None:
         """Note whether an instruction stops its set. Returns the set if nothing else stopped it before."""
-        collection = instruction.ties.collection if instruction.ties else None
+        collection = None if instruction.linkage is None else instruction.linkage.collection
         if collection is None:
             return None
         transaction, was_clear = instruction.transaction, not collection.obstructed
-        ids = [side.id for side in transaction.sides] if transaction else [instruction.id]
+        ids = [side.id for side in instruction.sides]
         if transaction is None or reasons.obstacles(self._ledger, transaction):
             collection.obstructed.update(ids)
             return collection if was_clear else None
         collection.obstructed.difference_update(ids)
         return None
 
-    def _bar(self, transaction: Transaction, causes: list[reasons.Cause]) -> None:
+    def _stop(self, transaction: Transaction, causes: reasons.Causes) -> None:
+        """Something other than a balance is in the way, so it has no place in any queue."""
         self._unqueue(transaction)
-        self.advise(transaction, causes)
+        self._advise(transaction, causes)
 
     def _unqueue(self, transaction: Transaction) -> None:
-        if transaction.lacks:
-            self.queues.leave(transaction)
-            self._record(Lacking(transaction.id))
+        if transaction.shortage is not None:
+            _leave_queues(transaction)
+            self._ledger.lack(transaction, [])
 
-    def _queue(self, members: Members) -> None:
-        self.queues.join(members)
-        if collection := members[0].collection:
-            collection.debtors = None
-
-    def _wait(self, members: Members, event: Failed | Lacking) -> None:
-        for member in members[1:]:
-            self._unqueue(member)
-        self._record(event)
-        self._queue(members)
-        short = {lack.place for lack in event.lacks}
+    def _wait(self, members: Members, shortages: list[Shortage], attempt: Attempt | None) -> None:
+        """Record what they are short of, after an attempt or without one, and queue them for it."""
+        ledger, first = self._ledger, members[0]
+        for index in range(1, len(members)):
+            self._unqueue(members[index])
+        former = [shortage for shortage in first.shortages if shortage.count]
+        _leave_queues(first)
+        if attempt is None:
+            ledger.lack(first, shortages)
+        else:
+            ids = tuple([member.id for member in members]) if len(members) > 1 else ()
+            ledger.fail(first, shortages, attempt, ids)
+        self._queue(members, former)
+        short = {shortage.balance for shortage in shortages}
         for member in members:
-            self.advise(member, reasons.shortages(self._ledger, member, short))
+            self._advise(member, reasons.shortages(ledger, member, short))
+
+    def _queue(self, members: Members, former: list[Shortage]) -> None:
+        """Queue a transaction, or a set under its first member, on every balance that it is short of."""
+        first, backlog, band = members[0], self._backlog, ordering.band(members)
+        before = {old.balance: old for old in former}
+        shortage = first.shortage
+        while shortage is not None:
+            remaining = first.amount if shortage.balance.cash else first.quantity
+            ordering.rank(
+                shortage, first, band, shortage.need if len(members) > 1 else remaining, backlog.ordering
+            )
+            shortage.part_need = provision.part_need(self._ledger, first, shortage)
+            # Keeping its place keeps it in the passes that have yet to reach it.
+            old = before.get(shortage.balance)
+            shortage.since = backlog.passes_started
+            if old is not None and not (old < shortage or shortage < old):
+                shortage.since = old.since
+            position.actor_of(shortage.balance).join(shortage, first.pre_empts)
+            shortage = shortage.next
+        collection = first.collection
+        if collection is not None:
+            collection.debtors = None
 
     def _defer(self, members: Members) -> None:
         """Nothing can book now. Keep a shortage as the reason only for as long as it is true."""
-        lacks = provision.lacks_in_full(self._ledger, members) if members[0].lacks else ()
-        if lacks:
-            self._wait(members, Lacking(members[0].id, lacks))
+        first = members[0]
+        shortages = None if first.shortage is None else provision.in_full(self._ledger, members).shortages
+        if shortages is not None:
+            self._wait(members, shortages, None)
             return
         for member in members:
-            waits_itself = not self.is_open_for((member,))
-            self._bar(member, [reasons.closed(self._ledger, member) if waits_itself else reasons.LINK])
+            waits_itself = not self.is_open_for([member])
+            self._stop(member, reasons.closed(self._ledger, member) if waits_itself else reasons.LINKED)
 
     def _go_on(self, transaction: Transaction) -> None:
         """Queue what a booking left over."""
-        if self.eligible(transaction):
-            if lacks := provision.lacks_in_full(self._ledger, (transaction,)):
-                self._wait((transaction,), Lacking(transaction.id, lacks))
+        if self.eligible(transaction) is not None:
+            shortages = provision.in_full(self._ledger, [transaction]).shortages
+            if shortages is None:
+                self._retry([transaction])
             else:
-                self._retry((transaction,))
+                self._wait([transaction], shortages, None)
 
-    def _offer_collateral(self, earmark: Instruction) -> None:
+    def _offer_collateral(self, earmarked: Balance) -> None:
         """Newly earmarked securities may secure credit for purchases that wait for cash."""
         if self._ledger.static.credit_lines:
-            buying = (
-                each
-                for each in self._ledger.open.values()
-                if each.lacks and each.payer.account == earmark.account
-            )
-            self._retry(buying)
+            waiting = self._ledger.register.waiting()
+            self._retry([each for each in waiting if each.paying_side.account == earmarked.account])
 
     def _close_requests(
-        self,
-        sides: Iterable[Instruction],
-        status: RequestStatus,
-        code: str | None = None,
-        message: str | None = None,
+        self, sides: Iterable[Instruction], status: RequestStatus, code: str | None, message: str | None
     ) -> None:
         for side in sides:
-            if side.cancellation:
-                self._record(Decided(side.cancellation.id, side.id, status, code, message))
+            request = self._ledger.register.cancellations.get(side.id)
+            if request is not None:
+                self._ledger.decide(request, side, status, code, message)
 
 
-def _by_arrival(item: tuple[int, Instruction]) -> int:
-    return abs(item[0])
+def _arrival(id: int) -> int:
+    return abs(id)  # The buyer's side of a trade arrived with the seller's.
+
+
+def _leave_queues(transaction: Transaction) -> None:
+    shortage = transaction.shortage
+    while shortage is not None:
+        position.actor_of(shortage.balance).leave(shortage)
+        shortage = shortage.next
+
+
+def _has_many_shortages(transaction: Transaction) -> bool:
+    shortage, count = transaction.shortage, 0
+    while shortage is not None and count <= _FEW_SHORTAGES:
+        shortage, count = shortage.next, count + 1
+    return count > _FEW_SHORTAGES
+
+
+def _is_still_short(transaction: Transaction) -> bool:
+    shortage = transaction.shortage
+    while shortage is not None and shortage.balance.amount >= shortage.need:
+        shortage = shortage.next
+    return shortage is not None

@@ -1,183 +1,110 @@
-"""Run the actors that have mail, the coordinators and the desk, in the order that the schedule gives."""
+"""The one loop that runs the actors, the desk and the day, in the order that the schedule gives."""
 
-from collections import deque
-from collections.abc import Sequence
-from itertools import islice
+from collections.abc import Iterator, Sequence
 
 import trio
 
-from finality._speedups.queue import Waiting
-from finality.actors.clock import Clock
+from finality.actors.backlog import Backlog, Turn
+from finality.actors.coordinator import Coordinator, Coordinators
 from finality.actors.desk import Desk
 from finality.actors.intake import Intake, Outcome
-from finality.actors.office import Office
-from finality.actors.recycling import Coordinator, Pass
+from finality.actors.optimiser import Optimiser
+from finality.actors.position import Positions
 from finality.actors.reporter import Reporter
-from finality.actors.schedule import Option, Schedule
-from finality.actors.stopwatch import Stopwatch
-from finality.core.lifecycle import FINAL
-from finality.core.orders import Funded, Instructed, Order, ReportAsked, Subscribed, Timed, Traded, refs_in
-from finality.core.validation import Refusal
-from finality.journal.replay import unshelve
-from finality.journal.writer import Writer
+from finality.actors.schedule import Schedule
+from finality.actors.timetable import Timetable
+from finality.core.model.admitted import Admitted, Timed
 
-_BUFFERED_MAX = 65_536  # Events that a long cascade may keep from SQLite.
-_Choice = tuple[Waiting, bool] | None
+_SLICE = 1024  # Steps between two checkpoints. Compiled code never lets other threads run of itself.
 
 
 class Dispatcher:
-    def __init__(self, office: Office, journal: Writer, schedule: Schedule | None, real_time: bool) -> None:
-        self._office, self._journal, self._schedule = office, journal, schedule
-        self._desk = Desk(office)
-        self._desk.resume()
-        self.reporter = Reporter(office, journal)
-        self.clock = Clock(office, self._desk, self.reporter)
-        self._intake = Intake(office, self._desk)
-        self._handlers = {
-            **self._intake.handlers,
-            ReportAsked: self.reporter.handle,
-            Subscribed: self.reporter.handle,
-        }
-        self._coordinator = Coordinator(
-            office, Stopwatch(office.ledger.static.settings, real_time), self._desk.recycle
-        )
-
-    async def settle(self, orders: Sequence[Order]) -> list[Outcome]:
-        """Take in orders that arrive together, and return their outcomes once the engine is idle."""
-        office, outcomes = self._office, list[Outcome]()
-        arrivals: deque[Order] = deque()
-        while (index := len(outcomes) + len(arrivals)) < len(orders):
-            order = orders[index]
-            if type(order) is Timed:  # The clock never moves in the middle of work.
-                await self._drain(arrivals, outcomes)
-                outcomes.append(await self._move_clock(order))
-                continue
-            self.clock.optimiser.stale = True
-            if self._schedule:
-                arrivals.append(order)
-                continue
-            if type(order) is not Traded or not self._intake.arrivals.take(orders, outcomes):
-                outcomes.append(self._handle(order))
-            if office.mail or office.sent:
-                await self._in_turn()
-        await self._drain(arrivals, outcomes)
-        return outcomes
-
-    def _handle(self, order: Order) -> Outcome:
-        if self._office.ledger.register.shelf:
-            unshelve(self._journal, self._office.ledger, refs_in((order,)))
-        outcome = self._handlers[type(order)](order)
-        if type(order) not in (Traded, Instructed, Funded) or self._office.ledger.links.awaited:
-            self._intake.arrivals.forget()
-        return outcome
-
-    async def _move_clock(self, order: Timed) -> Outcome:
-        ledger = self._office.ledger
-        if order.at < ledger.day.now:
-            message = f"the clock cannot go back from {ledger.day.now} to {order.at}"
-            return self._intake.reject(order, Refusal("OTHR", message))
-        self._intake.arrivals.forget()
-        for _ in self.clock.advance(order.at):
-            await self._drain(deque(), [])
-        return ledger.seq
-
-    async def _drain(self, arrivals: deque[Order], outcomes: list[Outcome]) -> None:
-        if self._schedule:
-            await self._interleaved(self._schedule, arrivals, outcomes)
-        else:
-            await self._in_turn()
-
-    def _deliver_mail(self) -> None:
-        mail = self._office.mail
-        while mail:
-            position, credit = mail.popleft()
-            position.handle(credit, self._desk.attempt)
-        if len(self._journal.pending) > _BUFFERED_MAX:
-            self._journal.write()
-
-    async def _in_turn(self) -> None:
-        """Finish each pass before the next, so this one task can coordinate them all."""
-        office = self._office
-        self._deliver_mail()
-        while office.passes or office.sent:
-            if office.passes:
-                await self._coordinator.run(office.passes.popleft(), self._at_once)
-            else:
-                self._desk.attempt(*office.sent.popleft())
-            self._deliver_mail()
-
-    async def _at_once(self, recycling: Pass) -> _Choice:
-        self._deliver_mail()
-        hopeful = recycling.skip_hopeless()
-        return (hopeful, True) if hopeful else None
-
-    async def _interleaved(self, schedule: Schedule, arrivals: deque[Order], outcomes: list[Outcome]) -> None:
-        """Give each pass a coordinator task of its own, and let the schedule pick every single step."""
-        office, batons = self._office, dict[Pass, _Baton]()
-        self._deliver_mail()
-        if not (arrivals or office.passes or office.sent):
-            return
-        async with trio.open_nursery() as coordinators:
-            while True:
-                self._deliver_mail()
-                while office.passes:
-                    recycling = office.passes.popleft()
-                    batons[recycling] = await coordinators.start(_Baton.run, self._coordinator, recycling)
-                options: list[Option] = []
-                choices: list[_Choice | int] = []
-                for recycling in list(islice(batons, schedule.reach)):
-                    sent = list(islice(recycling.sent(), schedule.reach))
-                    options += [Option(waiting.item, recycling) for waiting in sent]
-                    choices += [(waiting, waiting is sent[0]) for waiting in sent]
-                    if not sent:
-                        await batons.pop(recycling).hand_over(None)
-                while office.sent and office.sent[0][0].status in FINAL:
-                    office.sent.popleft()
-                for index, (transaction, _) in enumerate(islice(office.sent, schedule.reach)):
-                    if transaction.status not in FINAL:
-                        options.append(Option(transaction))
-                        choices.append(index)
-                if arrivals:
-                    options.append(Option(arrivals[0]))
-                    choices.append(None)
-                if not options:
-                    if batons:
-                        continue
-                    return
-                chosen = schedule.choose(options, office.ledger)
-                choice, owner = choices[chosen], options[chosen].recycling
-                if isinstance(choice, int):
-                    sent_earlier = office.sent[choice]
-                    del office.sent[choice]
-                    self._desk.attempt(*sent_earlier)
-                elif owner:
-                    await batons[owner].hand_over(choice)
-                else:
-                    order = arrivals.popleft()
-                    outcomes.append(self._handle(order))
-
-
-class _Baton:
-    """Lets a coordinator task run for one step at a time, while the dispatcher waits."""
-
-    def __init__(self) -> None:
-        self._give, self._take = trio.open_memory_channel[_Choice](1)
-        self._give_back, self._take_back = trio.open_memory_channel[None](1)
-
-    @classmethod
-    async def run(
-        cls, coordinator: Coordinator, recycling: Pass, task_status: trio.TaskStatus["_Baton"]
+    def __init__(
+        self,
+        backlog: Backlog,
+        positions: Positions,
+        reporter: Reporter,
+        schedule: Schedule,
+        nursery: trio.Nursery,
     ) -> None:
-        baton = cls()
-        task_status.started(baton)
-        await coordinator.run(recycling, baton._turn)
-        baton._give_back.send_nowait(None)
+        self._backlog, self._mail, self._schedule = backlog, positions.mail, schedule
+        self._desk = desk = Desk(backlog)
+        desk.resume()
+        self._pre_empt = desk.pre_empt
+        self._optimiser = Optimiser(backlog.ledger, desk)
+        self._intake = Intake(backlog.ledger, desk, reporter)
+        self._coordinators = Coordinators(nursery)
+        self.timetable = Timetable(backlog, desk, self._optimiser, reporter)
+        self._commands: list[Admitted] = []
+        self._outcomes: list[Outcome] = []
+        self._chores: Iterator[bool] | None = None  # While the time of day is being moved on.
+        self._overdue: Coordinator | None = None
 
-    async def _turn(self, recycling: Pass) -> _Choice:
-        if recycling.rank:
-            self._give_back.send_nowait(None)
-        return await self._take.receive()
+    def receive(self, commands: Sequence[Admitted]) -> list[Outcome]:
+        """Take commands that arrive together. The list that it returns has their outcomes once it is idle."""
+        self._commands, self._outcomes = list(commands), []
+        self._announce_arrival()
+        return self._outcomes
 
-    async def hand_over(self, choice: _Choice) -> None:
-        self._give.send_nowait(choice)
-        await self._take_back.receive()
+    def work(self) -> bool:
+        """Take a slice of steps, and say whether there is more to do. If so, `checkpoint` comes first."""
+        backlog = self._backlog
+        for _step in range(_SLICE):
+            while self._mail:
+                position, credit = self._mail.popleft()
+                position.wake(credit, backlog, self._pre_empt)
+            turn = self._schedule.next_turn(backlog)
+            if turn is not None:
+                self._take(turn)
+                if self._overdue is not None:
+                    break
+            elif backlog.arrival is not None:
+                self._optimiser.stale = True
+                self._answer(self._intake.take(backlog.arrival))
+            elif len(self._outcomes) < len(self._commands):
+                self._move_time()
+            else:
+                return False
+        return True
+
+    async def checkpoint(self) -> None:
+        """Let Trio run its other tasks, and cancel what is past its deadline."""
+        overdue, self._overdue = self._overdue, None
+        if overdue is None:
+            await trio.lowlevel.checkpoint()
+        else:
+            await overdue.hand_over()
+
+    def _take(self, turn: Turn) -> None:
+        recycling = turn.recycling
+        if recycling is None or turn.shortage is None:
+            self._desk.attempt(turn.transaction, turn.attempt)
+            return
+        self._desk.recycle(turn.shortage, turn.attempt)
+        if recycling.protected and recycling.deadline_ns is not None and recycling.has_more():
+            if recycling.coordinator is None:
+                self._coordinators.protect(recycling, recycling.deadline_ns)
+            if self._backlog.clock.now_ns() > recycling.deadline_ns:
+                self._overdue = recycling.coordinator
+
+    def _move_time(self) -> None:
+        """Do the next chore on the way to a new time of day. That never moves in the middle of work."""
+        ledger, command = self._backlog.ledger, self._commands[len(self._outcomes)]
+        if self._chores is not None:
+            if not next(self._chores, False):
+                self._chores = None
+                self._answer(ledger.seq)
+        elif isinstance(command, Timed) and command.at < ledger.day.now:
+            message = f"the clock cannot go back from {ledger.day.now} to {command.at}"
+            self._answer(ledger.reject(command, "OTHR", message))
+        elif isinstance(command, Timed):
+            self._chores = self.timetable.advance(command.at)
+
+    def _answer(self, outcome: Outcome) -> None:
+        self._outcomes.append(outcome)
+        self._announce_arrival()
+
+    def _announce_arrival(self) -> None:
+        done = len(self._outcomes)
+        command = self._commands[done] if done < len(self._commands) else None
+        self._backlog.arrival = None if isinstance(command, Timed) else command

@@ -1,134 +1,121 @@
-"""Take in one order: tell a retry from a conflict, validate, match, and hand it to the desk."""
+"""Take in one command: tell a retry from a conflict, validate, match, and hand it to the desk."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
-
-from finality._speedups.arrivals import Arrivals
 from finality.actors.desk import Desk
 from finality.actors.maintenance import Maintenance
-from finality.actors.office import Office
-from finality.core import orders, realignment, reasons, validation
-from finality.core.events import Alleged, Booked, Decided, Matched, Part, Rejected, Repeated
-from finality.core.instructions import Instruction, Transaction
-from finality.core.validation import Refusal
+from finality.actors.reporter import Reporter
+from finality.core.books.instructions import Instruction, Transaction
+from finality.core.books.ledger import Ledger
+from finality.core.model import admitted
+from finality.core.model.admitted import Funded, Instructed, Traded
+from finality.core.model.events import FIRST_ATTEMPT, Decided, Rejected, Repeated
+from finality.core.rules import movements, realignment, reasons, validation
+from finality.core.rules.validation import Refusal
 
-# The number of the event that accepted an order, or the event that says why nothing changed.
+# The number of the event that accepted a command, or the event that says why nothing changed.
 Outcome = int | Rejected | Repeated | Decided
 
 
 class Intake:
-    def __init__(self, office: Office, desk: Desk) -> None:
-        self._ledger, self._record, self._desk = office.ledger, office.record, desk
-        self.arrivals = Arrivals(office, desk.attempt, orders.Traded, Booked, Part)
-        self._maintenance = Maintenance(office, desk)
-        self.handlers: dict[type, Callable[[Any], Outcome]] = {
-            orders.Traded: partial(self._accept, validation.check_trade),
-            orders.Instructed: partial(self._accept, validation.check_instruction),
-            orders.Restricted: partial(self._accept, validation.check_restriction),
-            orders.Transferred: partial(self._accept, validation.check_transfer),
-            orders.Funded: self._fund,
-            orders.Requested: self._request,
-            orders.Blocked: self._block,
-            orders.Limited: self._accepted,
-            orders.Unreadable: lambda order: self.reject(order, Refusal(order.code, order.message)),
-        }
+    def __init__(self, ledger: Ledger, desk: Desk, reporter: Reporter) -> None:
+        self._ledger, self._desk, self._reporter = ledger, desk, reporter
+        self._maintenance = Maintenance(ledger, desk)
 
-    def reject(self, order: orders.Order, refusal: Refusal) -> Rejected:
-        rejected = Rejected(order, *refusal)
-        self._record(rejected)
-        return rejected
+    def take(self, command: admitted.Arrival) -> Outcome:
+        ledger = self._ledger
+        if isinstance(command, Traded):
+            return self._earlier(command) or self._accept(command, validation.check_trade(ledger, command))
+        if isinstance(command, Instructed):
+            return self._earlier(command) or self._accept(
+                command, validation.check_instruction(ledger, command)
+            )
+        if isinstance(command, Funded):
+            return self._earlier(command) or self._fund(command)
+        if isinstance(command, admitted.Restricted):
+            return self._earlier(command) or self._accept(
+                command, validation.check_restriction(ledger, command)
+            )
+        if isinstance(command, admitted.Transferred):
+            return self._earlier(command) or self._accept(command, validation.check_transfer(ledger, command))
+        if isinstance(command, admitted.Requested):
+            return self._earlier(command) or self._maintenance.handle(command)
+        if isinstance(command, admitted.Blocked):
+            return self._block(command)
+        if isinstance(command, admitted.Limited):
+            ledger.limit(command)
+            return ledger.seq
+        if isinstance(command, admitted.Unreadable):
+            return ledger.reject(command, command.code, command.message)
+        return self._reporter.handle(command)
 
-    def _seen_before(self, order: Any) -> Outcome | None:
+    def _earlier(self, command: admitted.Acceptance | Funded | admitted.Requested) -> Outcome | None:
         """The same party, reference and content is a retry. Other content under it is a conflict."""
-        register = self._ledger.register
-        if order.ref not in register.by_ref:
+        ledger, ref = self._ledger, command.ref
+        if ref is None or ref not in ledger.register.by_ref:
             return None
-        for account in (order.seller, order.buyer) if type(order) is orders.Traded else (order.account,):
-            if earlier := register.of_party(order.ref, account):
-                if earlier.order != order:
-                    message = f"the reference {order.ref} is already in use for something else"
-                    return self.reject(order, Refusal("REFE", message))
-                repeated = Repeated(order.ref, abs(earlier.id))
-                self._record(repeated)
-                return repeated
+        for account in (command.seller, command.buyer) if isinstance(command, Traded) else (command.account,):
+            earlier = ledger.register.of_party(ref, account)
+            if earlier is None:
+                continue
+            if earlier.command == command:
+                return ledger.repeat(ref, abs(earlier.id))
+            return ledger.reject(command, "REFE", f"the reference {ref} is already in use for something else")
         return None
 
-    def _accept(self, check: Callable[[Any, Any], Refusal | None], order: Any) -> Outcome:
-        if outcome := self._seen_before(order):
-            return outcome
-        if refusal := check(self._ledger, order):
-            return self.reject(order, refusal)
-        instruction: Instruction = self._record(order)
-        transaction = instruction.transaction or self._match(instruction)
-        if transaction and self._ledger.static.market.csd_links and not self._is_routable(transaction):
+    def _accept(self, command: admitted.Acceptance, refusal: Refusal | None) -> Outcome:
+        ledger = self._ledger
+        if refusal is not None:
+            return ledger.reject(command, refusal.code, refusal.message)
+        instruction = ledger.accept(command)
+        transaction = instruction.transaction
+        if transaction is None:
+            transaction = self._match(instruction)
+        if transaction is not None and ledger.static.csd_links and not self._is_routable(transaction):
             self._desk.cancel(instruction, "CANS", "no chain of CSD links leads to the issuer")
-        elif self._ledger.links.touched:
-            self._desk.reconsider((instruction,), arrived=transaction)
-        elif transaction:
-            if type(order) is orders.Traded and self._is_routine(transaction):
-                self.arrivals.clear(order, self._ledger.static.listing(order.isin))
-            self._desk.attempt(transaction)
+        elif ledger.links.touched:
+            self._desk.reconsider([instruction], transaction)
+        elif transaction is not None:
+            self._desk.attempt(transaction, FIRST_ATTEMPT)
         return instruction.id
 
-    def _is_routine(self, transaction: Transaction) -> bool:
-        """Say whether any trade of this one's shape would need nothing but its own two debits."""
-        ledger = self._ledger
-        by_particulars = (
-            ledger.blocked_accounts or ledger.blocked_securities or ledger.limits or ledger.links.awaited
-        )
-        if (
-            by_particulars
-            or ledger.static.market.csd_links
-            or transaction.delivery.ties
-            or transaction.terms.administrator
-        ):
-            return False
-        return not reasons.obstacles(ledger, transaction) and self._desk.is_open_for((transaction,))
-
     def _match(self, instruction: Instruction) -> Transaction | None:
-        matching = self._ledger.matching
-        other = matching.counterpart(instruction)
-        if other is None:
-            if matching.allegement_time(instruction) <= self._ledger.day.now:
-                self._record(Alleged(instruction.id))
-            return None
-        delivery, receipt = (instruction, other) if instruction.delivers else (other, instruction)
-        transaction: Transaction = self._record(Matched(delivery.id, receipt.id))
-        return transaction
+        ledger = self._ledger
+        other = ledger.matching.counterpart(instruction)
+        if other is not None:
+            return (
+                ledger.match(instruction, other) if instruction.delivers else ledger.match(other, instruction)
+            )
+        if ledger.matching.allegement_time(instruction) <= ledger.day.now:
+            ledger.allege(instruction)
+        return None
 
     def _is_routable(self, transaction: Transaction) -> bool:
-        seller, buyer = transaction.delivery.account, transaction.sides[-1].account
-        return not transaction.quantity or realignment.is_routable(
-            self._ledger.static, seller, buyer, transaction.isin or ""
-        )
+        source, target = transaction.source, transaction.target
+        if source is None or target is None:
+            return True
+        return realignment.is_routable(self._ledger.static, source.account, target.account, source.asset)
 
-    def _fund(self, order: orders.Funded) -> Outcome:
-        if outcome := self._seen_before(order):
-            return outcome
-        if refusal := validation.check_funding(self._ledger, order):
-            return self.reject(order, refusal)
-        seq = self._accepted(order)
-        if self._ledger.static.market.csd_links and not order.cash:
-            seller, buyer = (None, order.account) if order.size > 0 else (order.account, None)
-            static, size = self._ledger.static, abs(order.size)
-            if legs := tuple(realignment.realign(static, seller, buyer, order.asset, size, None)):
-                self._record(Booked((), movements=legs))
+    def _fund(self, command: Funded) -> Outcome:
+        ledger = self._ledger
+        refusal = validation.check_funding(ledger, command)
+        if refusal is not None:
+            return ledger.reject(command, refusal.code, refusal.message)
+        ledger.fund(command)
+        seq = ledger.seq
+        if ledger.static.csd_links and not command.cash:
+            seller, buyer = (None, command.account) if command.size > 0 else (command.account, None)
+            legs = realignment.realign(ledger.static, seller, buyer, command.asset, abs(command.size), None)
+            booking = movements.alone(ledger, legs)
+            if booking.movements:
+                ledger.book(booking, FIRST_ATTEMPT)
         return seq
 
-    def _request(self, order: orders.Requested) -> Outcome:
-        outcome = self._seen_before(order) or self._maintenance.handle(order)
-        return self.reject(order, outcome) if isinstance(outcome, Refusal) else outcome
-
-    def _block(self, order: orders.Blocked) -> Outcome:
-        seq = self._accepted(order)
-        self._desk.reconsider(
+    def _block(self, command: admitted.Blocked) -> Outcome:
+        self._ledger.block(command)
+        seq = self._ledger.seq
+        affected = [
             each.delivery
-            for each in self._ledger.open.values()
-            if (order.isin and order.isin == each.isin) or order.account in reasons.accounts_of(each)
-        )
+            for each in self._ledger.register.open()
+            if (command.isin and command.isin == each.isin) or command.account in reasons.accounts_of(each)
+        ]
+        self._desk.reconsider(affected, None)
         return seq
-
-    def _accepted(self, order: orders.Order) -> int:
-        self._record(order)
-        return self._ledger.seq

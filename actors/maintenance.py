@@ -1,74 +1,85 @@
 """Carry out requests to hold, release, amend and cancel, and let old instructions lapse."""
 
+from datetime import datetime
+
 from finality.actors.desk import Desk
-from finality.actors.office import Office
-from finality.core import requests
-from finality.core.events import Amended, Cleared, Decided, Held
-from finality.core.instructions import Instruction, Request
-from finality.core.orders import Requested
-from finality.core.validation import Refusal
+from finality.core.books.instructions import Instruction, Request
+from finality.core.books.ledger import Ledger
+from finality.core.model.admitted import Requested
+from finality.core.model.events import Amended, Decided, Rejected
+from finality.core.rules import requests
+from finality.core.rules.validation import Refusal
 
 
 class Maintenance:
-    def __init__(self, office: Office, desk: Desk) -> None:
-        self._ledger, self._record, self._desk = office.ledger, office.record, desk
+    def __init__(self, ledger: Ledger, desk: Desk) -> None:
+        self._ledger, self._desk = ledger, desk
 
-    def handle(self, order: Requested) -> int | Decided | Refusal:
+    def handle(self, command: Requested) -> int | Decided | Rejected:
         """A request for both sides of a trade is carried out on those that it fits, and denied if on none."""
-        targets = requests.targets(self._ledger, order)
+        ledger = self._ledger
+        targets = requests.targets(ledger, command)
         if isinstance(targets, Refusal):
-            return targets
-        denials = [requests.denial(self._ledger, order, target) for target in targets]
-        request: Request = self._record(order)
+            return ledger.reject(command, targets.code, targets.message)
+        denials = [requests.denial(ledger, command, target) for target in targets]
+        request = ledger.request(command)
         fitting = [target for target, denial in zip(targets, denials, strict=True) if denial is None]
         if not fitting and (denial := denials[0]):
-            message = f"cannot {order.kind} {order.target}: {denial.message}"
-            denied = Decided(request.id, targets[0].id, "denied", denial.code, message)
-            self._record(denied)
-            return denied
-        if order.kind == "cancel":
-            self._cancel(request, order, fitting)
+            message = f"cannot {command.kind} {command.target}: {denial.message}"
+            return ledger.decide(request, targets[0], "denied", denial.code, message)
+        if command.kind == "cancel":
+            self._cancel(request, command, fitting)
             return request.id
         for target in fitting:
-            self._record(Decided(request.id, target.id, "executed"))
-            self._record(self._change(order, target))
-        self._desk.reconsider(fitting)
+            ledger.decide(request, target, "executed")
+            self._change(command, target)
+        self._desk.reconsider(fitting, None)
         return request.id
 
-    def _change(self, order: Requested, target: Instruction) -> Amended | Cleared | Held:
-        if order.kind == "amend":
-            own_links = target.delivers or order.account is not None or target.transaction is None
-            links = (order.links, order.unlink) if own_links else ((), ())
-            return Amended(target.id, order.priority, order.partial, *links)
-        if requests.administers(order, target) and target.transaction:
-            return Cleared(target.transaction.id)
-        released = requests.released_quantity(self._ledger, order, target)
-        return Held(target.id, order.kind == "hold" or bool(released), released)
+    def _change(self, command: Requested, target: Instruction) -> None:
+        ledger = self._ledger
+        if command.kind == "amend":
+            own_links = target.delivers or command.account is not None or target.transaction is None
+            links = (command.links, command.unlink) if own_links else ((), ())
+            ledger.amend(Amended(target.id, command.priority, command.partial, *links))
+        elif requests.administers(command, target) and target.transaction:
+            ledger.clear(target.transaction)
+        else:
+            released = requests.released_quantity(ledger, command, target)
+            ledger.hold(target, command.kind == "hold" or bool(released), released)
 
-    def _cancel(self, request: Request, order: Requested, targets: list[Instruction]) -> None:
+    def _cancel(self, request: Request, command: Requested, targets: list[Instruction]) -> None:
         first = targets[0]
         other = first.counterpart
-        agreed = other is None or other in targets or other.cancellation or requests.administers(order, first)
+        agreed = other is None or other in targets or other.id in self._ledger.register.cancellations
+        agreed = agreed or requests.administers(command, first)
         for target in targets:
-            self._record(Decided(request.id, target.id, "executed" if agreed else "pending"))
+            self._ledger.decide(request, target, "executed" if agreed else "pending")
         if agreed:
-            self._desk.cancel(first)
+            self._desk.cancel(first, "CANI", None)
 
     def lapse(self) -> None:
         """At the end of a day, cancel what has waited out its recycling period, and expire lone requests."""
-        ledger, settings, calendar = self._ledger, self._ledger.static.settings, self._ledger.static.calendar
-        matched = [(each.sides, settings.matched_days) for _, each in sorted(ledger.open.items())]
-        for sides, days in [((each,), settings.unmatched_days) for each in ledger.matching] + matched:
-            since = max(
-                sides[0].isd, *(calendar.business_date(side.changed or side.entered) for side in sides)
-            )
-            if calendar.days_between(since, ledger.day.today) >= days:
-                self._desk.cancel(sides[0], "CANS", f"it lapsed after {days} business days")
-            for side in sides:
-                asked = side.cancellation and calendar.business_date(side.cancellation.entered)
-                if (
-                    side.cancellation
-                    and asked
-                    and calendar.days_between(asked, ledger.day.today) >= settings.request_days
-                ):
-                    self._record(Decided(side.cancellation.id, side.id, "expired"))
+        ledger, settings = self._ledger, self._ledger.static.settings
+        for instruction in ledger.matching:
+            self._lapse(instruction, ledger.matching.offer_of(instruction).changed, settings.unmatched_days)
+        for transaction in ledger.register.open():
+            self._lapse(transaction.delivery, transaction.changed, settings.matched_days)
+            if ledger.register.cancellations:
+                for side in transaction.sides:
+                    self._expire_request(side)
+
+    def _lapse(self, instruction: Instruction, changed: datetime | None, days: int) -> None:
+        calendar, today = self._ledger.static.calendar, self._ledger.day.today
+        if calendar.days_between(instruction.isd, today) < days:
+            return
+        if calendar.days_between(calendar.business_date(changed or instruction.entered), today) >= days:
+            self._desk.cancel(instruction, "CANS", f"it lapsed after {days} business days")
+
+    def _expire_request(self, side: Instruction) -> None:
+        ledger, calendar = self._ledger, self._ledger.static.calendar
+        request = ledger.register.cancellations.get(side.id)
+        if request is not None:
+            waited = calendar.days_between(calendar.business_date(request.entered), ledger.day.today)
+            if waited >= ledger.static.settings.request_days:
+                ledger.decide(request, side, "expired")

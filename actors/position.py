@@ -1,79 +1,125 @@
 """The actor behind each securities position and each cash account.
 
-Actors are virtual: one that nobody waits on or subscribes to is only its balance, and holds no
-task. A booking delivers all its debits and credits in one step, and each actor takes its own and
-tells its subscribers in the compiled `Balance.receive`. What a credit sets off comes after the
-booking, by mail, and before any other attempt.
+An actor alone owns its balance, the queue of those that wait for it, and its subscribers. Actors
+are virtual: they hold no task, and the dispatcher runs those that have mail. A booking sends all
+its debits and credits in one step, so that no leg is ever seen without the others. What a credit
+sets off comes straight after that booking, and before any other attempt.
 """
 
-from collections.abc import Callable, Iterator
+from __future__ import annotations
 
-import msgspec
+from collections import deque
+from collections.abc import Callable
 
-from finality._speedups.queue import Waiting, WaitQueue
-from finality.actors.office import Office
+from finality._speedups.queue import WaitQueue
+from finality.actors.backlog import Backlog
 from finality.actors.recycling import Pass
-from finality.core.books import Holding, Subscriber
-from finality.core.events import Attempt, Place
-from finality.core.instructions import Transaction
+from finality.core.books.balances import Balance, Books
+from finality.core.books.instructions import Shortage, Transaction
+from finality.core.model.errors import InvariantBroken
+from finality.core.model.events import Place
 
-_PRE_EMPTION = Attempt("pre-emption")
-
-
-class Credit(msgspec.Struct, frozen=True):
-    size: int
+Subscriber = Callable[[Balance, int], None]  # Told the balance, and the signed change.
 
 
-class Position(Holding):
-    __slots__ = ("office", "queue", "recycling", "reservations")
+class Position(Balance):
+    __slots__ = ("_mail", "_queue", "_recycling", "_reservations", "_subscribers")
 
-    def __init__(self, office: Office, place: Place, subscribers: list[Subscriber]) -> None:
-        super().__init__(place, subscribers)
-        self.office = office
-        self.queue: WaitQueue | None = None  # Transactions that lack this balance.
-        self.reservations: WaitQueue | None = None  # Reservations that are not yet full.
-        self.recycling: Pass | None = None  # The latest pass.
+    def __init__(
+        self, place: Place, mail: deque[tuple[Position, int]], subscribers: tuple[Subscriber, ...]
+    ) -> None:
+        Balance.__init__(self, place)
+        self._mail = mail
+        self._subscribers = subscribers
+        self._queue: WaitQueue | None = None  # Transactions that are short of this balance.
+        self._reservations: WaitQueue | None = None  # Reservations that are not yet full.
+        self._recycling: Pass | None = None  # The latest pass.
 
-    def credited(self, size: int) -> None:
-        self.office.mail.append((self, Credit(size)))
+    def debit(self, size: int) -> None:
+        """Handle a debit. It can help nobody who waits, so it wakes nobody."""
+        self.amount -= size
+        for subscriber in self._subscribers:
+            subscriber(self, -size)
 
-    def handle(self, credit: Credit, attempt: Callable[[Transaction, Attempt], None]) -> None:
-        """Let reservations pre-empt the credit, and start a recycling pass on what is left."""
-        before = self.amount - credit.size
-        waiting = self.reservations.first(None) if self.reservations else None
-        while waiting and self.amount > 0:
-            attempt(waiting.item, _PRE_EMPTION)
-            waiting = self.reservations.first(waiting.key) if self.reservations else None
-        if self.queue and (self.amount > before or self.amount > 0):
-            self._recycle(self.queue)
+    def credit(self, size: int) -> None:
+        """Handle a credit. If anybody waits for it, the actor asks to be woken after the booking."""
+        self.amount += size
+        for subscriber in self._subscribers:
+            subscriber(self, size)
+        if (_has_any(self._queue) or _has_any(self._reservations)) and size:
+            self._mail.append((self, size))
 
-    def _recycle(self, queue: WaitQueue) -> None:
-        latest = self.recycling
-        if latest and not latest.rank and not latest.over:
-            latest.select()  # It has attempted nothing yet, so it serves this credit too.
-            return
-        if latest and self.office.ledger.static.settings.policy == "strict":
-            latest.over = True  # Start again from the top.
-        self.recycling = Pass(self.office, self, queue)
-        self.office.passes.append(self.recycling)
+    def wake(self, credit: int, backlog: Backlog, pre_empt: Callable[[Transaction], None]) -> None:
+        """Let reservations pre-empt a credit, and start a recycling pass on what is left."""
+        before, reservations = self.amount - credit, self._reservations
+        if reservations is not None:
+            reservation = reservations.first(None, None, False)
+            while isinstance(reservation, Shortage) and self.amount > 0:
+                pre_empt(reservation.transaction)
+                reservation = reservations.first(reservation, None, False)
+        if self._queue is not None and self._queue.count() and (self.amount > before or self.amount > 0):
+            self._recycle(self._queue, backlog)
 
-    def wait(self, waiting: Waiting, pre_empting: bool) -> None:
+    def _recycle(self, queue: WaitQueue, backlog: Backlog) -> None:
+        latest = self._recycling
+        if latest is not None and not latest.over:
+            if not latest.rank:  # It has attempted nothing yet, so it serves this credit too.
+                latest.select()
+                return
+            if backlog.ledger.static.settings.policy == "strict":
+                latest.over = True  # Start again from the top.
+        self._recycling = Pass(backlog, self, queue)
+        backlog.passes.append(self._recycling)
+
+    def join(self, shortage: Shortage, pre_empting: bool) -> None:
+        """Give a transaction its place in the queue."""
         if pre_empting:
-            queue = self.reservations = self.reservations or WaitQueue()
-        else:  # A pass holds on to the queue, so an empty one is kept.
-            queue = self.queue = WaitQueue() if self.queue is None else self.queue
-        queue.add(waiting)
-        self.awaited, self.office.awaited[self] = True, None
+            if self._reservations is None:
+                self._reservations = WaitQueue()
+            self._reservations.add(shortage)
+        else:
+            if self._queue is None:
+                self._queue = WaitQueue()
+            self._queue.add(shortage)
 
-    def leave(self, waiting: Waiting) -> None:
-        waiting.leave()
-        if not (self.queue or self.reservations):
-            self.awaited = False
-            self.office.awaited.pop(self, None)
+    def leave(self, shortage: Shortage) -> None:
+        if self._reservations is not None and self._reservations.holds(shortage):
+            self._reservations.remove(shortage)
+        elif self._queue is not None and shortage.count:
+            self._queue.remove(shortage)
 
-    def splittable(self) -> Iterator[Waiting]:
-        """Yield those of which a part could settle on the present balance."""
-        key = None
-        while self.queue and (waiting := self.queue.first(key, self.amount, True)):
-            yield waiting
-            key = waiting.key
+    def is_pre_empted(self) -> bool:
+        """Say whether what comes in is a reservation's first."""
+        return _has_any(self._reservations)
+
+    def subscribe(self, subscribers: tuple[Subscriber, ...]) -> None:
+        self._subscribers += subscribers
+
+
+class Positions:
+    """The actors of one market. Each comes into being when the books first name its balance."""
+
+    def __init__(self) -> None:
+        self.mail: deque[tuple[Position, int]] = deque()  # Credits whose actors are to be woken.
+        self.subscribers: tuple[Subscriber, ...] = ()
+        self.books = Books(self._open)
+
+    def _open(self, place: Place) -> Position:
+        return Position(place, self.mail, self.subscribers)
+
+    def subscribe(self, subscriber: Subscriber) -> None:
+        """Subscribe to every actor, present and future."""
+        added = (subscriber,)
+        self.subscribers += added
+        for balance in self.books:
+            actor_of(balance).subscribe(added)
+
+
+def actor_of(balance: Balance) -> Position:
+    if not isinstance(balance, Position):
+        raise InvariantBroken("each balance of a running engine is an actor")
+    return balance
+
+
+def _has_any(queue: WaitQueue | None) -> bool:
+    return queue is not None and queue.count() > 0

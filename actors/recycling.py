@@ -1,17 +1,18 @@
-"""Regular recycling (CR-739): a pass over one balance's queue, and the coordinator that serialises it."""
+"""Regular recycling (CR-739): one pass over the queue of a balance that was credited."""
 
-from collections.abc import Awaitable, Callable, Iterator
-from itertools import islice
-from typing import Any
+from __future__ import annotations
 
-import trio
+from typing import TYPE_CHECKING
 
-from finality._speedups.queue import Waiting, WaitQueue
-from finality.actors.office import Office
-from finality.actors.stopwatch import Stopwatch
-from finality.core import ordering
-from finality.core.books import Holding
-from finality.core.events import Attempt, PassStarted, Skipped, TimedOut
+from finality._speedups.queue import WaitQueue
+from finality.actors.backlog import Backlog, Turn
+from finality.core.books.balances import Balance
+from finality.core.books.instructions import Shortage
+from finality.core.model.events import Attempt, PassStarted, Skipped, TimedOut
+from finality.core.rules import ordering
+
+if TYPE_CHECKING:
+    from finality.actors.coordinator import Coordinator
 
 _NAMED_MAX = 8  # Of a run of hopeless attempts.
 
@@ -19,103 +20,116 @@ _NAMED_MAX = 8  # Of a run of hopeless attempts.
 class Pass:
     """A cursor over the live queue. Whoever joins the queue after the credit is not part of it."""
 
-    def __init__(self, office: Office, balance: Holding, queue: WaitQueue) -> None:
-        self._office, self.balance, self._queue = office, balance, queue
-        self.serialised = office.ledger.static.settings.policy != "parallel"
+    def __init__(self, backlog: Backlog, balance: Balance, queue: WaitQueue) -> None:
+        self._backlog, self._queue, self.balance = backlog, queue, balance
+        ledger = backlog.ledger
+        policy = ledger.static.settings.policy
+        self.serialised = policy != "parallel"
+        self.protected = policy == "t2s"  # A timeout can end its serialisation.
+        self.deadline_ns: int | None = None
+        self.coordinator: Coordinator | None = None
         self.rank = 0  # Attempts so far.
         self.over = False
-        self._cursor: Any = None
-        self._ahead: set[Any] = set()  # Past the cursor, but attempted already.
+        self._cursor: Shortage | None = None
+        self._ahead: set[int] | None = None  # Past the cursor, but attempted already.
         self.select()
-        office.record(PassStarted(balance.place, balance.amount, self.selected))
-        self.id = office.ledger.seq
+        ledger.record(PassStarted(balance.place, balance.amount, self._selected))
+        self.id = ledger.seq
 
     def select(self) -> None:
-        self._office.passes_started += 1
-        self._number, self.selected = self._office.passes_started, len(self._queue)
+        """Take in all that wait now."""
+        self._backlog.passes_started += 1
+        self._number, self._selected = self._backlog.passes_started, self._queue.count()
 
-    def group(self, waiting: Waiting) -> int | None:
+    def start(self) -> None:
+        """Set the protection timeout running, unless it is."""
+        backlog = self._backlog
+        if self.deadline_ns is None:
+            allowed = backlog.timeout_base_ns + self._selected * backlog.timeout_per_transaction_ns
+            self.deadline_ns = backlog.clock.now_ns() + allowed
+
+    def time_out(self) -> None:
+        """The timeout ends serialisation, and never recycling: the rest is sent at once."""
+        self.serialised = self.protected = False
+        self._backlog.ledger.record(TimedOut(self.id))
+
+    def end(self) -> None:
+        self.over, self._cursor, self._ahead = True, None, None
+        if self.coordinator is not None:
+            self.coordinator.stand_down()
+            self.coordinator = None
+
+    def has_more(self) -> bool:
+        return self._next(self._cursor, None) is not None
+
+    def _next(self, after: Shortage | None, available: int | None) -> Shortage | None:
+        """Return the next still to be attempted, or the next of those that `available` might satisfy."""
+        window = self._backlog.ledger.day.window_open
+        while not self.over:
+            found = self._queue.first(after, available, window)
+            if not isinstance(found, Shortage):
+                break
+            if found.since < self._number and (self._ahead is None or found.sequence not in self._ahead):
+                return found
+            after = found
+        return None
+
+    def sent(self, most: int | None) -> list[Shortage]:
+        """Return those that the desk has now: one of an old group, a whole young group, or all the rest."""
+        found: list[Shortage] = []
+        shortage = self._next(self._cursor, None)
+        while shortage is not None and (most is None or len(found) < most):
+            if found and not self._go_together(found[0], shortage):
+                break
+            found.append(shortage)
+            shortage = self._next(shortage, None)
+        return found
+
+    def _go_together(self, first: Shortage, other: Shortage) -> bool:
+        if not self.serialised:
+            return True
+        group = self._group(first)
+        return self.protected and group is not None and group % 2 == 0 and group == self._group(other)
+
+    def _group(self, shortage: Shortage) -> int | None:
         """Return 1 to 8, or None under a user's own ordering rule, which has no groups."""
-        if self._office.ordering:
+        if self._backlog.ordering is not None:
             return None
-        return ordering.group(self._office.ledger, waiting.key[0], waiting.key[1])
+        return ordering.group(self._backlog.ledger, shortage.band)
 
-    def remaining(self, available: int | None = None) -> Iterator[Waiting]:
-        """Yield in order those still to be attempted, or only those that `available` might satisfy."""
-        key, window = self._cursor, self._office.ledger.day.window_open
-        while not self.over and (waiting := self._queue.first(key, available, window)):
-            key = waiting.key
-            if waiting.since < self._number and key not in self._ahead:
-                yield waiting
-
-    def sent(self) -> Iterator[Waiting]:
-        """Yield those that the desk has now: one of an old group, a whole young group, or all the rest."""
-        strict = self._office.ledger.static.settings.policy == "strict"
-        current = None
-        for index, waiting in enumerate(self.remaining()):
-            group = self.group(waiting)
-            if index and self.serialised and (strict or group is None or group % 2 or group != current):
-                return
-            current = group
-            yield waiting
-
-    def take(self, waiting: Waiting, in_order: bool) -> Attempt:
+    def take(self, shortage: Shortage, in_order: bool) -> Turn:
+        """Move on to one of those that were sent."""
         if in_order:
-            self._cursor = waiting.key
+            self._cursor = shortage
         else:
-            self._ahead.add(waiting.key)
-        self.rank += 1
-        return Attempt("credit", self.id, self.group(waiting), self.rank, self.serialised)
+            self._ahead = self._ahead or set()
+            self._ahead.add(shortage.sequence)
+        self._count_attempts(1)
+        attempt = Attempt("credit", self.id, self._group(shortage), self.rank, self.serialised)
+        turn = Turn(shortage.transaction, attempt)
+        turn.recycling, turn.shortage = self, shortage
+        return turn
 
-    def skip_hopeless(self) -> Waiting | None:
+    def skip_hopeless(self) -> Shortage | None:
         """Journal as one event the attempts that must fail, and return the next that may not."""
         available, queue = self.balance.amount, self._queue
-        hopeful = next(self.remaining(available), None)
-        count = queue.count_to(hopeful.key) - 1 if hopeful else len(queue)
+        hopeful = self._next(self._cursor, available)
+        count = queue.count() if hopeful is None else queue.count_to(hopeful) - 1
         if self._cursor is not None:
             count -= queue.count_to(self._cursor)
-        count = min(count, self.selected - self.rank - (hopeful is not None))
+        count = min(count, self._selected - self.rank - (0 if hopeful is None else 1))
         if count > 0 and not self.over:
-            named = islice(self.remaining(), min(count, _NAMED_MAX))
-            first = tuple([each.item.id for each in named if each is not hopeful])
-            self._office.record(Skipped(self.id, self.rank + 1, count, available, first))
-            self.rank += count
+            named, shortage = [], self._cursor
+            for _ in range(min(count, _NAMED_MAX)):
+                shortage = self._next(shortage, None)
+                if shortage is None:
+                    break
+                if shortage is not hopeful:
+                    named.append(shortage.sequence)
+            self._backlog.ledger.record(Skipped(self.id, self.rank + 1, count, available, tuple(named)))
+            self._count_attempts(count)
         return hopeful
 
-
-# Waits until the schedule gives a pass its turn. It returns whom to attempt, and whether that
-# keeps the order, or None when the pass is through.
-Turn = Callable[[Pass], Awaitable[tuple[Waiting, bool] | None]]
-
-
-class Coordinator:
-    def __init__(
-        self, office: Office, watch: Stopwatch, attempt: Callable[[Waiting, Any, Attempt], None]
-    ) -> None:
-        self._office, self._watch, self._attempt = office, watch, attempt
-
-    async def run(self, recycling: Pass, turn: Turn) -> None:
-        """See a pass through. The timeout ends its serialisation, never its recycling."""
-        protected = recycling.serialised and self._office.ledger.static.settings.policy == "t2s"
-        if protected:
-            deadline = self._watch.deadline(recycling.selected)
-            with trio.CancelScope() as protection:
-                while await self._step(recycling, turn):
-                    # The scope follows the engine's clock, which Trio's own deadlines cannot.
-                    if self._watch.elapsed() > deadline and any(recycling.remaining()):
-                        protection.cancel()
-                        await trio.lowlevel.checkpoint()
-            if protection.cancelled_caught:
-                recycling.serialised = protected = False
-                self._office.record(TimedOut(recycling.id))
-        while not protected and await self._step(recycling, turn):
-            pass
-        recycling.over = True
-
-    async def _step(self, recycling: Pass, turn: Turn) -> bool:
-        before = recycling.rank
-        chosen = await turn(recycling)
-        if chosen:
-            self._attempt(chosen[0], recycling.balance, recycling.take(*chosen))
-        self._watch.spend(recycling.rank - before)
-        return chosen is not None
+    def _count_attempts(self, count: int) -> None:
+        self.rank += count
+        self._backlog.clock.spend(count * self._backlog.attempt_cost_ns)

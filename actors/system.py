@@ -2,27 +2,30 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from functools import partial
 
+import trio
+
+from finality.actors.backlog import Backlog
+from finality.actors.clock import Clock
 from finality.actors.dispatcher import Dispatcher
 from finality.actors.intake import Outcome
-from finality.actors.office import Office
-from finality.actors.position import Position
+from finality.actors.position import Positions
+from finality.actors.reporter import Reporter
 from finality.actors.schedule import Schedule
-from finality.core import snapshot
-from finality.core.books import Books
-from finality.core.events import Opened, Reached, Redefined, Started
-from finality.core.ledger import Ledger
-from finality.core.market import Market
-from finality.core.ordering import Ordering
-from finality.core.orders import Funded, Order, refs_in
-from finality.core.redefinition import check_redefinition
-from finality.core.static_data import StaticData
-from finality.journal.replay import recall, recover, unshelve
+from finality.core.books import archive, snapshot
+from finality.core.books.balances import Books
+from finality.core.books.ledger import Ledger
+from finality.core.model.admitted import Admitted, Funded
+from finality.core.model.events import Opened, Reached, Redefined, Started
+from finality.core.model.market import Market
+from finality.core.model.static_data import StaticData
+from finality.core.rules.ordering import Ordering
+from finality.core.rules.redefinition import check_redefinition
+from finality.journal.recovery import recall, recover
 from finality.journal.writer import Writer
 
 SNAPSHOT_EVERY = 100_000  # Events, at the least.
-SWEEP_EVERY = 4096  # Ended instructions and requests.
+_BUFFERED_MAX = 65_536  # Events that a long cascade may keep from SQLite.
 
 
 class System:
@@ -31,73 +34,79 @@ class System:
         journal: Writer,
         market: Market | None,
         start: datetime,
-        *,
+        clock: Clock,
+        nursery: trio.Nursery,
         schedule: Schedule | None = None,
         ordering: Ordering | None = None,
-        real_time: bool = False,
     ) -> None:
         """Recover what the journal holds. A new one starts at `start`, and then needs `begin`."""
-        self.journal, self.schedule, self.fresh = journal, schedule, not journal.seq
-        self._office = office = Office(ordering)
-        books = Books(partial(Position, office))
-        self._snapshot_seq = 0
+        self.journal, self.fresh = journal, not journal.seq
+        self.positions = Positions()
         if self.fresh:
-            static = StaticData(market or Market())
-            rule = getattr(ordering, "__name__", type(ordering).__name__) if ordering else None
-            journal.pending.append(
-                opened := Opened(static.market, start, static.calendar.business_date(start), rule)
+            self.ledger = _open(
+                journal, StaticData(market or Market()), start, ordering, self.positions.books
             )
-            office.open(Ledger(opened, books), journal.pending)
-            for entry in static.calendar.timetable(opened.business_date):
-                if entry.at <= start:
-                    office.record(Reached(entry.milestone, entry.business_date))
+            self._snapshot_seq = 0
         else:
-            recovered, self._snapshot_seq = recover(journal, books)
-            office.open(recovered, journal.pending)
-            books.check_conservation()
-            if market and (static := StaticData(market)).market != office.ledger.static.market:
-                check_redefinition(office.ledger, static)
-                office.record(Redefined(static.market))
-        self.ledger, self._archived, self._requests_kept = office.ledger, bool(self._snapshot_seq), 0
-        self.dispatcher = Dispatcher(office, journal, schedule, real_time)
+            self.ledger, self._snapshot_seq = recover(journal, self.positions.books)
+            self.ledger.journal = journal.pending
+            self.ledger.books.check_conservation()
+            if market and (static := StaticData(market)).market != self.ledger.static.market:
+                check_redefinition(self.ledger, static)
+                self.ledger.redefine(Redefined(static.market))
+        self.reporter = Reporter(self.ledger, self.positions, journal)
+        backlog = Backlog(self.ledger, clock, ordering)
+        self.dispatcher = Dispatcher(backlog, self.positions, self.reporter, schedule or Schedule(), nursery)
 
     async def begin(self, opening: Sequence[Funded]) -> None:
-        await self.dispatcher.settle(opening)
-        self._office.record(Started())
+        await self.settle(opening)
+        self.ledger.record(Started())
 
-    async def settle(self, orders: Sequence[Order]) -> list[Outcome]:
-        if self._archived:
-            recall(self.journal, self.ledger, refs_in(orders))
-        return await self.dispatcher.settle(orders)
+    async def settle(self, commands: Sequence[Admitted]) -> list[Outcome]:
+        """Take in commands that arrive together, and return their outcomes once the engine is idle."""
+        self.recall(archive.refs_in(commands, own=True))
+        outcomes = self.dispatcher.receive(commands)
+        while self.dispatcher.work():
+            await self.dispatcher.checkpoint()
+            if len(self.journal.pending) > _BUFFERED_MAX:
+                self.journal.write()
+        return outcomes
 
-    def recall(self, refs: Sequence[str]) -> None:
+    def recall(self, refs: list[str]) -> None:
         """Make sure that the ledger has all that bears these references."""
-        unshelve(self.journal, self.ledger, refs)
-        if self._archived:
-            recall(self.journal, self.ledger, refs)
+        recall(self.journal, self.ledger, refs)
 
-    def commit(self) -> None:
-        """Make all that has happened durable. The engine is idle, so no pass is ever stored half done."""
-        ledger, register = self.ledger, self.ledger.register
+    def tidy(self) -> None:
+        """Before a commit, archive what has ended and take a snapshot, if either is due."""
+        ledger = self.ledger
         # A snapshot costs as much as what is open, so that much has to happen between two.
-        size = 10 * (len(ledger.open) + len(ledger.matching.unmatched) + ledger.books.count)
+        size = 10 * (ledger.register.open_count + len(ledger.matching.unmatched) + ledger.books.count)
         if ledger.seq - self._snapshot_seq >= SNAPSHOT_EVERY + size:
             self.take_snapshot()
-        elif (
-            len(register.shelf) + len(register.ended) + len(register.requests) - self._requests_kept
-            >= SWEEP_EVERY
-        ):
+        elif archive.is_sweep_due(ledger):
             self.sweep()
-        self.journal.commit()
 
-    def sweep(self, thorough: bool = False) -> None:
+    def sweep(self) -> None:
         """Move what has ended from memory to the archive."""
-        self.journal.archive(snapshot.retire(self.ledger, thorough))
-        self._archived, self._requests_kept = True, len(self.ledger.register.requests)
+        self.journal.archive(archive.retire(self.ledger))
 
     def take_snapshot(self) -> None:
         """Archive what is finished, and store the rest with the next commit."""
         self.ledger.books.check_conservation()
-        self.sweep(thorough=True)
+        self.sweep()
         self.journal.keep_snapshot("ledger", snapshot.VERSION, snapshot.capture(self.ledger))
         self._snapshot_seq = self.ledger.seq
+
+
+def _open(
+    journal: Writer, static: StaticData, start: datetime, ordering: Ordering | None, books: Books
+) -> Ledger:
+    rule = getattr(ordering, "__name__", type(ordering).__name__) if ordering else None
+    opened = Opened(static.market, start, static.calendar.business_date(start), rule)
+    journal.pending.append(opened)
+    ledger = Ledger(opened, books)
+    ledger.journal = journal.pending
+    for timing in static.calendar.timetable(opened.business_date):
+        if timing.at <= start:
+            ledger.reach(Reached(timing.milestone, timing.business_date))
+    return ledger

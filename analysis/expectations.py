@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from finality.core.values import suggest
+from finality.core.model.values import suggest
 
 _NUMBERS = {"quantity", "amount", "remaining", "remaining_amount", "credit", "sub_balances"}
 # Rows of these are found by their key, and the others may be left out. Other lists are compared whole.

@@ -8,12 +8,12 @@ import msgspec
 from finality.analysis import result
 from finality.analysis.audit.ranks import group_of, rank_of
 from finality.analysis.stored import Progress, Stored, open_journal, with_progress
-from finality.core import events, orders
-from finality.core.books import CONDITIONAL
-from finality.core.events import Attempt, Lack, Place
-from finality.core.instructions import Instruction, Transaction, assets_of, sizes_of
-from finality.core.ledger import Ledger
-from finality.core.links import settling_with
+from finality.core.books.balances import CONDITIONAL
+from finality.core.books.instructions import Instruction, Transaction, assets_of, sizes_of
+from finality.core.books.ledger import Ledger
+from finality.core.books.links import settling_with
+from finality.core.model import admitted, events
+from finality.core.model.events import Attempt, Lack, Place
 from finality.journal.replay import Replay
 
 Entry = dict[str, Any]
@@ -72,21 +72,41 @@ class Log:
         self._ledger = ledger
         self._passes: dict[int, Place] = {}
         self._renderers: dict[type, Callable[[Any], Iterator[Entry]]] = {
-            kind: getattr(self, f"_on_{kind.__name__.lower()}", self._as_it_stands)
-            for kind in events.AnyEvent.__args__
+            events.Booked: self._on_booked,
+            events.Failed: self._on_failed,
+            events.Covered: self._on_covered,
+            events.Skipped: self._on_skipped,
+            events.PassStarted: self._on_passstarted,
+            events.TimedOut: self._on_timedout,
+            events.Lacking: self._on_lacking,
+            events.Advised: self._on_advised,
+            admitted.Traded: self._on_traded,
+            admitted.Funded: self._on_funded,
+            events.Matched: self._on_matched,
+            events.Rejected: self._on_rejected,
+            events.Held: self._on_held,
+            events.Cleared: self._on_cleared,
+            admitted.Limited: self._on_limited,
+            events.Reported: self._on_reported,
+            events.Opened: self._on_opened,
+            admitted.Timed: self._on_timed,
+            admitted.Instructed: self._on_traded,
+            admitted.Restricted: self._on_traded,
+            admitted.Transferred: self._on_traded,
+            events.Redefined: self._on_opened,
         }
 
-    def entries(self, event: orders.Event) -> list[Entry]:
+    def entries(self, event: admitted.Event) -> list[Entry]:
         day = self._ledger.day
         stamp = {"seq": self._ledger.seq, "time": day.now.isoformat(), "business_date": day.today.isoformat()}
-        return [stamp | entry for entry in self._renderers[type(event)](event)]
+        return [stamp | entry for entry in self._renderers.get(type(event), self._as_it_stands)(event)]
 
     def _named(self, id: int) -> Entry:
         instruction = self._ledger.register[id]
         return {"ref": instruction.ref, "account": instruction.account}
 
     def _sizes(self, instruction: Instruction, quantity: int, amount: int) -> Entry:
-        (isin, currency), static = assets_of(instruction.order), self._ledger.static
+        (isin, currency), static = assets_of(instruction.command), self._ledger.static
         return {
             "isin": isin,
             "quantity": static.quantity_text(isin, quantity) if isin else "0",
@@ -141,7 +161,8 @@ class Log:
 
     def _on_covered(self, event: events.Covered) -> Iterator[Entry]:
         transaction = self._ledger.transaction(event.transaction)
-        yield self._attempt(transaction, event.attempt, "failed", lacks=transaction.lacks[-1:])
+        lacks = tuple(each.lack for each in transaction.shortages[-1:])  # One stands for the many.
+        yield self._attempt(transaction, event.attempt, "failed", lacks=lacks)
 
     def _on_skipped(self, event: events.Skipped) -> Iterator[Entry]:
         ledger, place = self._ledger, self._passes[event.recycling]
@@ -149,7 +170,7 @@ class Log:
             group = (
                 None if ledger.opened.ordering else group_of(ledger, rank_of(settling_with(transaction), 0))
             )
-            needs = (lack.need for lack in transaction.lacks if lack.place == place)
+            needs = (each.need for each in transaction.shortages if each.balance.place == place)
             lacks = tuple(Lack(place, need, event.available) for need in needs)
             yield self._attempt(
                 transaction, Attempt("credit", event.recycling, group, rank), "failed", lacks=lacks
@@ -190,25 +211,23 @@ class Log:
             "counterparty_reasons": list(event.receipt),
         }
 
-    def _on_traded(self, order: orders.Acceptance) -> Iterator[Entry]:
+    def _on_traded(self, command: admitted.Acceptance) -> Iterator[Entry]:
         instruction = self._ledger.register[self._ledger.seq]
         yield {
             "event": "accepted",
             **self._named(instruction.id),
-            **self._sizes(instruction, *sizes_of(order)),
+            **self._sizes(instruction, *sizes_of(command)),
             "isd": instruction.isd.isoformat(),
             "priority": instruction.options.priority,
         }
 
-    _on_instructed = _on_restricted = _on_transferred = _on_traded
-
-    def _on_funded(self, order: orders.Funded) -> Iterator[Entry]:
-        ledger, place = self._ledger, Place(order.account, order.asset, order.cash)
+    def _on_funded(self, command: admitted.Funded) -> Iterator[Entry]:
+        ledger, place = self._ledger, Place(command.account, command.asset, command.cash)
         yield {
-            "event": "withdrawal" if order.size < 0 else "deposit",
-            "ref": order.ref,
+            "event": "withdrawal" if command.size < 0 else "deposit",
+            "ref": command.ref,
             **place_fields(place),
-            "size": size_text(ledger, place, abs(order.size)),
+            "size": size_text(ledger, place, abs(command.size)),
             "available": size_text(ledger, place, ledger.books.amount(place)),
         }
 
@@ -226,9 +245,9 @@ class Log:
     def _on_cleared(self, event: events.Cleared) -> Iterator[Entry]:
         yield {"event": "cleared", **self._named(event.transaction)}
 
-    def _on_limited(self, order: orders.Limited) -> Iterator[Entry]:
-        limit = self._ledger.static.amount_text(order.currency, order.limit)
-        yield next(self._as_it_stands(order)) | {"limit": limit}
+    def _on_limited(self, command: admitted.Limited) -> Iterator[Entry]:
+        limit = self._ledger.static.amount_text(command.currency, command.limit)
+        yield next(self._as_it_stands(command)) | {"limit": limit}
 
     def _on_reported(self, event: events.Reported) -> Iterator[Entry]:
         yield next(self._as_it_stands(event)) | {"items": len(event.items)}
@@ -237,13 +256,11 @@ class Log:
         settings, ordering = event.market.settings, self._ledger.opened.ordering
         yield {"event": type(event).__name__.lower(), "policy": settings.policy, "ordering": ordering}
 
-    _on_redefined = _on_opened
-
-    def _on_timed(self, order: orders.Timed) -> Iterator[Entry]:
+    def _on_timed(self, command: admitted.Timed) -> Iterator[Entry]:
         """Every entry carries the time."""
         return iter(())
 
-    def _as_it_stands(self, event: orders.Event) -> Iterator[Entry]:
+    def _as_it_stands(self, event: admitted.Event) -> Iterator[Entry]:
         entry = {"event": type(event).__name__.lower(), **msgspec.structs.asdict(event)}
         if instruction := entry.pop("instruction", None):
             entry |= self._named(instruction)

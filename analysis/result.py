@@ -6,12 +6,12 @@ from typing import Any
 
 import msgspec
 
-from finality.core.books import CREDIT
-from finality.core.events import Booked, Decided, Place, Rejected, Reported
-from finality.core.instructions import Instruction, assets_of
-from finality.core.ledger import Ledger
-from finality.core.lifecycle import Status
-from finality.core.orders import Requested, Traded
+from finality.core.books.balances import CREDIT
+from finality.core.books.instructions import Instruction, assets_of
+from finality.core.books.ledger import Ledger
+from finality.core.model.admitted import Requested, Traded
+from finality.core.model.events import Booked, Decided, Place, Rejected, Reported
+from finality.core.model.lifecycle import Status
 from finality.journal.reader import Reader
 from finality.journal.replay import Replay
 
@@ -112,7 +112,7 @@ def _keys(book: dict[str, dict[str, Any]], account: str | None) -> Iterator[tupl
 
 def state_of(ledger: Ledger, instruction: Instruction) -> InstructionState:
     quantity, amount = sizes(ledger, instruction, *instruction.remaining)
-    is_cash = assets_of(instruction.order)[0] is None
+    is_cash = assets_of(instruction.command)[0] is None
     status, reasons = instruction.status, instruction.reasons
     return InstructionState(
         instruction.ref, instruction.account, status, reasons, amount if is_cash else quantity, amount
@@ -121,7 +121,7 @@ def state_of(ledger: Ledger, instruction: Instruction) -> InstructionState:
 
 def sizes(ledger: Ledger, instruction: Instruction, quantity: int, amount: int) -> tuple[Decimal, Decimal]:
     """Turn minor units of an instruction's security and currency into decimals."""
-    isin, currency = assets_of(instruction.order)
+    isin, currency = assets_of(instruction.command)
     return Decimal(ledger.static.quantity_text(isin, quantity)) if isin and quantity else _ZERO, Decimal(
         ledger.static.amount_text(currency, amount)
     )
@@ -131,7 +131,9 @@ def rejection(ledger: Ledger, event: Rejected | Decided) -> Rejection:
     """A refused request goes by the reference of the instruction that it was about."""
     if isinstance(event, Decided):
         return Rejection(ledger.register[event.instruction].ref, event.code or "OTHR", event.message or "")
-    ref = event.order.target if isinstance(event.order, Requested) else getattr(event.order, "ref", None)
+    ref = (
+        event.command.target if isinstance(event.command, Requested) else getattr(event.command, "ref", None)
+    )
     return Rejection(ref, event.code, event.message)
 
 
@@ -149,8 +151,8 @@ def outcome(reader: Reader) -> Outcome:
             result.rejected.append(rejection(ledger, event))
         elif type(event) is Reported:
             result.reports.append({**msgspec.structs.asdict(event), "activity": bool(event.items)})
-    for instruction in ledger.register.instructions.values():
-        buyer = instruction.counterpart if type(instruction.order) is Traded else None
+    for instruction in ledger.register.instructions:
+        buyer = instruction.counterpart if type(instruction.command) is Traded else None
         result.instructions.extend(state_of(ledger, side) for side in (instruction, buyer) if side)
     result.positions.extend(positions(ledger))
     result.cash.extend(cash_balances(ledger))

@@ -6,14 +6,14 @@ from typing import Any, get_args
 import msgspec
 from msgspec.structs import asdict, replace
 
-from finality.core import values
-from finality.core.errors import InputError
-from finality.core.events import Reported
-from finality.core.ledger import Ledger
-from finality.core.orders import REPORT_KINDS, Mode
+from finality.actors.reporter import replayed
+from finality.core.books.ledger import Ledger
+from finality.core.model import values
+from finality.core.model.admitted import REPORT_KINDS, Mode
+from finality.core.model.errors import InputError
+from finality.core.model.events import Reported
 from finality.core.statements.statements import Statements
 from finality.journal.reader import Reader
-from finality.journal.replay import Replay
 
 
 class Statement(msgspec.Struct, frozen=True):
@@ -77,13 +77,11 @@ def stored(
 ) -> tuple[Statement, Ledger]:
     """Answer a query at the end of a journal, and return the ledger too."""
     values.code(kind, REPORT_KINDS, "kind")
-    replay = Replay(reader)
-    statements = Statements(replay.ledger)
-    ledger = replay.finish()
+    statements, ledger = replayed(reader)
     statement = query(ledger, statements, kind, account, delta, recipient)
     known = {*ledger.static.accounts, *ledger.static.parties, *ledger.books.positions, *ledger.books.cash}
     if not statement.items and account not in known:
-        known.update(instruction.account for instruction in ledger.register.instructions.values())
+        known.update(instruction.account for instruction in ledger.register.instructions)
         if account not in known:
             raise InputError(f"the run has no account {account!r}{values.suggest(account, known)}", "account")
     return statement, ledger

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime, time
 from typing import Protocol, TypeVar
 
-from finality.core import values
+from finality.core.model import values
 from finality.journal.reader import Reader
 
 Progress = Callable[[int, int], None]  # Called with the events read, and the number in all.

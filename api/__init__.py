@@ -4,6 +4,7 @@ The names in `__all__` are the whole public surface. Each is imported on first u
 importing the package is quick and starts nothing.
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from finality.analysis.result import Booking, Cash, InstructionState, Position, Rejection
     from finality.analysis.statement import Statement
     from finality.analysis.statistics.summary import statistics
-    from finality.core.commands import (
+    from finality.core.model.commands import (
         Amend,
         At,
         Block,
@@ -41,11 +42,17 @@ if TYPE_CHECKING:
         Unblock,
         Withdraw,
     )
-    from finality.core.errors import EngineStopped, FinalityError, InputError, InvariantBroken, JournalError
-    from finality.core.market import Account, CreditLine, CsdLink, Currency, Market, Price, Security
-    from finality.core.ordering import Queued
-    from finality.core.scenario import Scenario
-    from finality.core.settings import Settings
+    from finality.core.model.errors import (
+        EngineStopped,
+        FinalityError,
+        InputError,
+        InvariantBroken,
+        JournalError,
+    )
+    from finality.core.model.market import Account, CreditLine, CsdLink, Currency, Market, Price, Security
+    from finality.core.model.scenario import Scenario
+    from finality.core.model.settings import Settings
+    from finality.core.rules.ordering import Queued
     from finality.formats.csdr.reports import annual_fails, fails, penalties
     from finality.formats.csdr.xml import fails_xml
     from finality.formats.load import load
@@ -54,6 +61,11 @@ if TYPE_CHECKING:
     from finality.lab.sweep import sweep
 
 __version__ = "0.1.0"
+
+if os.environ.get("FINALITY_PURE") == "1":
+    from finality._pure import prefer_source
+
+    prefer_source()
 
 __all__ = [
     "BUILD", "Account", "Amend", "At", "Block", "BlockingEngine", "Booking", "Cancel", "Cash", "Command",
@@ -79,13 +91,13 @@ _HOMES = {
     "analysis.result": "Booking Cash InstructionState Position Rejection",
     "analysis.statement": "Statement",
     "analysis.statistics.summary": "statistics",
-    "core.commands": "Amend At Block Cancel Command Deposit Hold Instruct Limit Pool "
+    "core.model.commands": "Amend At Block Cancel Command Deposit Hold Instruct Limit Pool "
     "Release Report Restrict Subscribe Together Trade Transfer Unblock Withdraw",
-    "core.errors": "EngineStopped FinalityError InputError InvariantBroken JournalError",
-    "core.market": "Account CreditLine CsdLink Currency Market Price Security",
-    "core.ordering": "Queued",
-    "core.scenario": "Scenario",
-    "core.settings": "Settings",
+    "core.model.errors": "EngineStopped FinalityError InputError InvariantBroken JournalError",
+    "core.model.market": "Account CreditLine CsdLink Currency Market Price Security",
+    "core.rules.ordering": "Queued",
+    "core.model.scenario": "Scenario",
+    "core.model.settings": "Settings",
     "formats.csdr.reports": "annual_fails fails penalties",
     "formats.csdr.xml": "fails_xml",
     "formats.load": "load",

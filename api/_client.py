@@ -8,21 +8,23 @@ from itertools import islice
 from typing import Any, Literal, NamedTuple
 
 import msgspec
+import trio
 
-from finality._host import COMMIT_SIZE, Host, Work, wall_time
+from finality._host import COMMIT_SIZE, Answer, Host, Work, wall_time
 from finality._waiters import Waiters
+from finality.actors.clock import Clock
 from finality.actors.intake import Outcome
 from finality.actors.system import System
 from finality.analysis import result, statement
-from finality.core import values
-from finality.core.admission import Admission
-from finality.core.commands import Command, Together
-from finality.core.errors import EngineStopped, InputError
-from finality.core.events import Repeated
-from finality.core.instructions import Instruction
-from finality.core.market import Market
-from finality.core.ordering import Ordering
-from finality.core.orders import Order, Timed
+from finality.core.books.instructions import Instruction
+from finality.core.model import values
+from finality.core.model.admission import Admission
+from finality.core.model.admitted import Admitted, Timed
+from finality.core.model.commands import Command, Together
+from finality.core.model.errors import EngineStopped, InputError
+from finality.core.model.events import Repeated
+from finality.core.model.market import Market
+from finality.core.rules.ordering import Ordering
 from finality.journal.layout import RUN
 from finality.journal.writer import Writer
 
@@ -70,12 +72,10 @@ class Client:
         self._admission: Admission | None = None
         begins = None if start is None else values.moment(start, "start")
 
-        async def open_system() -> System:
+        async def open_system(elapsed: Clock, nursery: trio.Nursery) -> System:
             journal = Writer(path)
             try:
-                system = System(
-                    journal, market, begins or wall_time(), ordering=ordering, real_time=self._real_time
-                )
+                system = System(journal, market, begins or wall_time(), elapsed, nursery, ordering=ordering)
                 if system.fresh:
                     await system.begin(())
             except BaseException:
@@ -100,33 +100,36 @@ class Client:
             raise EngineStopped("the engine is not open: use it in a `with` block")
         return self._admission
 
-    def _submissions(self, commands: Iterable[Command], single: bool = False) -> list[tuple[Work, int]]:
+    def _submissions(
+        self, commands: Iterable[Command], single: bool = False
+    ) -> list[tuple[Work[list[Outcome]], int]]:
         """Check every command before any is sent, so that a batch with a fault has no effect."""
-        admit, orders = self._ready().order, list[Order]()
+        admit = self._ready().admit
+        admitted: list[Admitted] = []
         try:
             for command in commands:
-                orders.append(admit(command))
+                admitted.append(admit(command))
         except InputError as error:
             hint = InputError("give its steps to submit_batch") if isinstance(command, Together) else error
-            raise (hint if single else hint.within(f"commands[{len(orders)}]")) from None
-        if self._real_time and any(type(order) is Timed for order in orders):
+            raise (hint if single else hint.within(f"commands[{len(admitted)}]")) from None
+        if self._real_time and Timed in map(type, admitted):
             raise InputError("the real clock cannot be moved: open the engine with a start", "at")
-        portions = (orders[first : first + COMMIT_SIZE] for first in range(0, len(orders), COMMIT_SIZE))
+        portions = [admitted[first : first + COMMIT_SIZE] for first in range(0, len(admitted), COMMIT_SIZE)]
         return [(_submit(portion), len(portion)) for portion in portions]
 
-    def _submit_orders(self, orders: Sequence[Order]) -> list[Outcome]:
-        """Block until orders that have been admitted already are durable."""
-        return list(self._host.call(_submit(orders), len(orders)))
+    def _submit_admitted(self, commands: Sequence[Admitted]) -> list[Outcome]:
+        """Block until commands that have been admitted already are durable."""
+        return self._host.call(_submit(commands), len(commands))
 
-    def _query(self, ask: Callable[..., Any], *arguments: object) -> Work:
+    def _query(self, ask: Callable[..., Answer], *arguments: object) -> Work[Answer]:
         self._ready()
 
-        async def work(system: System) -> Any:
+        async def work(system: System) -> Answer:
             return ask(system.ledger, *arguments)
 
         return work
 
-    def _instructions(self, ref: str, account: str | None) -> Work:
+    def _instructions(self, ref: str, account: str | None) -> Work[list[result.InstructionState]]:
         self._ready()
 
         async def work(system: System) -> list[result.InstructionState]:
@@ -134,24 +137,26 @@ class Client:
 
         return work
 
-    def _statement(self, kind: str, account: str, delta: bool, recipient: str | None) -> Work:
+    def _statement(
+        self, kind: str, account: str, delta: bool, recipient: str | None
+    ) -> Work[statement.Statement]:
         self._ready()
 
         async def work(system: System) -> statement.Statement:
-            statements = system.dispatcher.reporter.statements
+            statements = system.reporter.statements
             return statement.query(system.ledger, statements, kind, account, delta, recipient)
 
         return work
 
-    def _reported(self, receipt: Receipt) -> Work:
+    def _reported(self, receipt: Receipt) -> Work[statement.Statement]:
         self._ready()
 
         async def work(system: System) -> statement.Statement:
-            return statement.sent(system.journal, receipt.seq)
+            return statement.sent(system.journal.view(), receipt.seq)
 
         return work
 
-    def _watch(self, ref: str, account: str | None, ended: Future[Any]) -> Work:
+    def _watch(self, ref: str, account: str | None, ended: Future[Any]) -> Work[None]:
         self._ready()
 
         async def work(system: System) -> None:
@@ -170,7 +175,7 @@ class Client:
         opened = self._host.opened
         return opened.done() and not self._host.stopped().__cause__ and opened.result().ledger.seq < seq
 
-    def _events(self, start: int, more: Future[Any]) -> Work:
+    def _events(self, start: int, more: Future[Any]) -> Work[list[tuple[int, Any]]]:
         """Read the next events from the journal. If there are none, `more` is resolved when there are."""
         self._ready()
 
@@ -178,15 +183,15 @@ class Client:
             if start > system.ledger.seq:
                 self._waiters.await_events(system, more)
                 return []
-            system.journal.write()
-            return list(islice(system.journal.events(max(start, 1)), RUN))
+            with system.journal.view() as reader:
+                return list(islice(reader.events(max(start, 1)), RUN))
 
         return work
 
 
-def _submit(orders: Sequence[Order]) -> Work:
+def _submit(commands: Sequence[Admitted]) -> Work[list[Outcome]]:
     async def work(system: System) -> list[Outcome]:
-        return await system.settle(orders)
+        return await system.settle(commands)
 
     return work
 

@@ -1,20 +1,21 @@
 """The two ways to embed the engine. They have the same methods, awaited in one and blocking in the other."""
 
-import asyncio
 from collections.abc import AsyncIterator, Iterable, Iterator
 from concurrent.futures import Future
-from contextlib import suppress
-from typing import Any, Self
+from contextlib import contextmanager, nullcontext
+from typing import Self
 
 import trio
 
 from finality._client import Client, JournalEvent, Receipt, journal_event, receipt
-from finality._host import Work
+from finality._host import Answer, Work
+from finality._loops import until_done
+from finality.actors.intake import Outcome
 from finality.analysis import result
 from finality.analysis.result import Cash, InstructionState, Position
 from finality.analysis.statement import Statement
-from finality.core.commands import Command
-from finality.core.errors import EngineStopped
+from finality.core.model.commands import Command
+from finality.core.model.errors import EngineStopped
 
 
 class Engine(Client):
@@ -31,8 +32,10 @@ class Engine(Client):
 
     async def __aexit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         ended = self._host.close()
-        with suppress(Exception if error else ()):  # type: ignore[arg-type]  # The block's own error comes first.
-            await _awaited(ended, shielded=True)
+        with trio.CancelScope(shield=True) if trio.lowlevel.in_trio_task() else nullcontext():
+            await until_done(ended)
+        if error is None:  # The block's own error comes first.
+            ended.result()
 
     async def submit(self, command: Command) -> Receipt:
         """Return once the command is accepted or refused, durably. It may settle later."""
@@ -41,36 +44,39 @@ class Engine(Client):
 
     async def submit_batch(self, commands: Iterable[Command]) -> list[Receipt]:
         """Submit many in order, sharing commits. If any is unusable, none is sent."""
-        return [receipt(each) for work in self._submissions(commands) for each in await self._call(*work)]
+        with _portions_sent() as sent:
+            for work, size in self._submissions(commands):
+                sent.append(await self._send(work, size))
+            return [receipt(each) for portion in sent for each in await _awaited(portion, withdraws=False)]
 
     async def settled(self, ref: str, account: str | None = None) -> InstructionState:
         """Wait until an instruction has ended. Its `status` says whether it settled or was cancelled."""
         ended: Future[InstructionState] = Future()
         await self._call(self._watch(ref, account, ended))
-        return await _awaited(ended)  # type: ignore[no-any-return]
+        return await _awaited(ended)
 
     async def instructions(self, ref: str, account: str | None = None) -> list[InstructionState]:
         """Return the instructions with a reference. A trade has two."""
         return list(await self._call(self._instructions(ref, account)))
 
     async def position(self, account: str, isin: str) -> Position:
-        return await self._call(self._query(result.position, account, isin))  # type: ignore[no-any-return]
+        return await self._call(self._query(result.position, account, isin))
 
     async def positions(self, account: str | None = None) -> list[Position]:
         return list(await self._call(self._query(result.positions, account)))
 
     async def cash(self, account: str, currency: str = "EUR") -> Cash:
-        return await self._call(self._query(result.cash, account, currency))  # type: ignore[no-any-return]
+        return await self._call(self._query(result.cash, account, currency))
 
     async def statement(
         self, kind: str, account: str, delta: bool = False, recipient: str | None = None
     ) -> Statement:
         """Return what a statement would say now. Unlike a `Report` command, it moves no baseline."""
-        return await self._call(self._statement(kind, account, delta, recipient))  # type: ignore[no-any-return]
+        return await self._call(self._statement(kind, account, delta, recipient))
 
     async def reported(self, receipt: Receipt) -> Statement:
         """Return the statement that a `Report` command sent."""
-        return await self._call(self._reported(receipt))  # type: ignore[no-any-return]
+        return await self._call(self._reported(receipt))
 
     async def events(self, start: int = 1, *, follow: bool = True) -> AsyncIterator[JournalEvent]:
         """Yield the durable events from number `start`, and with `follow` go on until the engine closes."""
@@ -89,10 +95,13 @@ class Engine(Client):
                 more.cancel()
                 return
 
-    async def _call(self, work: Work, size: int = 0) -> Any:
+    async def _send(self, work: Work[Answer], size: int) -> Future[Answer]:
         while not (offered := self._host.offer(work, size))[0]:
             await _awaited(offered[1])
-        return await _awaited(offered[1])
+        return offered[1]
+
+    async def _call(self, work: Work[Answer], size: int = 0) -> Answer:
+        return await _awaited(await self._send(work, size))
 
 
 class BlockingEngine(Client):
@@ -115,7 +124,10 @@ class BlockingEngine(Client):
         return receipt(self._host.call(work, size)[0])
 
     def submit_batch(self, commands: Iterable[Command]) -> list[Receipt]:
-        return [receipt(each) for work in self._submissions(commands) for each in self._host.call(*work)]
+        with _portions_sent() as sent:
+            for work, size in self._submissions(commands):
+                sent.append(self._host.send(work, size))
+            return [receipt(each) for portion in sent for each in portion.result()]
 
     def settled(self, ref: str, account: str | None = None, timeout: float | None = None) -> InstructionState:
         """Raises `TimeoutError` after `timeout` seconds, which changes nothing in the engine."""
@@ -130,21 +142,21 @@ class BlockingEngine(Client):
         return list(self._host.call(self._instructions(ref, account)))
 
     def position(self, account: str, isin: str) -> Position:
-        return self._host.call(self._query(result.position, account, isin))  # type: ignore[no-any-return]
+        return self._host.call(self._query(result.position, account, isin))
 
     def positions(self, account: str | None = None) -> list[Position]:
         return list(self._host.call(self._query(result.positions, account)))
 
     def cash(self, account: str, currency: str = "EUR") -> Cash:
-        return self._host.call(self._query(result.cash, account, currency))  # type: ignore[no-any-return]
+        return self._host.call(self._query(result.cash, account, currency))
 
     def statement(
         self, kind: str, account: str, delta: bool = False, recipient: str | None = None
     ) -> Statement:
-        return self._host.call(self._statement(kind, account, delta, recipient))  # type: ignore[no-any-return]
+        return self._host.call(self._statement(kind, account, delta, recipient))
 
     def reported(self, receipt: Receipt) -> Statement:
-        return self._host.call(self._reported(receipt))  # type: ignore[no-any-return]
+        return self._host.call(self._reported(receipt))
 
     def events(self, start: int = 1, *, follow: bool = True) -> Iterator[JournalEvent]:
         while True:
@@ -163,20 +175,22 @@ class BlockingEngine(Client):
                 return
 
 
-async def _awaited(future: Future[Any], shielded: bool = False) -> Any:
-    """Wait for a future in the caller's own loop. Cancelling withdraws a job that has not begun."""
-    if not trio.lowlevel.in_trio_task():
-        return await asyncio.wrap_future(future)
-    done, token = trio.Event(), trio.lowlevel.current_trio_token()
-
-    def wake(_: object) -> None:
-        with suppress(trio.RunFinishedError):
-            token.run_sync_soon(done.set)
-
-    future.add_done_callback(wake)
+@contextmanager
+def _portions_sent() -> Iterator[list[Future[list[Outcome]]]]:
+    """A batch's portions are queued together, so that one is settled while the one before is synced."""
+    sent: list[Future[list[Outcome]]] = []
     try:
-        with trio.CancelScope(shield=shielded):
-            await done.wait()
+        yield sent
     finally:
-        future.cancel()
+        for portion in reversed(sent):  # From the end, so that what goes through has no gap.
+            portion.cancel()
+
+
+async def _awaited(future: Future[Answer], withdraws: bool = True) -> Answer:
+    """Wait for a future in the caller's own loop. Cancelling `withdraws` a job that has not begun."""
+    try:
+        await until_done(future)
+    finally:
+        if withdraws:
+            future.cancel()
     return future.result()

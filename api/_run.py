@@ -2,30 +2,36 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future
 from datetime import date, datetime
 from functools import cached_property, partial
 from itertools import chain, islice
 from typing import Any
 
 import msgspec
+import trio
 
-from finality._host import COMMIT_SIZE, Host
+from finality._host import COMMIT_SIZE, Host, Work
 from finality._speedups import BUILD
-from finality.actors import schedule as schedules
+from finality.actors import interleaving
+from finality.actors.clock import Clock
+from finality.actors.interleaving import Interleaving
 from finality.actors.system import System
 from finality.analysis import result
 from finality.analysis.expectations import unmet
-from finality.core.errors import EngineStopped, InputError, JournalError
-from finality.core.events import Decided, Rejected
-from finality.core.ledger import Ledger
-from finality.core.ordering import Ordering
-from finality.core.orders import Order, Step, Timed
-from finality.core.scenario import Scenario
+from finality.core.books.ledger import Ledger
+from finality.core.model.admitted import Admitted, Step, Timed
+from finality.core.model.errors import EngineStopped, InputError, JournalError
+from finality.core.model.events import Decided, Rejected
+from finality.core.model.scenario import Scenario
+from finality.core.rules.ordering import Ordering
 from finality.journal.reader import Reader
 from finality.journal.writer import Writer
 
 SAMPLE_SIZE = 12
+_IN_FLIGHT = 3  # Portions: one being synced, one being settled, and one waiting.
 Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 
@@ -83,10 +89,10 @@ class Result:
     def counts(self) -> dict[str, int]:
         """How many transactions ended in each status, with rejections, retries and partial bookings."""
         ledger, tally = self._ledger, self._ledger.tally
-        failing = sum(transaction.status == "failing" for transaction in ledger.open.values())
+        failing = sum(transaction.status == "failing" for transaction in ledger.register.open())
         return {
             "settled": tally.settled,
-            "pending": len(ledger.open) - failing,
+            "pending": ledger.register.open_count - failing,
             "failing": failing,
             "unmatched": len(ledger.matching.unmatched),
             "cancelled": tally.cancelled,
@@ -97,7 +103,7 @@ class Result:
 
     def _unsettled(self, most: int) -> list[result.InstructionState]:
         """Return the first open instructions, without reading the journal."""
-        matched = (side for transaction in self._ledger.open.values() for side in transaction.sides)
+        matched = (side for transaction in self._ledger.register.open() for side in transaction.sides)
         return [
             result.state_of(self._ledger, each)
             for each in islice(chain(matched, self._ledger.matching), most)
@@ -123,7 +129,7 @@ def run(
     *,
     out: str | os.PathLike[str] | None = None,
     settings: Mapping[str, object] | None = None,
-    schedule: str | schedules.Schedule | None = None,
+    schedule: str | Interleaving | None = None,
     ordering: Ordering | None = None,
     until: date | datetime | str | None = None,
     resume: bool = False,
@@ -132,32 +138,32 @@ def run(
     """Settle a scenario, a file or a folder of tables. It blocks, and works in a notebook too.
 
     With `out` the journal is kept there, and an existing one is only ever resumed. `progress` is
-    called with the number of orders done and the number in all.
+    called with the number of commands done and the number in all.
     """
     scenario = as_scenario(source, settings, until)
     _check_times(scenario)
-    chooser = schedule if isinstance(schedule, schedules.Schedule) else schedules.parse(schedule)
+    chooser = schedule if isinstance(schedule, Interleaving) else interleaving.parse(schedule)
     if resume and out is None:
         raise InputError("resuming needs the folder of the interrupted run", "out")
     digest = input_hash(scenario) + (chooser.name if chooser else "") if out else ""
     journal, refused = Writer(out), list[result.Rejection]()
 
-    async def open_system() -> System:
-        system = System(journal, scenario.market, scenario.start, schedule=chooser, ordering=ordering)
+    async def open_system(clock: Clock, nursery: trio.Nursery) -> System:
+        system = System(journal, scenario.market, scenario.start, clock, nursery, chooser, ordering)
         if system.fresh:
             await system.begin(scenario.opening)
             journal.keep_note("input", digest)
         return system
 
-    host = Host(open_system, COMMIT_SIZE, real_time=False)
+    host = Host(open_system, _IN_FLIGHT * COMMIT_SIZE, real_time=False)
     try:
         done = _resume_point(journal, resume, digest, chooser)
         total = sum(len(step) if isinstance(step, list) else 1 for step in scenario.steps)
         host.start()
         try:
             system = host.opened.result()
-            for reached, steps in _portions(scenario.steps, done, divisible=chooser is None):
-                host.call(partial(_feed, steps, reached, refused))
+            portions = _portions(scenario.steps, done, divisible=chooser is None)
+            for reached in _in_flight(host, (partial(_feed, *each, chooser, refused) for each in portions)):
                 if progress:
                     progress(reached, total)
         except EngineStopped:
@@ -193,16 +199,16 @@ def input_hash(scenario: Scenario) -> str:
 def _check_times(scenario: Scenario) -> None:
     now = scenario.start
     for index, step in enumerate(scenario.steps):
-        for order in step if isinstance(step, list) else (step,):
-            if type(order) is Timed:
-                if order.at < now:
+        for command in step if isinstance(step, list) else (step,):
+            if type(command) is Timed:
+                if command.at < now:
                     raise InputError(
-                        f"the clock cannot go back from {now} to {order.at}", f"steps[{index}], at"
+                        f"the clock cannot go back from {now} to {command.at}", f"steps[{index}], at"
                     )
-                now = order.at
+                now = command.at
 
 
-def _resume_point(journal: Writer, resume: bool, digest: str, chooser: schedules.Schedule | None) -> int:
+def _resume_point(journal: Writer, resume: bool, digest: str, chooser: Interleaving | None) -> int:
     if not journal.seq:
         return 0
     if not resume:
@@ -215,15 +221,17 @@ def _resume_point(journal: Writer, resume: bool, digest: str, chooser: schedules
     return int(done)
 
 
-def _portions(steps: Sequence[Step], skip: int, divisible: bool) -> Iterator[tuple[int, list[list[Order]]]]:
-    """Cut the steps after the first `skip` orders into commits, each with the count up to its end."""
-    portion: list[list[Order]] = []
+def _portions(
+    steps: Sequence[Step], skip: int, divisible: bool
+) -> Iterator[tuple[int, list[list[Admitted]]]]:
+    """Cut the steps after the first `skip` commands into commits, each with the count up to its end."""
+    portion: list[list[Admitted]] = []
     reached = size = 0
     for step in steps:
-        orders = step if isinstance(step, list) else [step]
-        stride = COMMIT_SIZE if divisible else len(orders) or 1
-        for offset in range(0, len(orders), stride):
-            piece = orders[offset : offset + stride]
+        commands = step if isinstance(step, list) else [step]
+        stride = COMMIT_SIZE if divisible else len(commands) or 1
+        for offset in range(0, len(commands), stride):
+            piece = commands[offset : offset + stride]
             reached += len(piece)
             if reached > skip:
                 portion.append(piece)
@@ -235,17 +243,33 @@ def _portions(steps: Sequence[Step], skip: int, divisible: bool) -> Iterator[tup
         yield reached, portion
 
 
+def _in_flight(host: Host, jobs: Iterable[Work[int]]) -> Iterator[int]:
+    """Keep the engine supplied with whole commits, and yield the answer to each once it is durable."""
+    sent: deque[Future[int]] = deque()
+    for job in jobs:
+        sent.append(host.send(job, COMMIT_SIZE))
+        if len(sent) == _IN_FLIGHT:
+            yield sent.popleft().result()
+    for future in sent:
+        yield future.result()
+
+
 async def _feed(
-    steps: list[list[Order]], reached: int, refused: list[result.Rejection], system: System
-) -> None:
-    for orders in steps:
+    reached: int,
+    steps: list[list[Admitted]],
+    chooser: Interleaving | None,
+    refused: list[result.Rejection],
+    system: System,
+) -> int:
+    for commands in steps:
         before = system.ledger.tally.rejected
-        outcomes = await system.settle(orders)
+        outcomes = await system.settle(commands)
         if system.ledger.tally.rejected > before and len(refused) < SAMPLE_SIZE:
             refused += [
                 result.rejection(system.ledger, each)
                 for each in outcomes
                 if isinstance(each, Rejected | Decided)
             ]
-    system.journal.keep_note("progress", (reached, system.schedule.position if system.schedule else 0))
+    system.journal.keep_note("progress", (reached, chooser.position if chooser else 0))
     system.journal.keep_note("last", system.ledger.seq)  # So that an audit sees a lost tail.
+    return reached

@@ -6,9 +6,9 @@ from typing import Any
 from finality._host import Host, resolve
 from finality.actors.system import System
 from finality.analysis.result import state_of
-from finality.core.events import Booked, Cancelled
-from finality.core.instructions import Instruction
-from finality.core.ledger import Ledger
+from finality.core.books.instructions import Instruction
+from finality.core.books.ledger import Ledger
+from finality.core.model.events import Booked, Cancelled
 
 
 class Waiters:
@@ -18,7 +18,7 @@ class Waiters:
         self._awaited: dict[Instruction, list[Future[Any]]] = {}
         self._ended: list[Instruction] = []
         self._listeners: list[tuple[int, Future[Any]]] = []
-        host.after_commit.append(self._publish)
+        host.before_commit.append(self._publish)
         host.ended.add_done_callback(self._abandon)
 
     def await_end(self, system: System, instruction: Instruction, future: Future[Any]) -> None:
@@ -43,15 +43,17 @@ class Waiters:
         for instruction in self._ended:
             if instruction in self._awaited and instruction.finished:
                 for future in self._awaited.pop(instruction):
-                    resolve(future, state_of(system.ledger, instruction))
+                    self._host.answer(future, state_of(system.ledger, instruction))
         self._ended.clear()
         if self._ledger and not self._awaited:
             self._ledger.observers.remove(self._notice)
             self._ledger = None
-        for seq, future in self._listeners:
+        listeners, self._listeners = self._listeners, []
+        for seq, future in listeners:
             if seq < system.ledger.seq:
-                resolve(future, True)
-        self._listeners = [listener for listener in self._listeners if not listener[1].done()]
+                self._host.answer(future, True)
+            elif not future.done():
+                self._listeners.append((seq, future))
 
     def _abandon(self, ended: Future[None]) -> None:
         for futures in self._awaited.values():

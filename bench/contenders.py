@@ -35,7 +35,7 @@ def note_balances(balances) -> None:
 
 
 def note_journal(work: Path) -> None:
-    from finality.core.books import Books
+    from finality.core.books.balances import Books
     from finality.journal.reader import Reader
     from finality.journal.replay import recover
 

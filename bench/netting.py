@@ -10,8 +10,8 @@ import resource
 import time
 from collections import defaultdict
 
-from finality.core.netting import Candidate, Problem, choose, weights
-from finality.core.netting_exact import propose
+from finality.core.rules.netting import Candidate, Problem, choose, weights
+from finality.core.rules.netting_exact import propose
 
 EFFORT = 200_000
 # The share of its net need that each balance opens with is drawn from this range.

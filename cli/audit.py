@@ -13,7 +13,7 @@ from finality.analysis.log import audit_log, json_logger
 from finality.analysis.stored import moment
 from finality.cli import exports, options
 from finality.cli.output import print_json, print_table, progress_bar
-from finality.core.errors import InputError, InvariantBroken, JournalError
+from finality.core.model.errors import InputError, InvariantBroken, JournalError
 
 _ROWS_MAX = 20
 

@@ -12,7 +12,7 @@ import typer
 from finality.analysis.csdr.fails import Fails
 from finality.analysis.csdr.penalties import Penalties
 from finality.cli import exports
-from finality.core.errors import InputError
+from finality.core.model.errors import InputError
 
 DetailsFile = Annotated[
     Path | None,

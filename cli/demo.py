@@ -11,7 +11,7 @@ from finality._run import Result, run
 from finality.analysis.statistics.summary import Statistics, statistics
 from finality.cli.output import progress_bar
 from finality.cli.report import PAGE, print_measures
-from finality.core.errors import InputError
+from finality.core.model.errors import InputError
 from finality.lab.generate import ACCOUNTS, DAYS, tables
 
 _TRADES = 5000

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from finality.core.errors import InputError
+from finality.core.model.errors import InputError
 from finality.journal.reader import locate
 
 

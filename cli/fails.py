@@ -14,8 +14,8 @@ from finality.analysis.csdr.penalties import plain
 from finality.cli import options
 from finality.cli.csdr import DetailsFile, Excel, print_remarks, reserved, shown
 from finality.cli.output import print_json, print_table, progress_bar
-from finality.core import values
-from finality.core.errors import InputError
+from finality.core.model import values
+from finality.core.model.errors import InputError
 from finality.formats.csdr.reports import annual_fails, fails
 from finality.formats.csdr.workbook import fails_workbook
 from finality.formats.csdr.xml import fails_xml, status_code

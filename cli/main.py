@@ -6,7 +6,7 @@ import sys
 from importlib import import_module
 
 from finality import __version__
-from finality.core.errors import FinalityError, InvariantBroken
+from finality.core.model.errors import FinalityError, InvariantBroken
 
 COMMANDS = (
     "demo",

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from finality.core.errors import InputError
-from finality.core.scenario import Scenario
+from finality.core.model.errors import InputError
+from finality.core.model.scenario import Scenario
 
 Input = Annotated[
     Path, typer.Argument(metavar="INPUT", help="A scenario file, a folder of tables or a workbook.")

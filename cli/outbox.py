@@ -5,7 +5,7 @@ from pathlib import Path
 
 from finality._messages import messages
 from finality._run import Result
-from finality.core.errors import InputError
+from finality.core.model.errors import InputError
 from finality.formats.messages.writing.schemas import Schemas
 from finality.journal.reader import locate
 

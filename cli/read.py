@@ -8,7 +8,7 @@ import typer
 
 from finality.cli import options
 from finality.cli.output import print_json
-from finality.core.commands import Refuse
+from finality.core.model.commands import Refuse
 from finality.formats.messages.read import read_file
 from finality.formats.scenario_steps import step_of
 

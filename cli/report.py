@@ -12,7 +12,7 @@ from finality.analysis.statistics.summary import Statistics, summarise
 from finality.analysis.statistics.tables import NAMES, tables
 from finality.cli import exports, options
 from finality.cli.output import print_json, print_table, progress_bar
-from finality.core.errors import InputError
+from finality.core.model.errors import InputError
 from finality.formats.exports import targets, write_tables
 from finality.formats.report import words
 from finality.formats.sweep_table import COPY, TABLE, read_sweep

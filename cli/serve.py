@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from finality.cli import options
-from finality.core.errors import InputError
+from finality.core.model.errors import InputError
 from finality.formats.extras import require
 
 

@@ -9,8 +9,8 @@ import typer
 from finality.analysis.statement import Statement, stored
 from finality.cli import options
 from finality.cli.output import print_json, print_table
-from finality.core.errors import InputError
-from finality.core.orders import REPORT_KINDS
+from finality.core.model.admitted import REPORT_KINDS
+from finality.core.model.errors import InputError
 from finality.journal.reader import Reader
 
 # A table for the eye shows these, where its items have them. JSON and CSV have every field.

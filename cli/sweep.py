@@ -11,7 +11,7 @@ from finality.analysis.statistics.comparison import Row, spread, variants
 from finality.analysis.statistics.measures import DEFINITIONS
 from finality.cli import options
 from finality.cli.output import print_table, progress_bar
-from finality.core.errors import InputError
+from finality.core.model.errors import InputError
 from finality.formats.report import words
 from finality.formats.sweep_table import TABLE
 from finality.lab.sweep import sweep

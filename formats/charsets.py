@@ -4,7 +4,7 @@ import codecs
 from functools import partial
 from pathlib import Path
 
-from finality.core.errors import InputError
+from finality.core.model.errors import InputError
 
 WIDE_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # Ahead of UTF-16, whose mark it starts with.

@@ -10,7 +10,7 @@ from typing import Any
 
 from finality.analysis.audit.findings import as_text
 from finality.analysis.statistics.tables import Table
-from finality.core.errors import InputError
+from finality.core.model.errors import InputError
 from finality.formats.extras import require
 
 _LIBRARIES = {".csv": "csv", ".parquet": "pyarrow.parquet", ".xlsx": "xlsxwriter"}

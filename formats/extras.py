@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-from finality.core.errors import InputError
+from finality.core.model.errors import InputError
 
 
 def require(module: str, extra: str) -> Any:

@@ -6,9 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from finality.core.errors import InputError
-from finality.core.scenario import Scenario
-from finality.core.settings import Settings
+from finality.core.model.errors import InputError
+from finality.core.model.scenario import Scenario
+from finality.core.model.settings import Settings
 
 Source = str | PathLike[str] | Mapping[str, Any]
 _SCENARIO_SUFFIXES = (".yaml", ".yml", ".json")

@@ -6,14 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from finality.core import values
-from finality.core.admission import Admission
-from finality.core.calendar import Calendar
-from finality.core.commands import STEPS, Deposit, Limit
-from finality.core.errors import InputError
-from finality.core.orders import Order, Step, Timed
-from finality.core.scenario import Scenario, default_start, flatten
-from finality.core.settings import Settings
+from finality.core.model import values
+from finality.core.model.admission import Admission
+from finality.core.model.admitted import Admitted, Step, Timed
+from finality.core.model.calendar import Calendar
+from finality.core.model.commands import STEPS, Deposit, Limit
+from finality.core.model.errors import InputError
+from finality.core.model.scenario import Scenario, default_start, flatten
+from finality.core.model.settings import Settings
 from finality.formats.charsets import encoding_of
 from finality.formats.scenario_parts import (
     RECORDS,
@@ -103,36 +103,36 @@ class _Reader:
                 self._findings.fault(blame(error))
 
     def _orders(self, part: str, kind: type[Deposit | Limit]) -> list[Any]:
-        entries = self._entries(part, lambda entry: self._admission.order(record_from(kind, entry)))
-        return [order for order, _ in entries]
+        entries = self._entries(part, lambda entry: self._admission.admit(record_from(kind, entry)))
+        return [command for command, _ in entries]
 
     def _steps(self, step: object) -> list[Step]:
         name, body = named(step, _STEPS)
         if name != "together":
             return [*self._member(step)]
-        return [[order for orders in each(body, name, self._member) for order in orders]]
+        return [[command for commands in each(body, name, self._member) for command in commands]]
 
-    def _member(self, step: object) -> list[Order]:
+    def _member(self, step: object) -> list[Admitted]:
         name, body = named(step, _STEPS)
         if name == "together":
             raise InputError("one together cannot hold another")
         if name != "message":
-            return [self._admission.order(command_from(step))]
+            return [self._admission.admit(command_from(step))]
         if not (isinstance(body, str) and (self._path.parent / body).is_file()):
             raise InputError(f"{body!r} is not the path of a file, relative to the scenario", name)
         return message_orders(self._path.parent / body, self._admission, self._findings)
 
     def _check_times(self, now: datetime, placed: list[tuple[Step, Blame]]) -> None:
         for step, blame in placed:
-            for order in flatten([step]):
-                if isinstance(order, Timed):
-                    if order.at < now:
+            for command in flatten([step]):
+                if isinstance(command, Timed):
+                    if command.at < now:
                         self._findings.fault(blame(InputError(f"the clock cannot go back from {now}", "at")))
-                    now = order.at
+                    now = command.at
 
     def _stopped(self, steps: list[Step], stop: datetime) -> list[Step]:
         for index, step in enumerate(steps):
-            if any(isinstance(order, Timed) and order.at > stop for order in flatten([step])):
+            if any(isinstance(command, Timed) and command.at > stop for command in flatten([step])):
                 self._findings.warnings.append(
                     f"{self._path}: {len(steps) - index} steps after {stop} do not run"
                 )

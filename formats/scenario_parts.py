@@ -6,14 +6,14 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
-from finality.core import values
-from finality.core.admission import Admission
-from finality.core.calendar import Calendar
-from finality.core.errors import InputError, InputErrors
-from finality.core.market import Account, CreditLine, CsdLink, Currency, Market, Price, Record, Security
-from finality.core.orders import Order
-from finality.core.settings import Settings
-from finality.core.static_data import StaticData
+from finality.core.model import values
+from finality.core.model.admission import Admission
+from finality.core.model.admitted import Admitted
+from finality.core.model.calendar import Calendar
+from finality.core.model.errors import InputError, InputErrors
+from finality.core.model.market import Account, CreditLine, CsdLink, Currency, Market, Price, Record, Security
+from finality.core.model.settings import Settings
+from finality.core.model.static_data import StaticData
 
 FAULTS_MAX = 10_000
 RECORDS: dict[str, type[Record]] = {
@@ -64,7 +64,7 @@ def static_data(
         }
 
 
-def message_orders(path: Path, admission: Admission, findings: Findings) -> list[Order]:
+def message_orders(path: Path, admission: Admission, findings: Findings) -> list[Admitted]:
     from finality.formats.messages.read import admit, read_file
 
     reading = read_file(path)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, TypeVar, get_args, get_origin
 
 import msgspec
 
-from finality.core.commands import STEPS, At, Command, Pool, Together
-from finality.core.errors import InputError
-from finality.core.values import SWITCHES, suggest
+from finality.core.model.commands import STEPS, At, Command, Pool, Together
+from finality.core.model.errors import InputError
+from finality.core.model.values import SWITCHES, suggest
 
 _Struct = TypeVar("_Struct", bound=msgspec.Struct)
 _STEP_NAMES = {kind: name for name, kind in STEPS.items()}

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from finality.core.errors import InputError
+from finality.core.model.errors import InputError
 
 DEPTH_MAX = 32
 ALIASED_MAX = 10_000_000  # The characters that aliases may add to a document.

@@ -6,7 +6,7 @@ import msgspec
 
 from finality.analysis.statistics.comparison import Row, typed
 from finality.analysis.statistics.tables import Table
-from finality.core.errors import InputError
+from finality.core.model.errors import InputError
 from finality.formats.exports import write_csv
 
 TABLE, COPY = "sweep.csv", "sweep.json"

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 import msgspec
 
-from finality.core.errors import JournalError
-from finality.core.events import AnyEvent
+from finality.core.model.errors import JournalError
+from finality.core.model.events import AnyEvent
 
 FILE_NAME = "journal.db"
 APPLICATION_ID = int.from_bytes(b"FNLY")
@@ -25,6 +25,13 @@ SCHEMA = (
     "CREATE TABLE snapshot (name TEXT PRIMARY KEY, seq INTEGER NOT NULL, version INTEGER NOT NULL, "
     "hash BLOB NOT NULL, body BLOB NOT NULL)",
     "CREATE TABLE archive (ref TEXT, seq INTEGER, ending BLOB, PRIMARY KEY (ref, seq)) WITHOUT ROWID",
+)
+PRAGMAS = (
+    "journal_mode = WAL",
+    "synchronous = FULL",
+    "fullfsync = ON",
+    "cache_size = -8192",
+    "temp_store = MEMORY",
 )
 
 ENCODER = msgspec.json.Encoder()

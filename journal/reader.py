@@ -3,18 +3,15 @@
 import hashlib
 import os
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
 import msgspec
 
-from finality.core.errors import JournalError
-from finality.core.events import AnyEvent
-from finality.core.snapshot import Ending
+from finality.core.model.errors import JournalError
+from finality.core.model.events import AnyEvent
 from finality.journal import layout
-
-_ENDING: msgspec.json.Decoder[Ending] = msgspec.json.Decoder(Ending)
 
 
 class JournalDamaged(JournalError):
@@ -152,18 +149,6 @@ class Reader:
             if hashlib.sha256(body).digest() == digest:
                 return bytes(body)
         return None
-
-    def archived(self, refs: Sequence[str]) -> list[tuple[int, Ending | None]]:
-        """Return the number and the ending of everything archived under these references."""
-        # References often count upwards, and then one look at their range answers for them all.
-        if not (
-            refs
-            and self._query("SELECT 1 FROM archive WHERE ref BETWEEN ? AND ? LIMIT 1", min(refs), max(refs))
-        ):
-            return []
-        sql = "SELECT seq, ending FROM json_each(?) AS wanted CROSS JOIN archive ON ref = wanted.value"
-        found = dict(self._query(sql, layout.ENCODER.encode(refs).decode()))
-        return [(seq, found[seq] and _ENDING.decode(found[seq])) for seq in sorted(found)]
 
 
 def _until(rows: Iterator[tuple[int, bytes, Any]], end: int) -> Iterator[tuple[int, bytes, Any]]:

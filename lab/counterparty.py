@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
 
-from finality.core import values
-from finality.core.commands import Cancel, Command, Deposit, Instruct
-from finality.core.instructions import Instruction
-from finality.core.ledger import Ledger
-from finality.core.orders import Instructed
+from finality.core.books.instructions import Instruction
+from finality.core.books.ledger import Ledger
+from finality.core.model import values
+from finality.core.model.admitted import Instructed
+from finality.core.model.commands import Cancel, Command, Deposit, Instruct
 
 BEHAVIOURS = (
     *("match", "match-late", "mismatch-amount", "never-match"),
@@ -38,13 +38,13 @@ class Counterparty:
     def respond(self) -> list[Command]:
         """Return the commands that it sends now."""
         commands: list[Command] = []
-        for due, instruction, order, account in list(self._unanswered()):
+        for due, instruction, command, account in list(self._unanswered()):
             if due <= self._ledger.day.now:
                 self._tried.add(instruction.id)
-                commands += self._answer(instruction, order, account)
-        for transaction in self._ledger.open.values():
+                commands += self._answer(instruction, command, account)
+        for transaction in self._ledger.register.open():
             for side in transaction.sides:
-                asked = side.counterpart and side.counterpart.cancellation
+                asked = side.counterpart and self._ledger.register.cancellations.get(side.counterpart.id)
                 agrees = self.behaviours.get(side.account, "refuse-cancel") != "refuse-cancel"
                 if asked and agrees and asked.id not in self._tried:
                     self._tried.add(asked.id)
@@ -54,40 +54,40 @@ class Counterparty:
     def _unanswered(self) -> Iterator[tuple[datetime, Instruction, Instructed, str]]:
         ledger = self._ledger
         for instruction in ledger.matching:
-            order = instruction.order
+            command = instruction.command
             answered = instruction.id in self._tried or _ref(instruction) in ledger.register.by_ref
-            if answered or instruction.account in self.behaviours or not isinstance(order, Instructed):
+            if answered or instruction.account in self.behaviours or not isinstance(command, Instructed):
                 continue
-            owner = ledger.static.parties.get(order.counterparty)
+            owner = ledger.static.parties.get(command.counterparty)
             named = (
                 each
                 for each in self.behaviours
-                if order.counterparty == each or owner == ledger.static.party(each)
+                if command.counterparty == each or owner == ledger.static.party(each)
             )
             account = next(named, None)
             if account is None or self.behaviours[account] == "never-match":
                 continue
-            late = ledger.static.calendar.cut_off(instruction.isd, bool(order.amount)) + _LATE_BY
+            late = ledger.static.calendar.cut_off(instruction.isd, bool(command.amount)) + _LATE_BY
             yield (
                 late if self.behaviours[account] == "match-late" else instruction.entered,
                 instruction,
-                order,
+                command,
                 account,
             )
 
-    def _answer(self, instruction: Instruction, order: Instructed, account: str) -> Iterator[Command]:
+    def _answer(self, instruction: Instruction, command: Instructed, account: str) -> Iterator[Command]:
         """Bring in what its side has to deliver or pay, and then instruct."""
-        static, terms, behaviour = self._ledger.static, order.terms, self.behaviours[account]
-        quantity, amount, currency = order.quantity, order.amount, terms.currency or "EUR"
+        static, terms, behaviour = self._ledger.static, command.terms, self.behaviours[account]
+        quantity, amount, currency = command.quantity, command.amount, terms.currency or "EUR"
         if behaviour == "mismatch-amount" and amount:
             amount += static.money(currency).tolerance_high + 1
         elif behaviour == "mismatch-amount":  # A free delivery has only its quantity to differ in.
-            quantity += static.listing(order.isin).multiple
-        quantity_text = static.quantity_text(order.isin, quantity)
+            quantity += static.listing(command.isin).multiple
+        quantity_text = static.quantity_text(command.isin, quantity)
         amount_text = static.amount_text(currency, amount) if amount else None
         if behaviour != "mismatch-amount":
             if quantity and not instruction.delivers and behaviour != "short-of-stock":
-                yield Deposit(account=account, isin=order.isin, quantity=quantity_text)
+                yield Deposit(account=account, isin=command.isin, quantity=quantity_text)
             if amount and instruction.delivers != terms.seller_pays and behaviour != "short-of-cash":
                 yield Deposit(
                     account=static.cash_accounts.get(account, account), amount=amount_text, currency=currency
@@ -96,8 +96,8 @@ class Counterparty:
             ref=_ref(instruction),
             side="receive" if instruction.delivers else "deliver",
             account=account,
-            counterparty=order.account,
-            isin=order.isin,
+            counterparty=command.account,
+            isin=command.isin,
             quantity=quantity_text,
             amount=amount_text,
             currency=currency,
@@ -109,7 +109,7 @@ class Counterparty:
             cum_ex=terms.cum_ex,
             administrator=terms.administrator,
             blocks=terms.blocks,
-            partial="PARQ" if order.options.partial == "PARQ" else "PART",
+            partial="PARQ" if command.options.partial == "PARQ" else "PART",
         )
 
 

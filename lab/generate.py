@@ -21,11 +21,11 @@ from typing import Generic, NamedTuple, TypeVar
 from stdnum import isin
 from stdnum.iso7064 import mod_97_10
 
-from finality.core import values
-from finality.core.calendar import Calendar
-from finality.core.errors import InputError
-from finality.core.numbers import amount_text
-from finality.core.settings import Settings
+from finality.core.model import values
+from finality.core.model.calendar import Calendar
+from finality.core.model.errors import InputError
+from finality.core.model.numbers import amount_text
+from finality.core.model.settings import Settings
 
 FIRST_DAY = date(2026, 3, 2)
 DAYS, ACCOUNTS, SECURITIES, SCARCITY = 5, 200, 100, 0.06

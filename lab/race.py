@@ -9,10 +9,10 @@ from typing import Any
 import msgspec
 
 from finality._run import Result, Source, as_scenario, run
-from finality.actors.schedule import token
+from finality.actors.interleaving import token
 from finality.analysis.audit.waiting import debits
-from finality.core import events, values
-from finality.core.scenario import Scenario
+from finality.core.model import events, values
+from finality.core.model.scenario import Scenario
 from finality.journal.replay import Replay
 from finality.lab.race_search import Redundant, Sample, Search, Trial
 from finality.lab.race_trace import Row, trace
@@ -127,11 +127,11 @@ def _ending(result: Result) -> tuple[Hashable, list[str]]:
                     if transaction.status == "settled":
                         settled.append(transaction.ref)
             elif type(event) is events.Rejected:
-                refused[msgspec.json.encode(event.order), event.code] += 1
+                refused[msgspec.json.encode(event.command), event.code] += 1
     ending = (
         frozenset((place, tuple(order)) for place, order in takers.items()),
         frozenset((balance.place, balance.amount) for balance in ledger.books if balance.amount),
-        tuple((each.ref, each.status, each.remaining) for each in ledger.register.instructions.values()),
+        tuple((each.ref, each.status, each.remaining) for each in ledger.register.instructions),
         tuple(request.status for request in ledger.register.requests.values()),
         frozenset(refused.items()),
     )

@@ -11,11 +11,11 @@ from fractions import Fraction
 from random import Random
 from typing import NamedTuple
 
-from finality.actors.schedule import Option, Schedule
-from finality.core.instructions import Transaction
-from finality.core.ledger import Ledger
-from finality.core.orders import Funded, Limited, Restricted, Traded
-from finality.core.scenario import Scenario, flatten
+from finality.actors.interleaving import Interleaving, Option
+from finality.core.books.instructions import Transaction
+from finality.core.books.ledger import Ledger
+from finality.core.model.admitted import Funded, Limited, Restricted, Traded
+from finality.core.model.scenario import Scenario, flatten
 
 # The balances that a step can read or change, as account and asset. None is "perhaps any".
 Footprint = frozenset[tuple[str, str]] | None
@@ -26,7 +26,7 @@ class Redundant(Exception):
     """All that could follow from here has been tried in another order."""
 
 
-class Trial(Schedule):
+class Trial(Interleaving):
     """A schedule that keeps its choices, so that they can be replayed."""
 
     def __init__(self) -> None:
@@ -69,7 +69,7 @@ class Search:
     def __init__(self, scenario: Scenario, prune: bool) -> None:
         market, settings = scenario.market, scenario.market.settings
         # Each of these lets a booking reach balances that its own legs do not name.
-        reaching = any(isinstance(order, Restricted | Limited) for order in flatten(scenario.steps))
+        reaching = any(isinstance(command, Restricted | Limited) for command in flatten(scenario.steps))
         self._prune = prune and not (reaching or market.credit_lines or market.csd_links)
         self._forks: list[_Fork] = []
         self._attempt_cost = Fraction(settings.attempt_cost) if settings.policy == "t2s" else Fraction(0)
@@ -127,8 +127,8 @@ def _step_id(option: Option) -> StepId:
 def _footprint(option: Option, ledger: Ledger) -> Footprint:
     subject = option.subject
     if isinstance(subject, Transaction):
-        legs = (leg for leg in subject.legs if leg)
-        return None if subject.delivery.ties else frozenset((leg.account, leg.asset) for leg in legs)
+        legs = subject.debited + subject.credited
+        return None if subject.delivery.linkage else frozenset((leg.account, leg.asset) for leg in legs)
     if isinstance(subject, Funded):
         return frozenset([(subject.account, subject.asset)])
     if not isinstance(subject, Traded) or ledger.links.awaited:
@@ -149,7 +149,7 @@ def _one_part(options: Sequence[Option], ledger: Ledger) -> Sequence[int]:
     if len(options) == 1 or not all(isinstance(option.subject, Transaction) for option in options):
         return everything  # What has yet to arrive could connect anything.
     neighbours: dict[tuple[str, str], set[tuple[str, str]]] = defaultdict(set)
-    for transaction in ledger.open.values():
+    for transaction in ledger.register.open():
         if (footprint := _footprint(Option(transaction), ledger)) is None:
             return everything
         for balance in footprint:

@@ -9,9 +9,9 @@ import msgspec
 from finality.analysis.audit.auditor import Auditor
 from finality.analysis.audit.findings import Audit
 from finality.analysis.log import Entry, Log, size_text
-from finality.core import events
-from finality.core.books import Holding
-from finality.core.ledger import Ledger
+from finality.core.books.balances import Balance
+from finality.core.books.ledger import Ledger
+from finality.core.model import events
 from finality.journal.reader import Reader
 from finality.journal.replay import Replay
 
@@ -40,8 +40,8 @@ class _Teller:
     def __init__(self, ledger: Ledger) -> None:
         self.rows: list[Row] = []
         self._ledger, self._log, self._auditor = ledger, Log(ledger), Auditor(ledger, Audit(""))
-        self._counts: Counter[Holding] = Counter()
-        self._passes: dict[int, tuple[str, Holding]] = {}
+        self._counts: Counter[Balance] = Counter()
+        self._passes: dict[int, tuple[str, Balance]] = {}
 
     def follow(self, event: events.AnyEvent, told: bool) -> None:
         self._auditor.follow(event)
@@ -51,7 +51,7 @@ class _Teller:
         elif told:
             self.rows += [row for entry in entries for row in self._rows(entry)]
 
-    def _start(self, balance: Holding) -> None:
+    def _start(self, balance: Balance) -> None:
         """A pass is part of what came of the credit before it."""
         self._counts[balance] += 1
         name = f"{_ordinal(self._counts[balance])} recycling"
@@ -80,7 +80,7 @@ class _Teller:
         elif kind == "decided" and entry["status"] == "denied":
             yield Row(f"Request on {ref} denied", entry["message"] or "")
         elif kind == "rejected":
-            yield Row(f"{ref or 'An order'} rejected", entry["message"])
+            yield Row(f"{ref or 'A command'} rejected", entry["message"])
         elif kind == "cancelled":
             yield Row(f"{ref} cancelled", "")
 
@@ -89,7 +89,7 @@ class _Teller:
         name, balance = self._passes.get(entry["pass"], (entry["trigger"].replace("-", " "), None))
         if balance is None:
             transaction = ledger.register.named(ref, entry["account"])[0].transaction
-            balance = transaction.ends[0] if transaction else None
+            balance = transaction.debited[0] if transaction else None
         lacks = " and ".join(f"{each['short']} {each['asset']}" for each in entry["shortfall"])
         effects = {
             "settled": "settles",

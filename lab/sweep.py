@@ -18,12 +18,12 @@ from finality import __version__
 from finality._run import Source, input_hash, run
 from finality.analysis.statistics.comparison import Row, changed_settings, figures, typed
 from finality.analysis.statistics.summary import statistics
-from finality.core import values
-from finality.core.errors import InputError
-from finality.core.market import Market
-from finality.core.ordering import Ordering
-from finality.core.orders import Funded, Step
-from finality.core.scenario import Scenario
+from finality.core.model import values
+from finality.core.model.admitted import Funded, Step
+from finality.core.model.errors import InputError
+from finality.core.model.market import Market
+from finality.core.model.scenario import Scenario
+from finality.core.rules.ordering import Ordering
 from finality.formats.load import load
 from finality.formats.sweep_table import write_sweep
 from finality.lab.sweep_workers import completed

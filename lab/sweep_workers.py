@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from typing import Any
 
-from finality.core import values
-from finality.core.errors import FinalityError, InputError
+from finality.core.model import values
+from finality.core.model.errors import FinalityError, InputError
 from finality.formats.extras import require
 
 _CONNECT_SECONDS = 10

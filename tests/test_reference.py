@@ -8,7 +8,7 @@ import pytest
 
 import finality
 from finality.cli.main import COMMANDS
-from finality.core.events import AnyEvent
+from finality.core.model.events import AnyEvent
 
 pytestmark = pytest.mark.one_build
 

@@ -10,10 +10,11 @@ from finality.analysis.audit.line import Claim
 from finality.analysis.audit.ranks import Rank
 from finality.analysis.audit.waiting import Recycling, Waiting, debits
 from finality.analysis.log import set_aside_for, size_text
-from finality.core import events, orders
-from finality.core.books import Holding
-from finality.core.instructions import Transaction
-from finality.core.ledger import Ledger
+from finality.core.books.balances import Balance
+from finality.core.books.instructions import Transaction
+from finality.core.books.ledger import Ledger
+from finality.core.books.replay import apply, booking_of
+from finality.core.model import admitted, events
 
 LISTED_MAX = 8  # With more ahead of a booking than this, the best-ranked stands for the rest.
 
@@ -22,7 +23,7 @@ class Taking(NamedTuple):
     """What a transaction, or a linked set, takes from one balance."""
 
     members: Sequence[Transaction]
-    balance: Holding
+    balance: Balance
     size: int
 
 
@@ -34,13 +35,25 @@ class Auditor:
         self._records: dict[int, Pass] = {}
         self._reported: set[tuple[int | None, int, int]] = set()
         self._followers: dict[type, Callable[[Any], None]] = {
-            kind: getattr(self, f"_on_{kind.__name__.lower()}", ledger.apply)
-            for kind in events.AnyEvent.__args__
+            events.Booked: self._on_booked,
+            events.Failed: self._on_failed,
+            events.Lacking: self._on_lacking,
+            events.Covered: self._on_covered,
+            events.Advised: self._on_advised,
+            events.Cancelled: self._on_cancelled,
+            events.PassStarted: self._on_passstarted,
+            events.Skipped: self._on_skipped,
+            events.TimedOut: self._on_timedout,
+            admitted.Timed: self._on_timed,
+            events.Amended: self._on_cancelled,
         }
 
-    def follow(self, event: orders.Event) -> None:
+    def follow(self, event: admitted.Event) -> None:
         """Judge the next event, and apply it to the ledger."""
-        self._followers[type(event)](event)
+        if follower := self._followers.get(type(event)):
+            follower(event)
+        else:
+            apply(self._ledger, event)
 
     def takings(self, event: events.Booked) -> Iterator[Taking]:
         """Yield the debits of a booking. A netted set is many takers, and a linked set is one."""
@@ -56,11 +69,11 @@ class Auditor:
             if len(parts) == 1 and not event.movements:
                 taken = debits(members[0], parts[0].quantity, parts[0].amount)
             else:
-                net = ledger.postings(parts, () if netted else event.movements).net
-                taken = [(balance, -change) for balance, change in net.items() if change < 0]
+                net = booking_of(ledger, parts, () if netted else event.movements).changes()
+                taken = [(balance, -change) for balance, change in net if change < 0]
             yield from (Taking(members, *debit) for debit in taken)
 
-    def cause(self, attempt: events.Attempt, rank: Rank, balance: Holding, overtaken: Claim) -> Cause:
+    def cause(self, attempt: events.Attempt, rank: Rank, balance: Balance, overtaken: Claim) -> Cause:
         recycling = self.waiting.passes.get(attempt.recycling or 0)
         return cause_of(self._ledger, attempt.trigger, recycling, rank, balance, overtaken)
 
@@ -75,7 +88,7 @@ class Auditor:
         if event.attempt.recycling:
             self._attempted(event.attempt.recycling, booked, left[0])
             self._records[event.attempt.recycling].bookings += 1
-        ledger.apply(event)
+        apply(ledger, event)
         for id in booked:
             waiting.update(ledger.transaction(id))
 
@@ -91,7 +104,7 @@ class Auditor:
         if ahead > LISTED_MAX:
             listed |= {claim.rank: claim for claim in self._wronged(attempt, rank, balance)}
         others = ahead - len(listed) if ahead > LISTED_MAX else 0
-        first = next((each for each in members if balance in each.legs[::2]), members[0])
+        first = next((each for each in members if balance in each.debited), members[0])
         for claim in listed.values():
             cause, day = self.cause(attempt, rank, balance, claim), ledger.day
             self._findings.inversions.append(
@@ -116,7 +129,7 @@ class Auditor:
             if cause == "unexplained":
                 self._violated(attempt.recycling, first, claim.transaction, "was booked")
 
-    def _wronged(self, attempt: events.Attempt, rank: Rank, balance: Holding) -> Iterator[Claim]:
+    def _wronged(self, attempt: events.Attempt, rank: Rank, balance: Balance) -> Iterator[Claim]:
         """Search a long line for claims that the balance would have met, and that had a right to it."""
         if recycling := self.waiting.passes.get(attempt.recycling or 0):
             for after in (None, recycling.furthest and recycling.furthest.rank):
@@ -126,7 +139,7 @@ class Auditor:
                     if self.cause(attempt, rank, balance, claim) == "unexplained":
                         yield claim
 
-    def _attempted(self, id: int, members: Sequence[int], claims: dict[Holding, Claim]) -> None:
+    def _attempted(self, id: int, members: Sequence[int], claims: dict[Balance, Claim]) -> None:
         """Check an attempt, whatever came of it, against the guarantee of its pass."""
         recycling, transaction = self.waiting.passes[id], self._ledger.transaction(members[0])
         self._records[id].attempts += 1
@@ -163,33 +176,31 @@ class Auditor:
         self._on_lacking(event)
 
     def _on_lacking(self, event: events.Failed | events.Lacking) -> None:
-        self._ledger.apply(event)
+        apply(self._ledger, event)
         self.waiting.update(self._ledger.transaction(event.transaction))
 
     def _on_covered(self, event: events.Covered) -> None:
-        self._ledger.apply(event)
+        apply(self._ledger, event)
         self._records[event.attempt.recycling or 0].attempts += 1
         self.waiting.leave_one(event.transaction, self._ledger.books.at(event.place))
 
     def _on_advised(self, event: events.Advised) -> None:
-        self._ledger.apply(event)
+        apply(self._ledger, event)
         self._reconsider(event.transaction)
 
     def _on_cancelled(self, event: events.Cancelled | events.Amended) -> None:
-        self._ledger.apply(event)
+        apply(self._ledger, event)
         self._reconsider(event.instruction)
-
-    _on_amended = _on_cancelled
 
     def _reconsider(self, id: int) -> None:
         """One that lacks something keeps its place until its next attempt."""
         transaction = self._ledger.register[id].transaction
-        if transaction and not transaction.lacks:
+        if transaction and not transaction.shortage:
             self.waiting.update(transaction)
 
     def _on_passstarted(self, event: events.PassStarted) -> None:
         ledger, place = self._ledger, event.place
-        ledger.apply(event)
+        apply(ledger, event)
         self.waiting.passes[ledger.seq] = Recycling(ledger.seq, ledger.books.at(place))
         self._records[ledger.seq] = Pass(
             ledger.seq, ledger.day.now, place.account, place.asset, event.selected
@@ -197,20 +208,20 @@ class Auditor:
         self._findings.passes.append(self._records[ledger.seq])
 
     def _on_skipped(self, event: events.Skipped) -> None:
-        self._ledger.apply(event)
+        apply(self._ledger, event)
         recycling = self.waiting.passes[event.recycling]
         if recycling.skipped_at is None or recycling.balance.amount < recycling.skipped_at:
             recycling.skipped_at = recycling.balance.amount
         self._records[event.recycling].attempts += event.count
 
     def _on_timedout(self, event: events.TimedOut) -> None:
-        self._ledger.apply(event)
+        apply(self._ledger, event)
         self.waiting.passes[event.recycling].timed_out = self._ledger.seq
         self._records[event.recycling].timed_out = True
 
-    def _on_timed(self, order: orders.Timed) -> None:
+    def _on_timed(self, command: admitted.Timed) -> None:
         """The clock moves only when the engine is idle, so every pass is over."""
-        self._ledger.apply(order)
+        apply(self._ledger, command)
         self.waiting.passes.clear()
         self._records.clear()
         self._reported.clear()

@@ -5,10 +5,10 @@ from typing import Literal
 from finality.analysis.audit.line import Claim
 from finality.analysis.audit.ranks import Rank, group_of
 from finality.analysis.audit.waiting import Recycling
-from finality.core import partials, provision
-from finality.core.books import Holding
-from finality.core.events import Trigger
-from finality.core.ledger import Ledger
+from finality.core.books.balances import Balance
+from finality.core.books.ledger import Ledger
+from finality.core.model.events import Trigger
+from finality.core.rules import partials, provision
 
 Cause = Literal[
     "first-attempt",
@@ -39,7 +39,7 @@ def cause_of(
     trigger: Trigger,
     recycling: Recycling | None,
     rank: Rank,
-    balance: Holding,
+    balance: Balance,
     overtaken: Claim,
 ) -> Cause:
     """Say why a booking of `rank`, which the ledger is about to take in, may go ahead of a better claim."""
@@ -72,11 +72,11 @@ def unserialised(ledger: Ledger, recycling: Recycling, one: Rank, other: Rank) -
     return "timeout" if recycling.timed_out else None
 
 
-def _could_book(ledger: Ledger, claim: Claim, balance: Holding, available: int) -> bool:
+def _could_book(ledger: Ledger, claim: Claim, balance: Balance, available: int) -> bool:
     transaction = claim.transaction
     if claim.need <= available:
         return True
-    if balance.cash or not ledger.day.window_open or partials.bar(ledger, transaction):
+    if balance.cash or not ledger.day.window_open or partials.prohibition(ledger, transaction):
         return False
-    at_hand = provision.due(transaction).quantity - claim.need + available
+    at_hand = provision.due(transaction)[0] - claim.need + available
     return not partials.exhausted(ledger, transaction) and partials.largest(ledger, transaction, at_hand) > 0

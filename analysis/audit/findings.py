@@ -10,7 +10,7 @@ import msgspec
 
 from finality.analysis.audit.causes import Cause
 from finality.analysis.result import Cash, Position
-from finality.core.events import Trigger
+from finality.core.model.events import Trigger
 
 
 class Inversion(msgspec.Struct, frozen=True, gc=False, rename={"recycling": "pass"}):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from finality.analysis.audit.ranks import Rank
-from finality.core.instructions import Transaction
+from finality.core.books.instructions import Transaction
 
 _FAN_OUT = 64
 

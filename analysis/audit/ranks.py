@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
 
-from finality.core.instructions import Transaction
-from finality.core.ledger import Ledger
+from finality.core.books.instructions import Transaction
+from finality.core.books.ledger import Ledger
 
 CRITERIA = ("priority", "older-isd", "larger-size", "earlier-arrival")
 

@@ -9,9 +9,9 @@ from finality.analysis import result
 from finality.analysis.audit.auditor import Auditor
 from finality.analysis.audit.findings import Audit, Violation
 from finality.analysis.stored import Progress, Stored, open_journal, with_progress
-from finality.core.errors import InputError, InvariantBroken, JournalError
-from finality.core.events import Opened
-from finality.core.ledger import Ledger
+from finality.core.books.ledger import Ledger
+from finality.core.model.errors import InputError, InvariantBroken, JournalError
+from finality.core.model.events import Opened
 from finality.journal.reader import JournalDamaged, Reader
 
 
@@ -50,7 +50,7 @@ def _read(reader: Reader, findings: Audit, progress: Progress | None) -> None:
             findings.events = seq
             auditor.follow(event)
         ledger.books.check_conservation()
-    except (InvariantBroken, LookupError) as error:
+    except (InvariantBroken, LookupError, OverflowError) as error:
         # The chain holds, so these events were written as they are, or hashed again after an edit.
         cause = error if isinstance(error, InvariantBroken) else "an event names only what came before it"
         findings.violations.append(

@@ -1,28 +1,27 @@
 """Who waits for which balance, and how far each pass has got, rebuilt from the events alone."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import msgspec
 
 from finality.analysis.audit.line import Claim, Line
 from finality.analysis.audit.ranks import Rank, rank_of
-from finality.core.books import Holding
-from finality.core.instructions import Transaction
-from finality.core.ledger import Ledger
-from finality.core.lifecycle import FINAL
-from finality.core.links import settling_with
+from finality.core.books.balances import Balance
+from finality.core.books.instructions import Transaction
+from finality.core.books.ledger import Ledger
+from finality.core.books.links import settling_with
+from finality.core.model.lifecycle import FINAL
 
 # Reasons for which a transaction that is due is not even attempted.
-_BARS = frozenset(("PREA", "PRCY", "BLOC", "SBLO", "INBC", "LINK", "LATE", "CYCL"))
-_NO_CLAIMS: dict[Holding, Claim] = {}
+_OBSTACLES = frozenset(("PREA", "PRCY", "BLOC", "SBLO", "INBC", "LINK", "LATE", "CYCL"))
+_NO_CLAIMS: dict[Balance, Claim] = {}
 
 
 class Recycling(msgspec.Struct):
     """A pass that may still be running."""
 
     id: int
-    balance: Holding
+    balance: Balance
     attempted: set[int] = set()  # A struct copies an empty default.
     furthest: Claim | None = None  # The lowest-ranked of those attempted.
     skipped_at: int | None = None  # The least balance at which it passed over a run of hopeless attempts.
@@ -32,19 +31,19 @@ class Recycling(msgspec.Struct):
 class Waiting:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
-        self.lines: dict[Holding, Line] = {}
+        self.lines: dict[Balance, Line] = {}
         self.passes: dict[int, Recycling] = {}
-        self._claims: dict[int, dict[Holding, Claim]] = {}
+        self._claims: dict[int, dict[Balance, Claim]] = {}
 
-    def claims(self, transaction: Transaction) -> dict[Holding, Claim]:
+    def claims(self, transaction: Transaction) -> dict[Balance, Claim]:
         return self._claims.get(transaction.id, _NO_CLAIMS)
 
-    def rank(self, members: Sequence[Transaction], balance: Holding, need: int) -> Rank:
+    def rank(self, members: Sequence[Transaction], balance: Balance, need: int) -> Rank:
         """Return the rank that a transaction or a set has in a balance's line, or would have there."""
         held = [claim for member in members if (claim := self.claims(member).get(balance))]
         return min([claim.rank for claim in held if claim.eligible] or [_rank(members, balance, need)])
 
-    def leave(self, id: int) -> dict[Holding, Claim]:
+    def leave(self, id: int) -> dict[Balance, Claim]:
         """Take a transaction out of every line, and return the claims that it had."""
         claims = dict(self._claims.get(id, _NO_CLAIMS))
         for balance in claims:
@@ -52,7 +51,7 @@ class Waiting:
         self._claims.pop(id, None)
         return claims
 
-    def leave_one(self, id: int, balance: Holding) -> None:
+    def leave_one(self, id: int, balance: Balance) -> None:
         self.lines[balance].remove(self._claims[id].pop(balance))
         if not self.lines[balance]:
             del self.lines[balance]
@@ -62,7 +61,7 @@ class Waiting:
         before, ledger = self.leave(transaction.id), self._ledger
         if transaction.status in FINAL:
             return
-        eligible = bool(transaction.lacks)
+        eligible = transaction.shortage is not None
         members = settling_with(transaction) if eligible else [transaction]
         for balance, need in self._needs(transaction):
             rank, old = _rank(members, balance, need), before.get(balance)
@@ -73,23 +72,24 @@ class Waiting:
                 self.lines[balance] = Line()
             self.lines[balance].add(claim)
 
-    def _needs(self, transaction: Transaction) -> Iterable[tuple[Holding, int]]:
-        if transaction.lacks:
-            return [(self._ledger.books.at(lack.place), lack.need) for lack in transaction.lacks]
+    def _needs(self, transaction: Transaction) -> Iterable[tuple[Balance, int]]:
+        if transaction.shortage:
+            return [(shortage.balance, shortage.need) for shortage in transaction.shortages]
         due = transaction.isd <= self._ledger.day.today and not transaction.condition
-        if due and not _BARS.isdisjoint(transaction.reasons[0]):
+        if due and not _OBSTACLES.isdisjoint(transaction.reasons[0]):
             return debits(transaction, transaction.quantity, transaction.amount)
         return ()
 
 
-def debits(transaction: Transaction, quantity: int, amount: int) -> list[tuple[Any, int]]:
+def debits(transaction: Transaction, quantity: int, amount: int) -> list[tuple[Balance, int]]:
     """Return what settling this much of a transaction takes from which balance."""
-    source, target, payer, payee = transaction.legs
-    legs = (source, target, quantity), (payer, payee, amount)
-    return [(debited, size) for debited, credited, size in legs if size and debited is not credited]
+    legs = (transaction.source, transaction.target, quantity), (transaction.payer, transaction.payee, amount)
+    return [
+        (debited, size) for debited, credited, size in legs if debited and size and debited is not credited
+    ]
 
 
-def _rank(members: Sequence[Transaction], balance: Holding, need: int) -> Rank:
+def _rank(members: Sequence[Transaction], balance: Balance, need: int) -> Rank:
     """Size is what remains in the asset that is waited for, and for a set its net need."""
     first = members[0]
     return rank_of(members, need if len(members) > 1 else first.amount if balance.cash else first.quantity)

@@ -15,7 +15,7 @@ from finality.analysis.csdr.history import Entry, History
 from finality.analysis.csdr.kinds import transaction_type
 from finality.analysis.csdr.period import Period
 from finality.analysis.csdr.reference import Reference, half_up
-from finality.core.numbers import amount_text
+from finality.core.model.numbers import amount_text
 
 
 class Cell(NamedTuple):

@@ -13,8 +13,8 @@ from finality.analysis.csdr.figures import MEASURES, Figure, Measure, Totals, ra
 from finality.analysis.csdr.history import History
 from finality.analysis.csdr.period import Period
 from finality.analysis.csdr.reference import Reference, rounded, some
-from finality.core import values
-from finality.core.errors import InputError
+from finality.core.model import values
+from finality.core.model.errors import InputError
 
 METHOD = (
     "Counted as in ESMA's guidelines: both legs of a matched pair, on every business day that it fails, "
@@ -118,7 +118,7 @@ class Fails:
         self, /, outcome: str = "total", participant: str | None = None, **cell: object
     ) -> Iterator[Leg]:
         """Return the legs behind a figure, failed ones first. `cell` takes any fields of `Cell`."""
-        outcomes = _OUTCOMES[values.code(outcome, _OUTCOMES, "outcome")]
+        outcomes = _OUTCOMES[values.code(outcome, tuple(_OUTCOMES), "outcome")]
         wanted = {field: _field(field, value) for field, value in cell.items()}
         named = {each for each, parties in self.parties.items() if participant in (None, each, *parties)}
         return (

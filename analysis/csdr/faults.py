@@ -2,8 +2,8 @@
 
 from typing import Literal, NamedTuple
 
-from finality.core.instructions import Instruction, Transaction
-from finality.core.ledger import Ledger
+from finality.core.books.instructions import Instruction, Transaction
+from finality.core.books.ledger import Ledger
 
 Section = Literal["securities", "cash"]
 LATE = "LATE"
@@ -52,18 +52,20 @@ def _own_reason(ledger: Ledger, side: Instruction) -> str | None:
     seen = side.reasons
     own = [code for code in _OWN_CODES if code in seen]
     # Both sides see these alike, so the cause has to be looked up.
-    if "BLOC" in seen and not ledger.blocked_accounts.isdisjoint((side.account, ledger.cash_account(side))):
+    if "BLOC" in seen and not ledger.blocked_accounts.isdisjoint(
+        (side.account, ledger.cash_account(side.account, side.options))
+    ):
         own.append("BLOC")
-    if side.ties and _waits_for_others(side):
+    if side.linkage and _waits_for_others(side):
         own += [code for code in ("INBC", "LINK") if code in seen]
     return own[0] if own else None
 
 
 def _waits_for_others(side: Instruction) -> bool:
-    ties = side.ties
-    return ties is not None and bool(
-        ties.pool
-        or ties.partners
-        or any(earlier.status != "settled" for earlier in ties.predecessors)
-        or any(link.kind != "BEFO" for link in ties.missing)
+    linkage = side.linkage
+    return linkage is not None and bool(
+        linkage.pool
+        or linkage.partners
+        or any(earlier.status != "settled" for earlier in linkage.predecessors)
+        or any(link.kind != "BEFO" for link in linkage.missing)
     )

@@ -9,9 +9,9 @@ from finality.analysis.csdr import faults
 from finality.analysis.csdr.faults import Fault
 from finality.analysis.csdr.period import Period
 from finality.analysis.stored import Progress, Stored, open_journal, with_progress
-from finality.core.events import Booked, Cancelled, Matched, Reached
-from finality.core.instructions import Transaction
-from finality.core.orders import Traded
+from finality.core.books.instructions import Transaction
+from finality.core.model.admitted import Traded
+from finality.core.model.events import Booked, Cancelled, Matched, Reached
 from finality.journal.replay import Replay
 
 

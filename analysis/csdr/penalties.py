@@ -13,7 +13,7 @@ from finality.analysis.csdr.details import PENALTY_RATES
 from finality.analysis.csdr.history import History, Reach
 from finality.analysis.csdr.period import Period
 from finality.analysis.csdr.reference import Reference, rounded
-from finality.core.instructions import Instruction, Transaction
+from finality.core.books.instructions import Instruction, Transaction
 
 Kind = Literal["SEFP", "LMFP"]
 Method = Literal["SECU", "MIXE", "CASH", "BOTH"]

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from finality.core.calendar import Calendar
-from finality.core.errors import InputError
+from finality.core.model.calendar import Calendar
+from finality.core.model.errors import InputError
 
 
 class Period(NamedTuple):

@@ -8,7 +8,7 @@ from functools import cache
 
 from finality.analysis.csdr.details import Details, Series
 from finality.analysis.csdr.kinds import instrument_type
-from finality.core.static_data import StaticData
+from finality.core.model.static_data import StaticData
 
 _NAMES_MAX = 10
 

@@ -6,15 +6,15 @@ from datetime import datetime
 from finality.analysis.explain.unmatched import mismatches
 from finality.analysis.explain.words import Obstacle, balance_name, listed, sentence, sized
 from finality.analysis.log import shortfall
-from finality.core import collateral, partials, provision, reasons
-from finality.core.books import HEADROOM
-from finality.core.events import Lack
-from finality.core.instructions import Instruction, Transaction
-from finality.core.ledger import Ledger
-from finality.core.links import settling_with
-from finality.core.orders import Transferred
+from finality.core.books.balances import HEADROOM
+from finality.core.books.instructions import Instruction, Transaction
+from finality.core.books.ledger import Ledger
+from finality.core.books.links import settling_with
+from finality.core.model.admitted import Transferred
+from finality.core.model.events import Lack
+from finality.core.rules import collateral, partials, provision, reasons
 
-_BARS: dict[partials.Bar, str] = {
+_PROHIBITIONS: dict[partials.Prohibition, str] = {
     "switched-off": "Partial settlement is switched off.",
     "no-securities": "Only a delivery of securities is split.",
     "NPAR": "{} refused partial settlement (NPAR).",
@@ -50,11 +50,12 @@ def obstacles(ledger: Ledger, instruction: Instruction) -> list[Obstacle]:
 def lacks(ledger: Ledger, transaction: Transaction) -> tuple[Lack, ...]:
     """Return what it would lack if it were attempted now, with its set, before any credit is raised."""
     members = settling_with(transaction)
-    return (
-        provision.provide_together(ledger, members)[2]
+    booking = (
+        provision.provide_together(ledger, members)
         if len(members) > 1
-        else provision.lacks_in_full(ledger, members)
+        else provision.in_full(ledger, members)
     )
+    return tuple(shortage.lack for shortage in booking.shortages or ())
 
 
 def stopping_the_set(ledger: Ledger, transaction: Transaction) -> list[Instruction]:
@@ -67,14 +68,9 @@ def stopping_the_set(ledger: Ledger, transaction: Transaction) -> list[Instructi
         or (
             member.delivers
             and other is not transaction
-            and (_own_obstacle(ledger, other) or not ledger.day.settles(other.terms.currency))
+            and (reasons.own_obstacles(ledger, other) or not ledger.day.settles(other.terms.currency))
         )
     ]
-
-
-def _own_obstacle(ledger: Ledger, transaction: Transaction) -> bool:
-    pooled = any(side.ties and side.ties.pool and not side.ties.pool.complete for side in transaction.sides)
-    return len(reasons.obstacles(ledger, transaction)) > pooled
 
 
 def _times(ledger: Ledger, transaction: Transaction) -> Iterator[Obstacle]:
@@ -82,13 +78,13 @@ def _times(ledger: Ledger, transaction: Transaction) -> Iterator[Obstacle]:
     if transaction.isd > day.today:
         text = f"Its intended settlement date, {transaction.isd}, has not come."
         yield Obstacle("FUTU", None, text, f"Wait for the business day {transaction.isd}.")
-    elif not day.settles(currency) and type(transaction.delivery.order) is not Transferred:
+    elif not day.settles(currency) and type(transaction.delivery.command) is not Transferred:
         if day.is_past(day.today, currency):
             cut_off = ledger.static.calendar.cut_off(day.today, bool(currency))
             text = f"The {'DvP' if currency else 'FoP'} cut-off of {day.today} passed at {cut_off:%H:%M}."
         else:
             text = "Euro does not settle today." if day.paid_open else "Settlement is closed at this hour."
-        code = reasons.closed(ledger, transaction)[0]
+        code, _ = reasons.CODES[reasons.closed(ledger, transaction)]
         yield Obstacle(code, None, text, "Wait for settlement to open again.")
 
 
@@ -113,16 +109,16 @@ def _blocks(ledger: Ledger, transaction: Transaction) -> Iterator[Obstacle]:
 
 
 def _links(ledger: Ledger, side: Instruction) -> Iterator[Obstacle]:
-    ties = side.ties
-    if ties is None or (side.transaction and side.transaction.parts):
+    linkage = side.linkage
+    if linkage is None or (side.transaction and side.transaction.parts):
         return
-    for link in ties.missing:
+    for link in linkage.missing:
         if link.kind != "BEFO":
             text = (
                 f"It settles {'with' if link.kind == 'WITH' else 'after'} {link.ref}, which has not arrived."
             )
             yield Obstacle("INBC", side.account, text, f"Send {link.ref}, or remove the link.")
-    if (pool := ties.pool) and not pool.full:
+    if (pool := linkage.pool) and not pool.full:
         text = f"Pool {pool.key[0]} has {len(pool.members)} of its {pool.count} members."
         yield Obstacle(
             "INBC", side.account, text, f"Send {pool.count - len(pool.members)} more for the pool."
@@ -132,7 +128,7 @@ def _links(ledger: Ledger, side: Instruction) -> Iterator[Obstacle]:
         yield Obstacle(
             "INBC", None, f"In pool {pool.key[0]}, there is no match for {names}.", f"Match {names}."
         )
-    for partner in ties.partners:
+    for partner in linkage.partners:
         if partner.status == "cancelled":
             text = f"It settles with {partner.ref}, which was cancelled."
             yield Obstacle("LINK", side.account, text, "Remove the link.")
@@ -144,10 +140,10 @@ def _links(ledger: Ledger, side: Instruction) -> Iterator[Obstacle]:
 
 def awaited(side: Instruction) -> list[Instruction]:
     """Return those that have to settle first, and have not."""
-    together = side.ties.collection.members if side.ties and side.ties.collection else {}
+    together = side.linkage.collection.members if side.linkage and side.linkage.collection else {}
     return [
         earlier
-        for earlier in (side.ties.predecessors if side.ties else ())
+        for earlier in (side.linkage.predecessors if side.linkage else ())
         if earlier.status != "settled" and earlier.id not in together and earlier is not side.counterpart
     ]
 
@@ -162,7 +158,10 @@ def _shortage(ledger: Ledger, transaction: Transaction, lack: Lack) -> Obstacle:
         f"and {needs} {sized(ledger, place, lack.need)}"
     )
     code = "MONY" if place.cash else "LACK"
-    if len(members) > 1 and reasons.shortages(ledger, transaction, (place,)) == [reasons.LINK]:
+    if (
+        len(members) > 1
+        and reasons.shortages(ledger, transaction, [ledger.books.at(place)]) == reasons.LINKED
+    ):
         code = "LINK"
     if place.sub.startswith(HEADROOM):
         return Obstacle(code, place.account, text, f"Raise the limit by {gap}.", shortfall(ledger, lack))
@@ -192,9 +191,9 @@ def why_no_part(ledger: Ledger, transaction: Transaction) -> list[str]:
     short = lacks(ledger, transaction)
     if not short or transaction.receipt is None:
         return []
-    if bar := partials.bar(ledger, transaction):
+    if prohibition := partials.prohibition(ledger, transaction):
         refusing = [side.account for side in transaction.sides if side.options.partial == "NPAR"]
-        return [_BARS[bar].format(refusing and listed(refusing))]
+        return [_PROHIBITIONS[prohibition].format(refusing and listed(refusing))]
     if short[0].place.cash:
         return ["A lack of cash alone never leads to a part."]
     found = list(_too_small(ledger, transaction, short[0]))
@@ -211,12 +210,12 @@ def why_no_part(ledger: Ledger, transaction: Transaction) -> list[str]:
 
 def _too_small(ledger: Ledger, transaction: Transaction, lack: Lack) -> Iterator[str]:
     place, currency = lack.place, transaction.terms.currency
-    at_hand = provision.due(transaction).quantity - lack.need + lack.available
+    at_hand = provision.due(transaction)[0] - lack.need + lack.available
     if at_hand <= 0:
         yield "There are no securities for a part."
     elif part := partials.largest(ledger, transaction, at_hand):
-        amount, payer = partials.amount_for(transaction, part), transaction.legs[2]
-        if payer and payer is not transaction.legs[3] and amount > payer.amount:
+        amount, payer = partials.amount_for(transaction, part), transaction.payer
+        if payer and payer is not transaction.payee and amount > payer.amount:
             cost = sized(ledger, payer.place, amount)
             yield f"A part of {sized(ledger, place, part)} costs {cost}, more than {payer.account} has."
     else:

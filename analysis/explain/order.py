@@ -14,11 +14,12 @@ from finality.analysis.explain.status import candidates, explain
 from finality.analysis.explain.words import balance_name, sized
 from finality.analysis.log import Entry, Log
 from finality.analysis.stored import Progress, Stored, moment, open_journal, with_progress
-from finality.core import events, orders, reasons
-from finality.core.errors import InputError
-from finality.core.instructions import Instruction, Transaction
-from finality.core.ledger import Ledger
-from finality.core.links import settling_with
+from finality.core.books.instructions import Instruction, Transaction
+from finality.core.books.ledger import Ledger
+from finality.core.books.links import settling_with
+from finality.core.model import admitted, events
+from finality.core.model.errors import InputError
+from finality.core.rules import reasons
 from finality.journal.replay import Replay
 
 _EVIDENCE_MAX = 24
@@ -73,7 +74,7 @@ def explain_order(
         auditor, evidence = Auditor(ledger, Audit("")), _Evidence(ledger, (ref, before))
         verdict: tuple[str | None, str] = None, f"{ref} has not settled, so it did not go before {before}."
         for _, event in with_progress(reader.events(2), reader, progress):
-            if until and type(event) is orders.Timed and event.at > until:
+            if until and type(event) is admitted.Timed and event.at > until:
                 break
             booked = _booked(ledger, event, ref, account)
             if booked and type(event) is events.Booked:
@@ -90,7 +91,7 @@ def explain_order(
     return Precedence(ref, before, *verdict, list(evidence.entries))
 
 
-def _booked(ledger: Ledger, event: orders.Event, ref: str, account: str | None) -> Transaction | None:
+def _booked(ledger: Ledger, event: admitted.Event, ref: str, account: str | None) -> Transaction | None:
     if type(event) is not events.Booked or ref not in ledger.register.by_ref:
         return None
     ours = {side.transaction for side in ledger.register.named(ref, account)}
@@ -129,11 +130,11 @@ def _cause(
         return "ineligible", f"{side.ref} was {side.status}."
     members, found = settling_with(other), obstacles(ledger, side)
     stopped = " ".join([f"{side.ref} could not settle.", *(each.text for each in found)])
-    if not members[0].lacks and (
+    if not members[0].shortage and (
         reasons.obstacles(ledger, other) or any(not each.shortfall for each in found)
     ):
         return "ineligible", stopped
-    wanted = {leg for member in members for leg in member.legs[::2]} | set(auditor.waiting.claims(members[0]))
+    wanted = {leg for member in members for leg in member.debited} | set(auditor.waiting.claims(members[0]))
     shared = [each for each in auditor.takings(event) if first in each.members and each.balance in wanted]
     if not shared:
         return "unrelated", f"They draw on different balances. {stopped if found else ''}".strip()
@@ -184,13 +185,13 @@ class _Evidence:
         self._passes: set[int] = set()
         self.entries: deque[Entry] = deque(maxlen=_EVIDENCE_MAX)
 
-    def follow(self, event: orders.Event) -> None:
+    def follow(self, event: admitted.Event) -> None:
         sides = [side for ref in self._refs for side in self._ledger.register.named(ref)]
         if not sides and type(event) is not events.PassStarted:
             return
         pairs = [side.transaction for side in sides if side.transaction]
         names = {(each.ref, each.account) for each in (*sides, *(pair.delivery for pair in pairs))}
-        debited = {(leg.account, leg.asset) for pair in pairs for leg in pair.legs[::2] if leg}
+        debited = {(leg.account, leg.asset) for pair in pairs for leg in pair.debited}
         for entry in self._log.entries(event):
             if entry["event"] in ("pass-started", "deposit", "withdrawal"):
                 relevant = (entry["account"], entry["asset"]) in debited

@@ -13,10 +13,11 @@ from finality.analysis.explain.upstream import UPSTREAM_MAX, Upstream, upstream
 from finality.analysis.explain.words import Obstacle
 from finality.analysis.log import Entry, Log
 from finality.analysis.stored import Progress, Stored, moment, open_journal, with_progress
-from finality.core import events, orders
-from finality.core.errors import InputError
-from finality.core.instructions import Instruction, assets_of
-from finality.core.ledger import Ledger
+from finality.core.books.instructions import Instruction, assets_of
+from finality.core.books.ledger import Ledger
+from finality.core.books.replay import apply
+from finality.core.model import admitted, events
+from finality.core.model.errors import InputError
 from finality.journal.replay import Replay
 
 _TOLD_MAX = 8  # Of the entries of its history. The JSON has them all.
@@ -61,9 +62,9 @@ def explain(
         ledger, past = Replay(reader).ledger, list[tuple[Instruction | None, Entry]]()
         log, unread = Log(ledger), with_progress(reader.events(2), reader, progress)
         for _, event in unread if until is None or until >= ledger.day.now else ():
-            if until and type(event) is orders.Timed and event.at > until:
+            if until and type(event) is admitted.Timed and event.at > until:
                 break
-            ledger.apply(event)
+            apply(ledger, event)
             past += _history(ledger, log, event, ref)
         time = until or ledger.day.now
         if ledger.seq == reader.head()[0]:
@@ -90,13 +91,13 @@ def unknown(ref: str, account: str | None = None) -> InputError:
     return InputError(f"the journal has no instruction {ref!r}{f' of {account!r}' if account else ''}", "ref")
 
 
-def _brings(event: orders.Event, ref: str) -> bool:
-    order = event.order if isinstance(event, events.Rejected) else event
-    return isinstance(order, orders.Acceptance) and order.ref == ref
+def _brings(event: admitted.Event, ref: str) -> bool:
+    command = event.command if isinstance(event, events.Rejected) else event
+    return isinstance(command, admitted.Acceptance) and command.ref == ref
 
 
 def _history(
-    ledger: Ledger, log: Log, event: orders.Event, ref: str
+    ledger: Ledger, log: Log, event: admitted.Event, ref: str
 ) -> Iterator[tuple[Instruction | None, Entry]]:
     """Yield an event's entries on a reference, each with the instruction that it is about, if any."""
     if type(event) is events.Rejected and result.rejection(ledger, event).ref == ref:
@@ -158,7 +159,7 @@ def _explained(ledger: Ledger, named: list[Instruction], time: datetime, history
 
 def _sizes(ledger: Ledger, instruction: Instruction) -> str:
     sizes = zip(
-        result.sizes(ledger, instruction, *instruction.remaining), assets_of(instruction.order), strict=True
+        result.sizes(ledger, instruction, *instruction.remaining), assets_of(instruction.command), strict=True
     )
     return " and ".join(f"{size:f} {asset}" for size, asset in sizes if size and asset)
 

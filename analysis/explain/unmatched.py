@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple, cast
 
 from finality.analysis.explain.words import Obstacle
-from finality.core.instructions import Instruction
-from finality.core.ledger import Ledger
-from finality.core.orders import Instructed
+from finality.core.books.instructions import Instruction
+from finality.core.books.ledger import Ledger
+from finality.core.model.admitted import Instructed
 
 _DIFFERENCES_MAX = 3  # With more, the other instruction is taken to be of another trade.
 
@@ -19,22 +19,24 @@ class _Difference(NamedTuple):
 
 
 def mismatches(ledger: Ledger, instruction: Instruction) -> list[Obstacle]:
-    order, party = cast(Instructed, instruction.order), ledger.static.party
-    parties = party(order.account), party(order.counterparty)
+    command, party = cast(Instructed, instruction.command), ledger.static.party
+    parties = party(command.account), party(command.counterparty)
     near = [
         (differences, other)
         for other in ledger.matching
         if other is not instruction
         and (
             party(other.account) == parties[1]
-            or party(cast(Instructed, other.order).counterparty) == parties[0]
+            or party(cast(Instructed, other.command).counterparty) == parties[0]
         )
         and 0 < len(differences := list(_differences(ledger, instruction, other))) <= _DIFFERENCES_MAX
     ]
     if not near:
-        missing = f"No instruction of {order.counterparty} matches it, or comes near."
+        missing = f"No instruction of {command.counterparty} matches it, or comes near."
         wanted = "receive" if instruction.delivers else "deliver"
-        return [Obstacle("CMIS", order.counterparty, missing, f"{order.counterparty} instructs to {wanted}.")]
+        return [
+            Obstacle("CMIS", command.counterparty, missing, f"{command.counterparty} instructs to {wanted}.")
+        ]
     differences, other = min(near, key=lambda each: (len(each[0]), abs(each[1].id - instruction.id)))
     return [
         Obstacle(
@@ -50,7 +52,7 @@ def mismatches(ledger: Ledger, instruction: Instruction) -> list[Obstacle]:
 
 def _differences(ledger: Ledger, instruction: Instruction, other: Instruction) -> Iterator[_Difference]:
     static = ledger.static
-    ours, theirs = cast(Instructed, instruction.order), cast(Instructed, other.order)
+    ours, theirs = cast(Instructed, instruction.command), cast(Instructed, other.command)
     if ours.side == theirs.side:
         yield _Difference("DELN", "direction", ours.side, theirs.side)
     for named, account in ((ours.counterparty, theirs.account), (theirs.counterparty, ours.account)):

@@ -7,11 +7,11 @@ import msgspec
 
 from finality.analysis.explain.obstacles import awaited, lacks, obstacles, stopping_the_set
 from finality.analysis.explain.words import sized
-from finality.core.events import Place
-from finality.core.instructions import Instruction, sizes_of
-from finality.core.ledger import Ledger
-from finality.core.links import settling_with
-from finality.core.orders import Instructed
+from finality.core.books.instructions import Instruction, sizes_of
+from finality.core.books.ledger import Ledger
+from finality.core.books.links import settling_with
+from finality.core.model.admitted import Instructed
+from finality.core.model.events import Place
 
 UPSTREAM_MAX = 50
 _Incoming = dict[Place, list[tuple[Instruction, int]]]
@@ -56,24 +56,27 @@ def _representative(instruction: Instruction) -> Instruction:
 
 def _incoming(ledger: Ledger) -> _Incoming:
     incoming: _Incoming = defaultdict(list)
-    for transaction in sorted(ledger.open.values(), key=lambda each: (each.isd, each.id)):
-        for balance, size in zip(
-            transaction.legs[1::2], (transaction.quantity, transaction.amount), strict=True
+    for transaction in sorted(ledger.register.open(), key=lambda each: (each.isd, each.id)):
+        for balance, size in (
+            (transaction.target, transaction.quantity),
+            (transaction.payee, transaction.amount),
         ):
-            if size:
+            if balance and size:
                 incoming[balance.place].append((transaction.delivery, size))
     for side in ledger.matching:
-        order, (quantity, amount) = side.order, sizes_of(side.order)
-        if isinstance(order, Instructed) and quantity and not side.delivers:
-            incoming[Place(side.account, order.isin, False, side.options.sub_balance)].append(
+        command, (quantity, amount) = side.command, sizes_of(side.command)
+        if isinstance(command, Instructed) and quantity and not side.delivers:
+            incoming[Place(side.account, command.isin, False, side.options.sub_balance)].append(
                 (side, quantity)
             )
         if (
-            isinstance(order, Instructed)
-            and order.terms.currency
-            and side.delivers != order.terms.seller_pays
+            isinstance(command, Instructed)
+            and command.terms.currency
+            and side.delivers != command.terms.seller_pays
         ):
-            incoming[Place(ledger.cash_account(side), order.terms.currency, True)].append((side, amount))
+            incoming[
+                Place(ledger.cash_account(side.account, side.options), command.terms.currency, True)
+            ].append((side, amount))
     return incoming
 
 
@@ -84,14 +87,12 @@ def _sources(ledger: Ledger, waiting: Instruction, incoming: _Incoming) -> Itera
     for earlier in (earlier for side in transaction.sides for earlier in awaited(side)):
         yield _representative(earlier), f"has to settle before {waiting.ref}"
     members, short = settling_with(transaction), {lack.place for lack in lacks(ledger, transaction)}
-    at_fault = [
-        each.delivery for each in members if any(leg and leg.place in short for leg in each.legs[::2])
-    ]
+    at_fault = [each.delivery for each in members if any(leg.place in short for leg in each.debited)]
     if waiting not in at_fault:  # Or else members that are short would each point to the other.
         yield from ((member, f"settles with {waiting.ref}") for member in at_fault)
     yield from ((member, f"settles with {waiting.ref}") for member in stopping_the_set(ledger, transaction))
     together = {member.delivery for member in members}
-    for place in (leg.place for leg in transaction.legs[::2] if leg and leg.place in short):
+    for place in (leg.place for leg in transaction.debited if leg.place in short):
         for source, size in incoming.get(place, ()):
             if source not in together:
                 yield source, f"would bring {place.account} {sized(ledger, place, size)}"

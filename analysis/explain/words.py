@@ -6,9 +6,9 @@ from itertools import islice
 import msgspec
 
 from finality.analysis.log import Entry, size_text
-from finality.core.books import HEADROOM
-from finality.core.events import Place
-from finality.core.ledger import Ledger
+from finality.core.books.balances import HEADROOM
+from finality.core.books.ledger import Ledger
+from finality.core.model.events import Place
 
 _NAMED_MAX = 8
 

@@ -9,7 +9,7 @@ import msgspec
 
 from finality.analysis.statistics.measures import DEFINITIONS
 from finality.analysis.statistics.summary import Statistics
-from finality.core.settings import Settings
+from finality.core.model.settings import Settings
 
 Row = dict[str, Any]  # What was varied, then `seed`, the `figures`, `settings`, `input_hash` and `version`.
 _FIGURES = ("", "_numerator", "_denominator")

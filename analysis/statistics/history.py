@@ -10,9 +10,9 @@ import msgspec
 from finality.analysis.audit.auditor import Auditor
 from finality.analysis.audit.findings import Audit
 from finality.analysis.stored import Progress, Stored, open_journal, with_progress
-from finality.core import events
-from finality.core.instructions import Transaction
-from finality.core.ledger import Ledger
+from finality.core.books.instructions import Transaction
+from finality.core.books.ledger import Ledger
+from finality.core.model import events
 from finality.journal.replay import Replay
 
 # A fail counts once, under the first of these that either side was told. The codes are the faulty side's.
@@ -61,7 +61,7 @@ class History(msgspec.Struct):
 
     def trades(self) -> Iterator[Transaction]:
         """Yield each matched pair once. Restrictions and liquidity transfers are not trades."""
-        for instruction in self.ledger.register.instructions.values():
+        for instruction in self.ledger.register.instructions:
             transaction = instruction.transaction
             if transaction and transaction.receipt and transaction.delivery is instruction:
                 yield transaction
@@ -91,7 +91,7 @@ def read_history(source: Stored, progress: Progress | None = None) -> History:
 
 def _fails(ledger: Ledger) -> Iterator[Fail]:
     today, calendar = ledger.day.today, ledger.static.calendar
-    for trade in ledger.open.values():
+    for trade in ledger.register.open():
         if trade.receipt and trade.isd <= today:
             told = {code for side in trade.reasons for code in side}
             reason = next((name for code, name in REASONS.items() if code in told), "Other")

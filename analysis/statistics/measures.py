@@ -11,8 +11,8 @@ from typing import Literal, NamedTuple
 
 from finality.analysis.audit.findings import Inversion
 from finality.analysis.statistics.history import History
-from finality.core.instructions import Transaction
-from finality.core.ledger import Ledger
+from finality.core.books.instructions import Transaction
+from finality.core.books.ledger import Ledger
 
 
 class Definition(NamedTuple):
@@ -149,7 +149,9 @@ def _age(ledger: Ledger, inversion: Inversion) -> int:
     balance = inversion.account, inversion.asset
     named = filter(None, (side.transaction for side in ledger.register.named(inversion.overtaken)))
     isds = (
-        each.isd for each in named if any(leg and (leg.account, leg.asset) == balance for leg in each.legs)
+        each.isd
+        for each in named
+        if any((leg.account, leg.asset) == balance for leg in each.debited + each.credited)
     )
     today = inversion.business_date
     return ledger.static.calendar.days_between(min(isds, default=today), today)
@@ -168,7 +170,7 @@ def _liquidity(history: History, valuer: Valuer) -> Iterator[tuple[int, int]]:
         for _, booking in groupby(of_day, attrgetter("seq")):
             payers = []
             for entry in booking:
-                payer, payee = entry.transaction.legs[2:]
+                payer, payee = entry.transaction.debited[-1], entry.transaction.credited[-1]
                 debits[payer.account] += entry.amount
                 debits[payee.account] -= entry.amount
                 paid += entry.amount

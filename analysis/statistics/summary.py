@@ -9,7 +9,7 @@ import msgspec
 from finality.analysis.statistics.history import History, read_history
 from finality.analysis.statistics.measures import DEFINITIONS, RACES, Measure, Valuer, is_due, measure
 from finality.analysis.stored import Progress, Stored
-from finality.core.settings import Settings
+from finality.core.model.settings import Settings
 
 
 class Statistics(msgspec.Struct, frozen=True, kw_only=True):
@@ -69,11 +69,11 @@ def summarise(history: History, currency: str | None = None) -> Statistics:
     currencies = Counter(trade.terms.currency for trade in history.trades() if trade.terms.currency)
     currency = currency or max(currencies, key=currencies.__getitem__, default="EUR")
     measures, delays, unvalued = measure(history, Valuer(ledger, currency))
-    not_due = sum(not is_due(history, trade) for trade in ledger.open.values() if trade.receipt)
+    not_due = sum(not is_due(history, trade) for trade in ledger.register.open() if trade.receipt)
     left_out = {
         "trades not yet due": not_due,
         "trades cancelled in time": sum(trade.id in history.cancelled_in_time for trade in history.trades()),
-        "unmatched instructions": sum(not each.transaction for each in ledger.register.instructions.values()),
+        "unmatched instructions": sum(not each.transaction for each in ledger.register.instructions),
         "rejections": ledger.tally.rejected,
         f"due trades with no value in {currency}": unvalued,
     }

@@ -9,8 +9,8 @@ from finality.analysis.result import sizes
 from finality.analysis.statistics.history import History
 from finality.analysis.statistics.measures import DEFINITIONS
 from finality.analysis.statistics.summary import Statistics
-from finality.core.instructions import assets_of, sizes_of
-from finality.core.orders import Traded
+from finality.core.books.instructions import assets_of, sizes_of
+from finality.core.model.admitted import Traded
 
 
 class Table(NamedTuple):
@@ -54,13 +54,13 @@ def _statistics(statistics: Statistics) -> Iterator[Sequence[Any]]:
 def _instructions(history: History) -> Iterator[Sequence[Any]]:
     ledger = history.ledger
     settled_on = {entry.transaction.id: entry.business_date for entry in history.entries if entry.completes}
-    for first in ledger.register.instructions.values():
-        order, transaction = first.order, first.transaction
-        figures = *sizes(ledger, first, *sizes_of(order)), *sizes(ledger, first, *first.remaining)
+    for first in ledger.register.instructions:
+        command, transaction = first.command, first.transaction
+        figures = *sizes(ledger, first, *sizes_of(command)), *sizes(ledger, first, *first.remaining)
         booked = (settled_on.get(transaction.id), transaction.parts) if transaction else (None, 0)
-        for side in filter(None, (first, first.counterpart if type(order) is Traded else None)):
+        for side in filter(None, (first, first.counterpart if type(command) is Traded else None)):
             who = side.ref, side.account, "deliver" if side.delivers else "receive"
-            yield *who, *assets_of(order), *figures, side.isd, side.status, " ".join(side.reasons), *booked
+            yield *who, *assets_of(command), *figures, side.isd, side.status, " ".join(side.reasons), *booked
 
 
 def _bookings(history: History) -> Iterator[Sequence[Any]]:
@@ -69,7 +69,7 @@ def _bookings(history: History) -> Iterator[Sequence[Any]]:
         yield (
             *(entry.seq, entry.time, entry.business_date),
             *(delivery.ref, delivery.account, receipt.account if receipt else None),
-            *assets_of(delivery.order),
+            *assets_of(delivery.command),
             *sizes(history.ledger, delivery, entry.quantity, entry.amount),
             *(entry.trigger, entry.completes),
         )

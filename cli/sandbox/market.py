@@ -10,11 +10,12 @@ from typing import Any
 from finality._client import receipt
 from finality._engine import BlockingEngine
 from finality._run import run
-from finality.core.admission import Admission
-from finality.core.commands import Command
-from finality.core.errors import InputError
-from finality.core.orders import Order, Timed
-from finality.core.scenario import Scenario, flatten
+from finality.core.books.replay import apply
+from finality.core.model.admission import Admission
+from finality.core.model.admitted import Admitted, Timed
+from finality.core.model.commands import Command
+from finality.core.model.errors import InputError
+from finality.core.model.scenario import Scenario, flatten
 from finality.formats.messages.read import admit, read_bytes
 from finality.formats.messages.writing.outbox import Message, Outbox
 from finality.journal.reader import Reader, locate
@@ -48,7 +49,7 @@ class SandboxMarket:
         self._resources.close()
 
     def check_running(self) -> None:
-        self._engine._submit_orders([])
+        self._engine._submit_admitted([])
 
     def reset(self) -> None:
         """Start again from the input. The journal so far is kept until the next reset."""
@@ -59,8 +60,8 @@ class SandboxMarket:
 
     def take_messages(self, data: bytes, name: str) -> dict[str, Any]:
         reading = read_bytes(data, name)
-        orders = [admit(self._admission, command) for command in reading.commands]
-        return {**self._take(orders), "warnings": reading.warnings}
+        commands = [admit(self._admission, command) for command in reading.commands]
+        return {**self._take(commands), "warnings": reading.warnings}
 
     def take_steps(self, commands: Sequence[Command]) -> dict[str, Any]:
         steps = []
@@ -75,34 +76,34 @@ class SandboxMarket:
         self.counterparty.choose(account, behaviour)
         return self._take([])
 
-    def _take(self, orders: Sequence[Order]) -> dict[str, Any]:
+    def _take(self, commands: Sequence[Admitted]) -> dict[str, Any]:
         self._sent, receipts = [], []
         self._let_counterparty_answer()
-        for order in orders:
-            while type(order) is Timed and (due := self.counterparty.next_due()) and due < order.at:
+        for command in commands:
+            while type(command) is Timed and (due := self.counterparty.next_due()) and due < command.at:
                 self._submit(Timed(due))
-            receipts.append(self._submit(order))
+            receipts.append(self._submit(command))
         sent = [
             {"recipient": each.recipient, "number": each.number, "type": each.type} for each in self._sent
         ]
         return {"receipts": receipts, "sent": sent}
 
-    def _submit(self, order: Order) -> Any:
-        [outcome] = self._engine._submit_orders([order])
+    def _submit(self, command: Admitted) -> Any:
+        [outcome] = self._engine._submit_admitted([command])
         self._catch_up()
         self._let_counterparty_answer()
         return receipt(outcome)
 
     def _let_counterparty_answer(self) -> None:
         while commands := self.counterparty.respond():
-            self._engine._submit_orders([admit(self._admission, command) for command in commands])
+            self._engine._submit_admitted([admit(self._admission, command) for command in commands])
             self._catch_up()
 
     def _catch_up(self) -> None:
         folder = self.folder / "outbox"
         folder.mkdir(exist_ok=True)
         for seq, event in self._reader.events(self.ledger.seq + 1):
-            self.ledger.apply(event)
+            apply(self.ledger, event)
             for message in self._outbox.take(seq, event):
                 self.outboxes[message.recipient].append(message)
                 self._sent.append(message)

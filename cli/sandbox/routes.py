@@ -16,9 +16,9 @@ from finality import __version__
 from finality.analysis import result
 from finality.analysis.explain.status import explain
 from finality.cli.sandbox.market import SandboxMarket
-from finality.core import values
-from finality.core.commands import At
-from finality.core.errors import FinalityError, InputError
+from finality.core.model import values
+from finality.core.model.commands import At
+from finality.core.model.errors import FinalityError, InputError
 from finality.formats.messages.read import FILE_BYTES_MAX
 from finality.formats.messages.writing.outbox import Message
 from finality.formats.scenario_steps import commands_from

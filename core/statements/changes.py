@@ -1,4 +1,4 @@
-"""Subscribe to a ledger's balances and events, and mark in each folio what they change.
+"""Subscribe to a ledger's balances and events, and mark what they change for each statement.
 
 Bookings are the hot path, so they are only put in a tray, which is filed when somebody asks.
 """
@@ -7,14 +7,14 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
-from finality.core import events, orders
-from finality.core.books import HELD_IN, Holding
-from finality.core.instructions import Instruction
-from finality.core.ledger import Ledger
+from finality.core.books.balances import HELD_IN, Balance
+from finality.core.books.instructions import Instruction
+from finality.core.books.ledger import Ledger
+from finality.core.model import admitted, events
 from finality.core.statements import items
-from finality.core.statements.folio import Folio
 from finality.core.statements.items import CashEntry, Posting
 from finality.core.statements.kinds import KINDS, family_of
+from finality.core.statements.marks import Marks
 
 
 class Changes:
@@ -22,14 +22,15 @@ class Changes:
 
     def __init__(self) -> None:
         self.day_began = 0  # The number of the event.
-        self._folios: dict[tuple[str, str], Folio] = defaultdict(Folio)  # By kind and account.
-        self._balances: dict[Holding, int] = {}
+        self._marks: dict[tuple[str, str], Marks] = defaultdict(Marks)  # By kind and account.
+        self._balances: dict[Balance, int] = {}
+        self.balance_changed = self._balances.__setitem__
         self._bookings: list[Posting | CashEntry] = []
         self._marked: set[int] = set()  # Pending instructions. Most settle on arrival, and never are.
         # A transaction that does not settle on arrival is advised at once, so its acceptance needs no mark.
         self.handlers: dict[type, Callable[[Any], object]] = {
-            orders.Instructed: lambda _: self._pend(self.ledger.register[self.ledger.seq]),
-            orders.Funded: lambda order: self._bookings.extend(items.funded(self.ledger, order)),
+            admitted.Instructed: lambda _: self._pend(self.ledger.register[self.ledger.seq]),
+            admitted.Funded: lambda command: self._bookings.extend(items.funded(self.ledger, command)),
             events.Matched: self._matched,
             events.Alleged: lambda event: self._allege(self.ledger.register[event.instruction]),
             events.Advised: self._advised,
@@ -44,36 +45,35 @@ class Changes:
         """Go on with this ledger, which is in the same state as any that was followed so far."""
         self.file_balances()
         self.ledger = ledger
-        ledger.books.subscribe(self._balances.__setitem__)
 
-    def folio(self, kind: str, account: str) -> Folio:
+    def marks(self, kind: str, account: str) -> Marks:
         self.file_balances()
         if KINDS[kind].booked:
             self._file_bookings()
-        return self._folios.get((kind, account)) or Folio()
+        return self._marks.get((kind, account)) or Marks()
 
     def begin_day(self) -> None:
         """Forget what belonged to the day before alone."""
         self.file_balances()
         self._bookings.clear()
-        for (kind, account), folio in list(self._folios.items()):
-            for mark in folio.since(self.day_began):
+        for (kind, account), marks in list(self._marks.items()):
+            for mark in marks.since(self.day_began):
                 if not KINDS[kind].lasts(self.ledger, account, mark):
-                    del folio[mark.key]
-            if not folio:
-                del self._folios[kind, account]
+                    del marks[mark.key]
+            if not marks:
+                del self._marks[kind, account]
         self.day_began = self.ledger.seq
 
     def file_balances(self) -> None:
         """Their marks bear the present number, so this comes before any baseline moves."""
         for balance in self._balances:
             if not balance.cash and balance.sub in HELD_IN:
-                self._folios["holdings", balance.account].mark(balance.asset, self.ledger.seq)
+                self._marks["holdings", balance.account].mark(balance.asset, self.ledger.seq)
         self._balances.clear()
 
     def _file_bookings(self) -> None:
         for booked in self._bookings:
-            if isinstance(booked, Posting) and (family := family_of(booked.order)) is not None:
+            if isinstance(booked, Posting) and (family := family_of(booked.command)) is not None:
                 for side in booked.sides():
                     self._append(f"{family}postings", side.account, booked.seq, (booked, side))
             for entry in items.paid(booked) if isinstance(booked, Posting) else (booked,):
@@ -81,30 +81,30 @@ class Changes:
         self._bookings.clear()
 
     def _append(self, kind: str, account: str, seq: int, value: object) -> None:
-        folio = self._folios[kind, account]
-        folio.mark(len(folio), seq, value)
+        marks = self._marks[kind, account]
+        marks.mark(len(marks), seq, value)
 
     def _pend(self, side: Instruction, only_news: bool = False) -> None:
         """Mark an instruction as changed. One that settled leaves without a word."""
-        if (family := family_of(side.order)) is None:
+        if (family := family_of(side.command)) is None:
             return
-        folio, key, status = self._folios[f"{family}pending", side.account], _key(side), side.status
+        marks, key, status = self._marks[f"{family}pending", side.account], _key(side), side.status
         (self._marked.discard if side.finished else self._marked.add)(side.id)
         if status == "settled":
-            folio.pop(key, None)
+            marks.pop(key, None)
         elif status == "cancelled":
-            folio.mark(key, self.ledger.seq, items.state(self.ledger, side), standing=False)
-        elif not (only_news and key in folio and folio[key].value == (status, side.reasons)):
-            folio.mark(key, self.ledger.seq, (status, side.reasons))
+            marks.mark(key, self.ledger.seq, items.state(self.ledger, side), standing=False)
+        elif not (only_news and key in marks and marks[key].value == (status, side.reasons)):
+            marks.mark(key, self.ledger.seq, (status, side.reasons))
 
     def _allege(self, side: Instruction, only_news: bool = False) -> None:
-        if not (side.alleged and isinstance(side.order, orders.Instructed)):
+        if not (side.alleged and isinstance(side.command, admitted.Instructed)):
             return
-        folio, key = self._folios["allegements", side.order.counterparty], _key(side)
+        marks, key = self._marks["allegements", side.command.counterparty], _key(side)
         if side.status != "unmatched":
-            folio.mark(key, self.ledger.seq, items.allegement(self.ledger, side), standing=False)
-        elif not (only_news and folio[key].value == side.options.partial):
-            folio.mark(key, self.ledger.seq, side.options.partial)
+            marks.mark(key, self.ledger.seq, items.allegement(self.ledger, side), standing=False)
+        elif not (only_news and marks[key].value == side.options.partial):
+            marks.mark(key, self.ledger.seq, side.options.partial)
 
     def _matched(self, event: events.Matched) -> None:
         for side in self.ledger.transaction(event.delivery).sides:
@@ -145,9 +145,9 @@ class Changes:
 
     def _decided(self, event: events.Decided) -> None:
         target, item = self.ledger.register[event.instruction], items.request(self.ledger, event)
-        family = "balance-" if family_of(target.order) == "balance-" else ""
+        family = "balance-" if family_of(target.command) == "balance-" else ""
         requests = family + ("cancellations" if item["action"] == "cancel" else "modifications")
-        pending, key = self._folios[f"{requests}-pending", target.account], (event.request, target.id)
+        pending, key = self._marks[f"{requests}-pending", target.account], (event.request, target.id)
         waited = pending.pop(key, None)
         if event.status == "executed":
             self._append(f"{requests}-executed", target.account, self.ledger.seq, item)

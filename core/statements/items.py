@@ -6,13 +6,21 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from finality.core.books import HELD_IN
-from finality.core.events import Decided, Movement, Part
-from finality.core.instructions import Instruction, assets_of, sizes_of
-from finality.core.ledger import Ledger
-from finality.core.numbers import amount_text, quantity_text
-from finality.core.orders import Acceptance, Funded, Instructed, Requested, Restricted, Traded, Transferred
-from finality.core.static_data import StaticData
+from finality.core.books.balances import HELD_IN, Balance
+from finality.core.books.instructions import Instruction, assets_of, sizes_of
+from finality.core.books.ledger import Ledger
+from finality.core.model.admitted import (
+    Acceptance,
+    Funded,
+    Instructed,
+    Requested,
+    Restricted,
+    Traded,
+    Transferred,
+)
+from finality.core.model.events import Decided, Movement, Part
+from finality.core.model.numbers import amount_text, quantity_text
+from finality.core.model.static_data import StaticData
 
 Item = dict[str, Any]
 
@@ -27,7 +35,7 @@ class Side(NamedTuple):
     """What never changes about an instruction. `other` is the account of the one that it matched."""
 
     id: int
-    order: Acceptance
+    command: Acceptance
     account: str
     isd: date
     other: str | None
@@ -37,7 +45,7 @@ class Side(NamedTuple):
         other = instruction.counterpart
         return Side(
             instruction.id,
-            instruction.order,
+            instruction.command,
             instruction.account,
             instruction.isd,
             other.account if other else None,
@@ -50,25 +58,26 @@ class Posting(msgspec.Struct, frozen=True, gc=False):
     seq: int
     at: datetime
     part: Part
-    order: Acceptance  # The deliverer's.
-    matched: tuple[int, Acceptance] | None  # The receiver's, if that came as an order of its own.
+    command: Acceptance  # The deliverer's.
+    matched: tuple[int, Acceptance] | None  # The receiver's, if that came as a command of its own.
     isd: date
     entered: datetime
-    legs: tuple[Any, ...]
+    payer: Balance | None
+    payee: Balance | None
     quantity_left: int
     amount_left: int
     last: bool
 
     def sides(self) -> tuple[Side, ...]:
-        id, order, isd = self.part.transaction, self.order, self.isd
-        if isinstance(order, Traded):
-            seller, buyer = order.seller, order.buyer
-            return Side(id, order, seller, isd, buyer), Side(-id, order, buyer, isd, seller)
+        id, command, isd = self.part.transaction, self.command, self.isd
+        if isinstance(command, Traded):
+            seller, buyer = command.seller, command.buyer
+            return Side(id, command, seller, isd, buyer), Side(-id, command, buyer, isd, seller)
         if self.matched is None:
-            return (Side(id, order, order.account, isd, None),)
+            return (Side(id, command, command.account, isd, None),)
         receipt: Any = self.matched[1]
-        delivery = Side(id, order, order.account, isd, receipt.account)
-        return delivery, Side(*self.matched, receipt.account, isd, order.account)
+        delivery = Side(id, command, command.account, isd, receipt.account)
+        return delivery, Side(*self.matched, receipt.account, isd, command.account)
 
 
 class CashEntry(NamedTuple):
@@ -86,18 +95,18 @@ class CashEntry(NamedTuple):
 
 def posting_of(ledger: Ledger, part: Part) -> Posting:
     """Describe a part of the booking that the ledger has just taken in."""
-    delivery = ledger.register.instructions[part.transaction]
-    booked: Any = delivery.transaction
-    receipt = booked.receipt
+    booked = ledger.transaction(part.transaction)
+    delivery, receipt = booked.delivery, booked.receipt
     return Posting(
         ledger.seq,
         ledger.day.now,
         part,
-        delivery.order,
-        (receipt.id, receipt.order) if receipt is not None and receipt.id > 0 else None,
+        delivery.command,
+        (receipt.id, receipt.command) if receipt is not None and receipt.id > 0 else None,
         booked.isd,
         delivery.entered,
-        booked.legs,
+        booked.payer,
+        booked.payee,
         booked.quantity,
         booked.amount,
         booked.status == "settled",
@@ -106,14 +115,22 @@ def posting_of(ledger: Ledger, part: Part) -> Posting:
 
 def paid(posting: Posting) -> Iterator[CashEntry]:
     """Yield the debit and the credit of a part. A restriction has none, and nor has a zero amount."""
-    if posting.part.amount and not isinstance(posting.order, Restricted):
-        sides, payer, payee = posting.sides(), posting.legs[2], posting.legs[3]
-        transfer = isinstance(posting.order, Transferred)
+    payer, payee = posting.payer, posting.payee
+    if payer and payee and posting.part.amount and not isinstance(posting.command, Restricted):
+        sides = posting.sides()
+        transfer = isinstance(posting.command, Transferred)
         for balance, sign in ((payer, -1), (payee, 1)):
             side = sides[0] if transfer or _is_paid(sides[0]) == (sign > 0) else sides[1]
             change, purpose = sign * posting.part.amount, "transfer" if transfer else "settlement"
             yield CashEntry(
-                posting.seq, posting.at, balance.account, balance.asset, change, purpose, side.order.ref, side
+                posting.seq,
+                posting.at,
+                balance.account,
+                balance.asset,
+                change,
+                purpose,
+                side.command.ref,
+                side,
             )
 
 
@@ -129,11 +146,11 @@ def moved(ledger: Ledger, movements: tuple[Movement, ...]) -> Iterator[CashEntry
                 )
 
 
-def funded(ledger: Ledger, order: Funded) -> Iterator[CashEntry]:
-    if order.cash and order.size:
-        purpose = "deposit" if order.size > 0 else "withdrawal"
+def funded(ledger: Ledger, command: Funded) -> Iterator[CashEntry]:
+    if command.cash and command.size:
+        purpose = "deposit" if command.size > 0 else "withdrawal"
         yield CashEntry(
-            ledger.seq, ledger.day.now, order.account, order.asset, order.size, purpose, order.ref
+            ledger.seq, ledger.day.now, command.account, command.asset, command.size, purpose, command.ref
         )
 
 
@@ -148,21 +165,21 @@ def holding(ledger: Ledger, account: str, isin: str) -> Item:
 
 def instruction(static: StaticData, side: Side, **sizes: tuple[int, int]) -> Item:
     """Describe an instruction as it was given. With `sizes`, it has those in place of its own."""
-    order, (isin, currency) = side.order, assets_of(side.order)
-    item: Item = {"ref": order.ref, "id": side.id, "account": side.account, "isd": side.isd.isoformat()}
-    if isinstance(order, _SETTLEMENT):
-        terms = order.terms
+    command, (isin, currency) = side.command, assets_of(side.command)
+    item: Item = {"ref": command.ref, "id": side.id, "account": side.account, "isd": side.isd.isoformat()}
+    if isinstance(command, _SETTLEMENT):
+        terms = command.terms
         item["side"] = "deliver" if _delivers(side) else "receive"
-        item["counterparty"] = side.other or getattr(order, "counterparty", None)
+        item["counterparty"] = side.other or getattr(command, "counterparty", None)
         item["payment"], item["type"] = terms.payment, terms.type
         item["trade_date"] = terms.trade_date and terms.trade_date.isoformat()
         item["direction"] = currency and ("credit" if _is_paid(side) else "debit")
-    elif isinstance(order, Restricted):
-        item["from"], item["to"] = order.source, order.target
+    elif isinstance(command, Restricted):
+        item["from"], item["to"] = command.source, command.target
     item["isin"], item["currency"] = isin, currency
     units = static.listing(isin).decimals if isin else 0
     cents = static.money(currency).decimals if currency else 0
-    for name, (quantity, amount) in (sizes or {"shown": sizes_of(order)}).items():
+    for name, (quantity, amount) in (sizes or {"shown": sizes_of(command)}).items():
         quantity_field, amount_field = _FIELDS[name]
         item[quantity_field] = isin and quantity_text(quantity, units)
         item[amount_field] = currency and amount_text(amount, cents)
@@ -171,10 +188,11 @@ def instruction(static: StaticData, side: Side, **sizes: tuple[int, int]) -> Ite
 
 def state(ledger: Ledger, live: Instruction) -> Item:
     """Describe where an instruction stands. `quantity` and `amount` follow the setting `pending_quantity`."""
-    static, order, other = ledger.static, live.order, live.counterpart
-    original = live.transaction.original if live.transaction else sizes_of(order)
+    static, command, other = ledger.static, live.command, live.counterpart
+    original = live.transaction.original if live.transaction else sizes_of(command)
     shown = live.remaining if static.settings.pending_quantity == "remaining" else original
-    asked = "requested" if live.cancellation else "counterparty" if other and other.cancellation else None
+    asking = ledger.register.cancellations
+    asked = "requested" if live.id in asking else "counterparty" if other and other.id in asking else None
     return {
         **instruction(static, Side.of(live), shown=shown, original=original, remaining=live.remaining),
         "entered": live.entered.isoformat(),
@@ -198,14 +216,14 @@ def allegement(ledger: Ledger, live: Instruction) -> Item:
 
 def posting(static: StaticData, booked: Posting, side: Side) -> Item:
     """Describe one part. `part` is PAIN while something remains, PARC on the last, and None for a whole."""
-    original = sizes_of(booked.order)
+    original = sizes_of(booked.command)
     this, left = (booked.part.quantity, booked.part.amount), (booked.quantity_left, booked.amount_left)
     cumulative = original[0] - left[0], original[1] - left[1]
     before, remaining = (cumulative[0] - this[0], cumulative[1] - this[1]), (0, 0) if booked.last else left
     item = instruction(static, side, shown=this, before=before, cumulative=cumulative, remaining=remaining)
     item["part"] = None if this == original else "PARC" if booked.last else "PAIN"
     item["booking"], item["at"] = booked.seq, booked.at.isoformat()
-    if isinstance(side.order, Restricted):
+    if isinstance(side.command, Restricted):
         item["entered"] = booked.entered.isoformat()
     return item
 
@@ -225,34 +243,34 @@ def cash_entry(static: StaticData, entry: CashEntry) -> Item:
 
 def request(ledger: Ledger, event: Decided) -> Item:
     """Describe a request, under the reference of the instruction that it is about."""
-    order: Any = ledger.register.requests[event.request].order
+    command: Any = ledger.register.requests[event.request].command
     target = ledger.register[event.instruction]
     return {
         "ref": target.ref,
         "id": target.id,
         "account": target.account,
         "request_id": event.request,
-        **asked_for(order),
+        **asked_for(command),
         "status": event.status,
         "code": event.code,
     }
 
 
-def asked_for(order: Requested) -> Item:
+def asked_for(command: Requested) -> Item:
     return {
-        "request": order.ref,
-        "action": order.kind,
-        "quantity": order.quantity,
-        "priority": order.priority,
-        "partial": order.partial,
-        "links": [f"{link.kind} {link.ref}" for link in order.links],
-        "unlink": list(order.unlink),
+        "request": command.ref,
+        "action": command.kind,
+        "quantity": command.quantity,
+        "priority": command.priority,
+        "partial": command.partial,
+        "links": [f"{link.kind} {link.ref}" for link in command.links],
+        "unlink": list(command.unlink),
     }
 
 
 def _delivers(side: Side) -> bool:
-    return side.order.side == "deliver" if isinstance(side.order, Instructed) else side.id > 0
+    return side.command.side == "deliver" if isinstance(side.command, Instructed) else side.id > 0
 
 
 def _is_paid(side: Side) -> bool:
-    return isinstance(side.order, _SETTLEMENT) and _delivers(side) != side.order.terms.seller_pays
+    return isinstance(side.command, _SETTLEMENT) and _delivers(side) != side.command.terms.seller_pays

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from finality.core.ledger import Ledger
-from finality.core.orders import Acceptance, Restricted, Transferred
+from finality.core.books.ledger import Ledger
+from finality.core.model.admitted import Acceptance, Restricted, Transferred
 from finality.core.statements import items
-from finality.core.statements.folio import Mark
 from finality.core.statements.items import Item
+from finality.core.statements.marks import Mark
 
 Rule = Callable[[Ledger, str, Mark], Any]
 
@@ -62,8 +62,8 @@ KINDS: dict[str, Kind] = {
 }
 
 
-def family_of(order: Acceptance) -> str | None:
-    """Return the prefix of the kinds that list an order. A transfer is in the cash statement alone."""
-    if isinstance(order, Restricted):
-        return "balance-" if order.cash else "position-"
-    return None if isinstance(order, Transferred) else ""
+def family_of(command: Acceptance) -> str | None:
+    """Return the prefix of the kinds that list a command. A transfer is in the cash statement alone."""
+    if isinstance(command, Restricted):
+        return "balance-" if command.cash else "position-"
+    return None if isinstance(command, Transferred) else ""

@@ -3,12 +3,12 @@
 from collections import Counter, defaultdict
 from typing import Any
 
-from finality.core.events import Reached, Reported, Started
-from finality.core.ledger import Ledger
-from finality.core.orders import Mode, Subscribed
+from finality.core.books.ledger import Ledger
+from finality.core.model.admitted import Mode, Subscribed
+from finality.core.model.events import Reached, Reported, Started
 from finality.core.statements.changes import Changes
-from finality.core.statements.folio import Mark
 from finality.core.statements.kinds import KINDS
+from finality.core.statements.marks import Mark
 from finality.core.statements.subscriptions import Subscriptions
 
 Address = tuple[str, str, str]  # The kind, the account and the recipient.
@@ -20,6 +20,7 @@ class Statements:
     def __init__(self, ledger: Ledger) -> None:
         self.subscriptions = Subscriptions()
         self._changes = Changes()
+        self.balance_changed = self._changes.balance_changed  # To subscribe to the position actors with.
         self._numbers: Counter[Address] = Counter()
         self._baselines: dict[Address, int] = {}  # Of those that had a statement today.
         self._told: dict[Address, set[tuple[int, int]]] = defaultdict(set)
@@ -44,8 +45,8 @@ class Statements:
         baseline = self._baselines.get(address, self._changes.day_began)
         marks: list[Mark] = []
         for name in {account, ledger.static.party(account) if rule.for_party else account}:
-            folio = self._changes.folio(kind, name)
-            marks += folio.since(baseline) if mode == "delta" else folio.standing()
+            marked = self._changes.marks(kind, name)
+            marks += marked.since(baseline) if mode == "delta" else marked.standing()
         if rule.only_if_told:
             marks = [mark for mark in marks if mark.standing or mark.key in self._told.get(address, ())]
         marks.sort(key=lambda mark: mark.key)

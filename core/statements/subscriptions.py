@@ -2,8 +2,8 @@
 
 from datetime import datetime, time, timedelta
 
-from finality.core.calendar import Calendar
-from finality.core.orders import Subscribed
+from finality.core.model.admitted import Subscribed
+from finality.core.model.calendar import Calendar
 
 _Key = tuple[str, str, str, str]
 
@@ -12,14 +12,14 @@ class Subscriptions:
     def __init__(self) -> None:
         self._due: dict[str, dict[_Key, Subscribed]] = {}  # By milestone, or by time of day as `16:00`.
 
-    def enter(self, order: Subscribed) -> None:
+    def enter(self, command: Subscribed) -> None:
         """It replaces any of the same kind, account, mode and recipient."""
-        key = order.kind, order.account, order.mode, order.recipient
+        key = command.kind, command.account, command.mode, command.recipient
         for when, due in list(self._due.items()):
             if due.pop(key, None) and not due:
                 del self._due[when]
-        for when in order.when:
-            self._due.setdefault(when, {})[key] = order
+        for when in command.when:
+            self._due.setdefault(when, {})[key] = command
 
     def due(self, when: str) -> list[Subscribed]:
         return list(self._due.get(when, {}).values())

@@ -12,9 +12,9 @@ from typing import Any
 import msgspec
 
 from finality.analysis.csdr.details import PENALTY_RATES, Collected, Contact, Details, Reason, Series, System
-from finality.core import values
-from finality.core.errors import InputError, InputErrors
-from finality.core.numbers import exact, to_minor
+from finality.core.model import values
+from finality.core.model.errors import InputError, InputErrors
+from finality.core.model.numbers import exact, to_minor
 from finality.formats.charsets import encoding_of
 from finality.formats.scenario_text import Document
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from finality.analysis.csdr import kinds
 from finality.analysis.csdr.fails import Fails
 from finality.analysis.csdr.figures import RANK_MAX, Figure, Measure, Totals, text
-from finality.core import values
-from finality.core.errors import InputError
+from finality.core.model import values
+from finality.core.model.errors import InputError
 from finality.formats.messages.writing import fitting
 from finality.formats.messages.writing.tree import Tree, Writer, in_namespace
 

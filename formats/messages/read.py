@@ -7,10 +7,10 @@ from pathlib import Path
 
 import msgspec
 
-from finality.core import commands
-from finality.core.admission import Admission
-from finality.core.errors import InputError
-from finality.core.orders import Order
+from finality.core.model import commands
+from finality.core.model.admission import Admission
+from finality.core.model.admitted import Admitted
+from finality.core.model.errors import InputError
 from finality.formats.charsets import WIDE_MARKS
 from finality.formats.messages.reading import envelopes, mt_blocks
 from finality.formats.messages.reading.message import Message, Unusable, refusal
@@ -73,15 +73,15 @@ def read_bytes(data: bytes, name: str) -> Reading:
     return reading
 
 
-def admit(admission: Admission, command: commands.Command) -> Order:
+def admit(admission: Admission, command: commands.Command) -> Admitted:
     """Admit a message's command. Its sender is not there to catch an error, and so gets a rejection."""
     try:
-        return admission.order(command)
+        return admission.admit(command)
     except InputError as error:
         accounts = (getattr(command, field, None) for field in ("account", "seller", "from_"))
         details = getattr(command, "ref", None), next(filter(None, accounts), None)
         code, channel = _CODES.get(error.place, "OTHR"), getattr(command, "channel", None)
-        return admission.order(refusal(code, error, *details, _message_type(command), channel))
+        return admission.admit(refusal(code, error, *details, _message_type(command), channel))
 
 
 def _message_type(command: commands.Command) -> str | None:

@@ -1,104 +1,100 @@
-"""Admit trades and instructions a column at a time, without a command for each row.
+"""Admit the rows of trades and instructions without making a command of each.
 
-This is a short cut with no rules of its own. It asks admission once about each distinct value, and
-raises `InputError` on anything doubtful, so that the caller takes those rows one by one.
+It has no rules of its own. It asks admission about each row's particulars, and once about each
+distinct set of terms and options. It raises `InputError` on anything doubtful, so that the caller
+takes those rows one by one and can name the cell.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Hashable
 from datetime import date
-from functools import partial
-from itertools import repeat
-from operator import not_
-from typing import Any, get_args
 
-from finality.core import values
-from finality.core.admission import PARTICULARS, Admission
-from finality.core.numbers import column_to_minor
-from finality.core.orders import Instructed, Order, Side, Traded
+from msgspec.structs import replace
+
+from finality.core.model import numbers, values
+from finality.core.model.admission import SIDES, Admission
+from finality.core.model.admitted import Admitted, Instructed, Options, Terms, Traded
 from finality.formats.tables.table import Part, Table
 
-_MEMO_MAX = 100_000
+# These differ from row to row. The other columns hold the terms and options, which many rows share.
+_PARTIES = ("side", "seller", "buyer", "account", "counterparty")
+_PARTICULARS = ("at", "ref", "common_ref", *_PARTIES, "isin", "quantity", "amount")
+_KNOWN_MAX = 100_000
 
 
-class _Memo(dict[Any, Any]):
-    """The results of a function. A hit runs no Python code."""
+class Agreed:
+    """The terms of some rows, with their own side's options and for a trade the buyer's."""
 
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self._function = function
-
-    def __missing__(self, key: Any) -> Any:
-        if len(self) >= _MEMO_MAX:
-            self.clear()
-        self[key] = result = self._function(key)
-        return result
-
-    def of(self, keys: Iterable[Any]) -> Iterable[Any]:
-        return map(self.__getitem__, keys)
+    def __init__(self, terms: Terms, own: Options, buyers: Options) -> None:
+        self.terms, self.own, self.buyers = terms, own, buyers
 
 
 class Bulk:
     def __init__(self, table: Table, admission: Admission, dates: set[date]) -> None:
         """Every ISD that the rows state is added to `dates`."""
-        static = admission.static
         self._table, self._admission, self._dates = table, admission, dates
-        self._accounts = _Memo(lambda account: admission.account(account, "account"))
-        self._sides = _Memo(lambda side: values.code(side, get_args(Side), "side"))
-        self._isins = _Memo(lambda isin: static.listing(isin).security.isin)
-        self._quantity_decimals = _Memo(lambda isin: static.listing(isin).decimals)
-        self._amount_decimals = _Memo(lambda currency: static.money(currency or "EUR").decimals)
-        self._shapes = _Memo(lambda layout: _Memo(partial(self._shape, *layout)))
-        self._whole_units = not any(security.decimals for security in static.market.securities)
+        self._trades = table.name == "trades"
+        self._known: dict[tuple[Hashable, ...], Agreed] = {}
 
-    def orders(self, part: Part) -> list[Order]:
-        columns = part.columns
-        isins = list(self._isins.of(columns["isin"]))
-        decimals = repeat(0) if self._whole_units else self._quantity_decimals.of(isins)
-        quantities = column_to_minor(columns["quantity"], decimals, "quantity")
-        amounts = self._amounts(columns) if "amount" in columns else [0] * len(isins)
-        terms, own, other = self._shaped(columns, quantities, amounts)
-        refs = values.names(columns["ref"], "ref")
-        if self._table.name == "trades":
-            sellers, buyers = self._accounts.of(columns["seller"]), self._accounts.of(columns["buyer"])
-            return list(map(Traded, refs, sellers, buyers, isins, quantities, amounts, terms, own, other))
-        parties = self._accounts.of(columns["account"]), self._accounts.of(columns["counterparty"])
-        sides = self._sides.of(columns["side"])
-        return list(map(Instructed, refs, sides, *parties, isins, quantities, amounts, terms, own))
+    def commands(self, part: Part) -> list[Admitted]:
+        admission, static, columns = self._admission, self._admission.static, part.columns
+        refs, isins, quantities = columns["ref"], columns["isin"], columns["quantity"]
+        blank = [""] * len(refs)
+        amounts, currencies = columns.get("amount", blank), columns.get("currency", blank)
+        common_refs, sides = columns.get("common_ref", blank), columns.get("side", blank)
+        accounts = columns["seller" if self._trades else "account"]
+        counterparties = columns["buyer" if self._trades else "counterparty"]
+        fields = [field for field in columns if field not in _PARTICULARS]
+        shared = [columns[field] for field in fields]
+        commands: list[Admitted] = []
+        agreed, kind_before = None, -1
+        for row in range(len(refs)):
+            listing = static.listing(isins[row])
+            quantity = numbers.to_minor(quantities[row], listing.decimals, "quantity")
+            amount = admission.amount(amounts[row], currencies[row] or "EUR") if amounts[row] else 0
+            kind = (2 if quantity else 0) + (1 if amount else 0)  # This decides the kind of payment.
+            if agreed is None or kind != kind_before or not _is_as_above(shared, row):
+                agreed, kind_before = self._agreed(fields, [cells[row] for cells in shared], kind), kind
+            terms = agreed.terms
+            if common_refs[row]:
+                terms = replace(terms, common_ref=values.name(common_refs[row], "common_ref"))
+            ref, isin = values.name(refs[row], "ref"), listing.isin
+            account = admission.account(accounts[row], "account")
+            other = admission.account(counterparties[row], "counterparty")
+            if self._trades:
+                commands.append(
+                    Traded(ref, account, other, isin, quantity, amount, terms, agreed.own, agreed.buyers)
+                )
+            else:
+                side = values.code(sides[row], SIDES, "side")
+                commands.append(
+                    Instructed(ref, side, account, other, isin, quantity, amount, terms, agreed.own)
+                )
+        return commands
 
-    def _amounts(self, columns: dict[str, list[Any]]) -> list[int]:
-        cells, currencies = columns["amount"], columns.get("currency", [""])
-        if _is_constant(currencies):
-            decimals: Iterable[int] = repeat(self._amount_decimals[currencies[0]])
-        else:
-            decimals = self._amount_decimals.of(currencies)
-        return column_to_minor(cells if all(cells) else [cell or "0" for cell in cells], decimals, "amount")
+    def _agreed(self, fields: list[str], cells: list[Hashable], kind: int) -> Agreed:
+        key = (kind, *cells)
+        agreed = self._known.get(key)
+        if agreed is None:
+            if len(self._known) >= _KNOWN_MAX:
+                self._known.clear()
+            agreed = self._known[key] = self._admit(dict(zip(fields, cells, strict=True)), kind)
+        return agreed
 
-    def _shaped(
-        self, columns: dict[str, list[Any]], quantities: list[int], amounts: list[int]
-    ) -> Iterable[Iterable[Any]]:
-        """Return the terms, and the options of each side, as three columns."""
-        shaping = {
-            field: cells for field, cells in columns.items() if field not in (*PARTICULARS, "side", "at")
-        }
-        for field, sizes in (("no_quantity", quantities), ("no_amount", amounts)):
-            shaping[field] = [False] if all(sizes) else list(map(not_, sizes))
-        # Most columns hold one value throughout, and need no look for each row.
-        varying = {field: cells for field, cells in shaping.items() if not _is_constant(cells)}
-        constant = tuple((field, cells[0]) for field, cells in shaping.items() if field not in varying)
-        shapes = self._shapes[constant, tuple(varying)]
-        if not varying:
-            return map(repeat, shapes[()])
-        return zip(*shapes.of(zip(*varying.values(), strict=True)), strict=True)
-
-    def _shape(self, constant: Iterable[tuple[str, Any]], fields: Iterable[str], cells: Iterable[Any]) -> Any:
-        row = dict(constant, **dict(zip(fields, cells, strict=True)))
-        sizes = int(not row.pop("no_quantity")), int(not row.pop("no_amount"))
-        parties = ("seller", "buyer") if self._table.name == "trades" else ("side", "account", "counterparty")
-        unused = dict.fromkeys(("ref", "isin", "quantity", *parties), "?")
-        shape = self._admission.shape(self._table.record(row | unused), *sizes)
-        if shape[0].isd:
-            self._dates.add(shape[0].isd)
-        return shape
+    def _admit(self, row: dict[str, Hashable], kind: int) -> Agreed:
+        parties = ("seller", "buyer") if self._trades else ("side", "account", "counterparty")
+        command = self._table.record(row | dict.fromkeys(("ref", "isin", "quantity", *parties), "?"))
+        admission = self._admission
+        terms = admission.terms(command, kind // 2, kind % 2)
+        if terms.isd:
+            self._dates.add(terms.isd)
+        if self._trades:
+            return Agreed(terms, admission.sellers_options(command), admission.buyers_options(command))
+        options = admission.options(command)
+        return Agreed(terms, options, options)
 
 
-def _is_constant(cells: list[Any]) -> bool:
-    return cells[0] == cells[-1] and cells.count(cells[0]) == len(cells)
+def _is_as_above(columns: list[list[Hashable]], row: int) -> bool:
+    for cells in columns:
+        if cells[row] is not cells[row - 1] and cells[row] != cells[row - 1]:
+            return False
+    return True

@@ -9,7 +9,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import TextIO
 
-from finality.core.errors import InputError
+from finality.core.model.errors import InputError
 from finality.formats.tables.grid import HEAD_ROWS, Batch, Grid, Misfit, batch_of, tidy
 
 LINE_LENGTH_MAX = 100_000

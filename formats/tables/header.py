@@ -3,7 +3,7 @@
 import difflib
 from typing import NamedTuple
 
-from finality.core.errors import InputError
+from finality.core.model.errors import InputError
 from finality.formats.tables.hints import IGNORED, Hints, columns_of, plain_name
 
 _SYNONYMS = {

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import msgspec
 
-from finality.core import values
-from finality.core.commands import Deposit, Instruct, Limit, Trade
-from finality.core.errors import InputError
+from finality.core.model import values
+from finality.core.model.commands import Deposit, Instruct, Limit, Trade
+from finality.core.model.errors import InputError
 from finality.formats.scenario_parts import RECORDS
 from finality.formats.scenario_steps import Field, fields_of
 

@@ -8,12 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from finality.core.admission import Admission
-from finality.core.errors import InputError, InputErrors
-from finality.core.market import Record
-from finality.core.orders import Order, Step, Timed
-from finality.core.scenario import Scenario, earliest_start, settlement_dates
-from finality.core.settings import Settings
+from finality.core.model.admission import Admission
+from finality.core.model.admitted import Admitted, Step, Timed
+from finality.core.model.errors import InputError, InputErrors
+from finality.core.model.market import Record
+from finality.core.model.scenario import Scenario, earliest_start, settlement_dates
+from finality.core.model.settings import Settings
 from finality.formats.scenario_parts import (
     RECORDS,
     Blame,
@@ -47,7 +47,9 @@ class _Reader:
             place = str(source) if isinstance(source, Path) else ""
             raise InputError(f"found no table with one of the names {', '.join(TABLES)}", place)
         self._opening: list[Any] = []
-        self._arrivals: defaultdict[Any, list[Order]] = defaultdict(list)  # By time, or blank for the start.
+        self._arrivals: defaultdict[Any, list[Admitted]] = defaultdict(
+            list
+        )  # By time, or blank for the start.
         self._dates: set[date] = set()
 
     def scenario(self, settings: Settings, until: date | str | None) -> Scenario:
@@ -57,7 +59,7 @@ class _Reader:
             with self._noting():
                 if table := self._table(name):
                     self._read_orders(table)
-        messages: list[Order] = []
+        messages: list[Admitted] = []
         for path in self._inbox:
             with self._noting():
                 messages += message_orders(path, self._admission, self._findings)
@@ -114,27 +116,27 @@ class _Reader:
         for part in table.parts():
             if bulk:
                 with suppress(InputError):
-                    self._arrive(part.columns.get("at", [""]), bulk.orders(part))
+                    self._arrive(part.columns.get("at", [""]), bulk.commands(part))
                     continue
-            for number, at, order in self._rows(table, part, self._admission.order):
+            for number, at, command in self._rows(table, part, self._admission.admit):
                 if table.name == "cash":
                     # Elsewhere a row of totals lacks a field. Here it would pass for an account.
-                    if order.account.lower().rstrip(":") in _TOTALS and order.size == cash_above > 0:
+                    if command.account.lower().rstrip(":") in _TOTALS and command.size == cash_above > 0:
                         self._findings.fault(table.blame(number, InputError("remove this row of totals")))
-                    cash_above += order.size
+                    cash_above += command.size
                 if table.name in ("positions", "cash") and not at:
-                    self._opening.append(order)
+                    self._opening.append(command)
                 else:
-                    self._arrivals[at].append(order)
-                    self._dates |= settlement_dates([order])
+                    self._arrivals[at].append(command)
+                    self._dates |= settlement_dates([command])
 
-    def _arrive(self, times: list[Any], orders: list[Order]) -> None:
+    def _arrive(self, times: list[Any], commands: list[Admitted]) -> None:
         arrivals = self._arrivals
         if times.count(times[0]) == len(times):
-            arrivals[times[0]] += orders
+            arrivals[times[0]] += commands
         else:
-            for at, order in zip(times, orders, strict=True):
-                arrivals[at].append(order)
+            for at, command in zip(times, commands, strict=True):
+                arrivals[at].append(command)
 
     def _last_close(self, start: datetime) -> datetime:
         calendar = self._admission.static.calendar
@@ -142,7 +144,7 @@ class _Reader:
         moments = [latest, *(datetime.combine(isd, time()) for isd in self._dates)]
         return max(latest, end_of_day(calendar, calendar.business_date(max(moments))))
 
-    def _steps(self, now: datetime, stop: datetime, messages: list[Order]) -> Iterator[Step]:
+    def _steps(self, now: datetime, stop: datetime, messages: list[Admitted]) -> Iterator[Step]:
         first = self._arrivals.pop("", [])
         first += self._arrivals.pop(now, [])
         if first:

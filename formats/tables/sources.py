@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from finality.core.errors import InputError
-from finality.core.values import suggest
+from finality.core.model.errors import InputError
+from finality.core.model.values import suggest
 from finality.formats.charsets import encoding_of
 from finality.formats.scenario_parts import Findings
 from finality.formats.tables.delimited import Delimited

@@ -5,7 +5,7 @@ import unicodedata
 from contextlib import suppress
 from datetime import datetime, timedelta
 
-from finality.core.values import iso_time
+from finality.core.model.values import iso_time
 
 # Groups of three, or the Indian groups of two before the last. No group follows a leading zero.
 _NUMBER = (

@@ -8,8 +8,8 @@ from functools import partial
 from itertools import compress
 from typing import Any, NamedTuple
 
-from finality.core import values
-from finality.core.errors import InputError
+from finality.core.model import values
+from finality.core.model.errors import InputError
 from finality.formats.scenario_parts import Findings
 from finality.formats.scenario_steps import record_from
 from finality.formats.tables.grid import Grid, Stored, Unusable

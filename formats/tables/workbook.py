@@ -7,7 +7,7 @@ from pathlib import Path
 from xml.etree.ElementTree import ParseError
 from zipfile import BadZipFile, ZipFile, is_zipfile
 
-from finality.core.errors import InputError
+from finality.core.model.errors import InputError
 from finality.formats.extras import require
 from finality.formats.tables.grid import Grid, Unusable
 from finality.formats.tables.typed import Rows

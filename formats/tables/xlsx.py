@@ -11,7 +11,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
-from finality.core.errors import InputError
+from finality.core.model.errors import InputError
 
 UNPACKED_MAX = 1 << 30
 AREA_MAX = 30_000_000

@@ -1,25 +1,20 @@
 """What holds whenever the engine is idle, worked out afresh from the ledger."""
 
-from finality.core import provision, reasons
-from finality.core.errors import invariant
-from finality.core.instructions import Instruction, Transaction
-from finality.core.ledger import Ledger
-from finality.core.lifecycle import FINAL
-from finality.core.links import spent
+from finality.core.books.instructions import Instruction, Transaction
+from finality.core.books.ledger import Ledger
+from finality.core.books.links import spent
+from finality.core.model.errors import invariant
+from finality.core.rules import provision, reasons
 
 
 def check(ledger: Ledger) -> None:
     ledger.books.check_conservation()
-    for instruction in ledger.register.instructions.values():
-        transaction = instruction.transaction
-        if transaction and instruction.delivers:
-            invariant(
-                (transaction.id in ledger.open) != (transaction.status in FINAL), "what has not ended is open"
-            )
-        invariant(
-            not (instruction.finished and instruction.cancellation), "no request outlives its instruction"
-        )
-    for transaction in ledger.open.values():
+    register = ledger.register
+    invariant(len(register.open()) == register.open_count, "what has not ended is counted as open")
+    invariant(
+        not any(register[id].finished for id in register.cancellations), "no request outlives its instruction"
+    )
+    for transaction in ledger.register.open():
         _check_open(ledger, transaction)
 
 
@@ -33,16 +28,17 @@ def _check_open(ledger: Ledger, transaction: Transaction) -> None:
     invariant(tied == set(kept), f"{name} is in the set that its links and pools make")
     members = sorted({each.transaction for each in tied if each.transaction}, key=lambda each: each.id)
     if any(each.transaction is None or reasons.obstacles(ledger, each.transaction) for each in tied):
-        invariant(not transaction.lacks, f"{name} is in no queue while something else stops it")
+        invariant(not transaction.shortage, f"{name} is in no queue while something else stops it")
         return
-    short = {lack.place for lack in provision.lacks_in_full(ledger, members)}
-    shrunk = {lack.place for lack in provision.provide_together(ledger, members)[2]}
-    true = {code for code, _ in reasons.shortages(ledger, transaction, short | shrunk)}
+    short = {each.balance for each in provision.in_full(ledger, members).shortages or ()}
+    shrunk = {each.balance for each in provision.provide_together(ledger, members).shortages or ()}
+    causes = reasons.shortages(ledger, transaction, short | shrunk)
+    true = {code for cause, codes in reasons.CODES.items() if causes & cause for code in codes}
     told = {code for side in transaction.sides for code in side.reasons}
     invariant(told & {"LACK", "MONY"} <= true, f"{name} is told only of shortages that hold")
     if all(day.settles(member.terms.currency) for member in members):
         invariant(short, f"{name} does not wait when it could settle in full")
-        invariant(members[0].lacks, f"{name} waits in a queue")
+        invariant(members[0].shortage, f"{name} waits in a queue")
         invariant(
             not told & {"FUTU", "INBC", "PREA", "BLOC", "SBLO", "CYCL", "LATE"}, f"{name} has no stale reason"
         )
@@ -52,9 +48,9 @@ def _tied_to(instruction: Instruction) -> set[Instruction]:
     tied, reached = {instruction}, [instruction]
     for each in reached:
         others = [each.counterpart] if each.counterpart else []
-        if each.ties and not spent(each):
-            others += [other for other in each.ties.partners if not spent(other)]
-            others += each.ties.pool.members.values() if each.ties.pool else ()
+        if each.linkage and not spent(each):
+            others += [other for other in each.linkage.partners if not spent(other)]
+            others += each.linkage.pool.members.values() if each.linkage.pool else ()
         reached += set(others) - tied
         tied.update(others)
     return tied

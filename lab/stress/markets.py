@@ -5,10 +5,10 @@ from collections.abc import Callable
 from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 
-from finality.core import commands
-from finality.core.commands import Command
-from finality.core.market import Account, CreditLine, CsdLink, Market, Security
-from finality.core.settings import Settings
+from finality.core.model import commands
+from finality.core.model.commands import Command
+from finality.core.model.market import Account, CreditLine, CsdLink, Market, Security
+from finality.core.model.settings import Settings
 
 START = datetime(2026, 3, 9, 9)
 _ACCOUNTS = "AAABBCD"  # A is the hot one.

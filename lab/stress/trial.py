@@ -5,13 +5,14 @@ from collections.abc import Iterator
 
 import trio
 
-from finality.actors import schedule
+from finality.actors import interleaving
+from finality.actors.clock import Clock
 from finality.actors.system import System
 from finality.analysis import result
-from finality.core import events
-from finality.core.admission import Admission
-from finality.core.errors import invariant
-from finality.core.static_data import StaticData
+from finality.core.model import events
+from finality.core.model.admission import Admission
+from finality.core.model.errors import invariant
+from finality.core.model.static_data import StaticData
 from finality.journal.reader import Reader
 from finality.journal.writer import Writer
 from finality.lab.stress import invariants
@@ -20,18 +21,29 @@ from finality.lab.stress.markets import START, Case
 
 def trial(case: Case) -> Counter[str]:
     """Return how often each rare branch was reached. Raises if anything does not hold."""
-    steady = trio.run(_play, case._replace(crashes=frozenset(), snapshots=frozenset()))
-    crashed = trio.run(_play, case)
+    steady = _played(case._replace(crashes=frozenset(), snapshots=frozenset()))
+    crashed = _played(case)
     invariant(result.outcome(steady) == result.outcome(crashed), "crashes and snapshots change no outcome")
     return Counter(_branches(steady))
 
 
-async def _play(case: Case) -> Reader:
-    journal, chooser = Writer(None), schedule.parse(case.schedule)
+def _played(case: Case) -> Reader:
+    async def main() -> Reader:
+        async with trio.open_nursery() as coordinators:
+            journal = await _play(case, clock, coordinators)
+            coordinators.cancel_scope.cancel()
+        return journal
+
+    clock = Clock(real=False)
+    return trio.run(main, clock=clock)
+
+
+async def _play(case: Case, clock: Clock, coordinators: trio.Nursery) -> Reader:
+    journal, chooser = Writer(None), interleaving.parse(case.schedule)
     admission = Admission(StaticData(case.market))
-    system = System(journal, case.market, START, schedule=chooser)
+    system = System(journal, case.market, START, clock, coordinators, chooser)
     await system.begin(())
-    system.commit()
+    journal.commit()
     for index, command in enumerate(case.steps):
         step = admission.step(command)
         await system.settle(step if isinstance(step, list) else [step])
@@ -39,9 +51,9 @@ async def _play(case: Case) -> Reader:
             system.take_snapshot()
         elif index - 2 in case.snapshots:
             system.sweep()
-        system.commit()
+        journal.commit()
         if index in case.crashes:
-            system = System(journal, case.market, START, schedule=chooser)
+            system = System(journal, case.market, START, clock, coordinators, chooser)
         invariants.check(system.ledger)
     return journal
 

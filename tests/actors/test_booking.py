@@ -1,14 +1,8 @@
 """All legs book or none."""
 
-import random
-
 import pytest
-from msgspec.structs import replace
 
-import finality
-from finality import Account, Currency, Scenario, Security, Trade, Transfer, Withdraw
-from finality.actors.intake import Intake
-from finality.lab.stress.markets import START, case
+from finality import Account, Currency, Security, Transfer, Withdraw
 from support.market import ISIN, money, settle, stock, trade
 
 
@@ -97,31 +91,3 @@ def test_a_trade_that_breaks_a_rule_is_rejected_and_the_rest_go_on(bad, code):
     lots = [Security(isin=ISIN, minimum=100, multiple=10)]
     day = settle(stock("A", 100), bad, trade("GOOD", "A", "B", 100), securities=lots)
     assert (day.rejected, day.order) == ([("BAD", code)], ["GOOD"])
-
-
-@pytest.mark.parametrize("seed", range(40))
-def test_remembering_what_the_rules_said_of_a_shape_changes_nothing_in_the_journal(seed, monkeypatch):
-    """Each trade of a market with every feature is sent again with other particulars, at other moments."""
-    draw, busy = random.Random(seed), case(seed)
-    steps, trades = [], []
-    for step in busy.steps:
-        trades += [step] * isinstance(step, Trade)
-        steps.append(step)
-        for earlier in draw.sample(trades, min(len(trades), 2)):
-            particulars = {
-                "ref": f"R{draw.randrange(150)}",
-                "seller": draw.choice("ABCD"),
-                "buyer": draw.choice("ABCD"),
-            }
-            steps.append(
-                replace(
-                    earlier,
-                    **particulars,
-                    isin=draw.choice([ISIN, "XS00FINAL025"]),
-                    quantity=draw.choice([10, 20, 25]),
-                )
-            )
-    day = Scenario.of(steps, market=busy.market, start=START)
-    remembering = finality.run(day).journal_hash
-    monkeypatch.setattr(Intake, "_is_routine", lambda *_: False)
-    assert finality.run(day).journal_hash == remembering

@@ -3,7 +3,7 @@
 import pytest
 
 from finality import Account, Amend, Cancel, CreditLine, CsdLink, Hold, Limit, Release, Restrict, Security
-from finality.core.events import Booked
+from finality.core.model.events import Booked
 from support.market import ISIN, at, instruct, money, settle, stock, trade
 
 OTHER = "XS00FINAL025"

@@ -3,7 +3,7 @@
 import pytest
 
 from finality import Amend, Cancel, Hold, Pool, Release, Restrict, audit, audit_entries
-from finality.core.events import Advised, Booked, Failed
+from finality.core.model.events import Advised, Booked, Failed
 from support.market import ISIN, at, instruct, settle, stock, trade
 
 THREE = Pool("POOL", 3)
@@ -127,7 +127,7 @@ def test_a_one_sided_request_frees_no_place_but_a_lapse_does():
 def notices(before, after):
     """Return the reasons that the steps `after` tell to each reference."""
     quiet, day = settle(*before), settle(*before, *after)
-    refs = {each.id: each.ref for each in day.result._ledger.register.instructions.values()}
+    refs = {each.id: each.ref for each in day.result._ledger.register.instructions}
     return {
         refs[event.transaction]: event.delivery
         for _, event in day.events(Advised)[len(quiet.events(Advised)) :]

@@ -3,7 +3,7 @@
 import pytest
 
 from finality import Amend, Block, Cancel, Hold, Release, Unblock
-from finality.core.events import Decided
+from finality.core.model.events import Decided
 from support.market import ISIN, at, instruct, money, settle, stock, trade
 
 DEAL = trade("T1", "A", "B", 100)

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from finality import Account, Cancel
-from finality.core.events import Alleged, Matched
+from finality.core.model.events import Alleged, Matched
 from support.market import at, instruct, money, settle, stock
 
 FUNDED = stock("A", 1000), money("B", 10**6)

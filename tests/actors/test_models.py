@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from finality import Amend, Block, Cancel, Hold, Pool, Release, Restrict, Together, Unblock
-from finality.core import events, orders
+from finality.core.model import admitted, events
 from support.market import ISIN, at, instruct, money, settle, stock, trade
 from support.plain_model import Deal, PlainModel
 from support.referee import Item, Referee
@@ -121,16 +121,16 @@ def test_every_booking_in_a_random_life_is_one_the_referee_allows_and_nothing_is
     with day.result._reader() as journal:
         for seq, event in journal.events():
             match event:
-                case orders.Instructed(side="receive"):
+                case admitted.Instructed(side="receive"):
                     referee.items[event.ref].matched = referee.items[event.ref].status == "open"
-                case orders.Traded() | orders.Instructed() | orders.Restricted():
+                case admitted.Traded() | admitted.Instructed() | admitted.Restricted():
                     refs[seq], referee.items[event.ref] = event.ref, items[event.ref]
                     assert not (pool := items[event.ref].pool) or len(referee.members(pool)) <= pool[1]
-                case orders.Funded():
+                case admitted.Funded():
                     referee.balances[event.account, "AWAS"] += event.size
-                case orders.Blocked():
+                case admitted.Blocked():
                     (referee.blocked.add if event.on else referee.blocked.discard)(event.account)
-                case orders.Requested(kind="hold" | "release" | "cancel"):
+                case admitted.Requested(kind="hold" | "release" | "cancel"):
                     item = referee.items[event.target]
                     both = {item.source[0], item.target[0]} if item.matched else {item.source[0]}
                     referee.request(

@@ -4,7 +4,7 @@ import pytest
 
 import finality
 from finality import Together
-from finality.core.events import Booked, Failed, PassStarted, Skipped, TimedOut
+from finality.core.model.events import Booked, Failed, PassStarted, Skipped, TimedOut
 from support.market import money, scenario, settle, stock, trade
 
 START = "2026-03-09 09:00"

@@ -7,7 +7,7 @@ import pytest
 
 from finality import BlockingEngine, Report, Subscribe
 from finality.actors import system
-from finality.core.orders import REPORT_KINDS
+from finality.core.model.admitted import REPORT_KINDS
 from support.busy_days import busy_days
 from support.market import MONDAY, at, stock, trade
 
@@ -105,6 +105,6 @@ def test_a_subscription_survives_a_restart_and_sends_nothing_twice(tmp_path):
 def test_a_market_without_statements_has_no_subscribers():
     with BlockingEngine(start=f"{MONDAY} 09:00") as engine:
         engine.submit_batch([stock("A", 1), trade("T", "A", "B", 1), at("18:30")])
-        ledger = engine._host.opened.result().ledger
-        assert not ledger.books.subscribers
-        assert not ledger.observers
+        running = engine._host.opened.result()
+        assert not running.positions.subscribers
+        assert not running.ledger.observers

@@ -15,7 +15,7 @@ from finality.actors.position import Position
 from finality.actors.recycling import Pass
 from finality.analysis.audit.line import Claim, Line
 from finality.analysis.audit.verify import audit
-from finality.core import ordering
+from finality.core.rules import ordering
 from support.command_line import EXAMPLES, call
 from support.contention import contended
 from support.market import ISIN, at, money, scenario, settle, stock, trade
@@ -109,8 +109,16 @@ def test_the_real_engine_keeps_its_guarantee_under_random_schedules(policy):
         assert (found.intact, found.violations) == (True, []), seed
 
 
+def recycle_youngest_first(monkeypatch):
+    rank = ordering.rank
+    monkeypatch.setattr(
+        ordering, "rank", lambda waiting, first, band, _, rule: rank(waiting, first, band, first.id, rule)
+    )
+
+
+@pytest.mark.pure_build
 def test_an_engine_that_recycles_youngest_first_is_caught(monkeypatch, tmp_path, capsys):
-    monkeypatch.setattr(ordering, "t2s_order", lambda each: (each.priority, each.isd, -each.sequence))
+    recycle_youngest_first(monkeypatch)
     settle(
         trade("T1", "A", "B", 10, isd=OLD), trade("T2", "A", "B", 10, isd=OLD), stock("A", 10), out=tmp_path
     )
@@ -121,16 +129,18 @@ def test_an_engine_that_recycles_youngest_first_is_caught(monkeypatch, tmp_path,
 
 
 @pytest.mark.parametrize("credit", [5, 10])
+@pytest.mark.pure_build
 def test_an_engine_that_does_not_serialise_is_caught_even_if_nothing_books(monkeypatch, credit):
-    monkeypatch.setattr(Pass, "sent", Pass.remaining)
+    monkeypatch.setattr(Pass, "_go_together", lambda *_: True)
     steps = trade("T1", "A", "B", 10, isd=OLDER), trade("T2", "A", "B", 10, isd=OLD), stock("A", credit)
     found = audit(settle(*steps, schedule="replay:1").result)
     assert [(each.first, each.overtaken) for each in found.violations] == [("T2", "T1")]
 
 
+@pytest.mark.pure_build
 def test_the_45_55_race_is_a_violation_under_strict(monkeypatch):
-    def overlapping(position, queue):
-        position.office.passes.append(Pass(position.office, position, queue))
+    def overlapping(position, queue, backlog):
+        backlog.passes.append(Pass(backlog, position, queue))
 
     monkeypatch.setattr(Position, "_recycle", overlapping)
     found = audit(finality.run(CREDITS, settings={"policy": "strict"}, schedule="replay:0.1"))
@@ -144,8 +154,9 @@ def test_a_long_line_is_listed_by_its_best_and_a_count():
     assert len(causes(*large[:8], LOW, stock("A", 50))) == 8
 
 
+@pytest.mark.pure_build
 def test_a_violation_is_found_deep_in_a_long_line(monkeypatch):
-    monkeypatch.setattr(ordering, "t2s_order", lambda each: (each.priority, each.isd, -each.sequence))
+    recycle_youngest_first(monkeypatch)
     large = [trade(f"L{n}", "A", "B", 1000, isd=OLDER) for n in range(200)]
     pair = trade("T1", "A", "B", 10, isd=OLD), trade("T2", "A", "B", 10, isd=OLD)
     found = audit(settle(*large, *pair, stock("A", 10)).result)
@@ -199,8 +210,8 @@ def test_a_users_own_ordering_cannot_be_checked(tmp_path, capsys):
 def test_the_audit_loads_none_of_the_engines_ordering():
     script = "import sys, finality.analysis.audit.verify; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert "finality.core.ledger" in loaded
-    assert not any(name in loaded for name in ("core.ordering", "finality.actors"))
+    assert "finality.core.books.ledger" in loaded
+    assert not any(name in loaded for name in ("core.rules.ordering", "finality.actors"))
 
 
 @pytest.fixture

@@ -24,7 +24,6 @@ from finality import (
     Market,
     Security,
 )
-from finality.actors.desk import Desk
 from support.market import ISIN, at, money, stock, trade
 
 START = "2026-03-02 09:00"
@@ -66,10 +65,9 @@ def test_many_threads_share_an_engine_whose_full_queue_pushes_back():
         assert engine.position("B", ISIN).quantity == 400
 
 
-async def test_callers_wait_at_a_full_queue_and_one_that_gives_up_there_submits_nothing(monkeypatch):
-    busy, go_on, attempt = threading.Event(), threading.Event(), Desk.attempt
-    monkeypatch.setattr(Desk, "attempt", lambda *arguments: (busy.set(), go_on.wait(), attempt(*arguments)))
-    async with Engine(start=START, intake_max=1) as engine:
+async def test_callers_wait_at_a_full_queue_and_one_that_gives_up_there_submits_nothing():
+    busy, go_on = threading.Event(), threading.Event()
+    async with Engine(start=START, intake_max=1, ordering=lambda _: (busy.set(), go_on.wait())) as engine:
         async with trio.open_nursery() as nursery:
             nursery.start_soon(engine.submit, DEAL)
             await trio.to_thread.run_sync(busy.wait)
@@ -77,7 +75,7 @@ async def test_callers_wait_at_a_full_queue_and_one_that_gives_up_there_submits_
             await trio.testing.wait_all_tasks_blocked()
             with trio.move_on_after(0.01):
                 await engine.submit(stock("A", 10))
-            assert len(engine._host._jobs) == 1
+            assert engine._host._queued == 1
             go_on.set()
         assert (await engine.position("A", ISIN)).quantity == 1
 

@@ -3,12 +3,12 @@ from decimal import Decimal
 
 import pytest
 
-from finality.core import orders
-from finality.core.admission import Admission
-from finality.core.commands import Amend, At, Block, Deposit, Pool, Together, Trade, Withdraw
-from finality.core.errors import InputError
-from finality.core.market import Market
-from finality.core.static_data import StaticData
+from finality.core.model import admitted
+from finality.core.model.admission import Admission
+from finality.core.model.commands import Amend, At, Block, Deposit, Pool, Together, Trade, Withdraw
+from finality.core.model.errors import InputError
+from finality.core.model.market import Market
+from finality.core.model.static_data import StaticData
 
 pytestmark = pytest.mark.one_build
 ISIN = "XS00FINAL017"
@@ -36,20 +36,22 @@ def test_the_sizes_decide_the_kind_of_payment(fields, payment, currency):
     assert (terms.payment, terms.currency) == (payment, currency)
 
 
-def test_commands_that_mean_the_same_give_equal_orders():
+def test_commands_that_mean_the_same_are_admitted_alike():
     typed = trade(quantity=Decimal(100), amount=5, isd=date(2026, 3, 2), after=["T0"], partial="NPAR")
     written = trade(quantity="100.0", amount="5.00", isd="2026-03-02", after="T0", partial="npar")
     assert admit(typed) == admit(written)
 
 
 def test_links_and_a_pool_are_the_sellers_and_a_hold_is_on_both_sides():
-    order = admit(trade(with_=["T2"], pool=Pool("P", 2), hold=True, buyer_partial="NPAR"))
-    assert order.delivery == orders.Options(hold=True, links=(orders.Link("WITH", "T2"),), pool=Pool("P", 2))
-    assert order.receipt == orders.Options(hold=True, partial="NPAR")
+    command = admit(trade(with_=["T2"], pool=Pool("P", 2), hold=True, buyer_partial="NPAR"))
+    assert command.delivery == admitted.Options(
+        hold=True, links=(admitted.Link("WITH", "T2"),), pool=Pool("P", 2)
+    )
+    assert command.receipt == admitted.Options(hold=True, partial="NPAR")
 
 
 def test_a_withdrawal_is_negative_funding():
-    assert admit(Withdraw(account="A", amount="0.10")) == orders.Funded("A", "EUR", True, -10)
+    assert admit(Withdraw(account="A", amount="0.10")) == admitted.Funded("A", "EUR", True, -10)
 
 
 def test_a_time_with_a_zone_becomes_central_european():

@@ -2,9 +2,9 @@ from datetime import date, datetime
 
 import pytest
 
-from finality.core.calendar import Calendar
-from finality.core.errors import InputError
-from finality.core.settings import Settings
+from finality.core.model.calendar import Calendar
+from finality.core.model.errors import InputError
+from finality.core.model.settings import Settings
 
 pytestmark = pytest.mark.one_build
 T2S = Calendar(Settings())

@@ -4,9 +4,9 @@ from itertools import compress, product
 
 import pytest
 
-from finality.core.errors import InputError
-from finality.core.netting import Candidate, Problem, choose, weights
-from finality.core.netting_exact import choose_exactly, propose
+from finality.core.model.errors import InputError
+from finality.core.rules.netting import Candidate, Problem, choose, weights
+from finality.core.rules.netting_exact import choose_exactly, propose
 
 EFFORT = 200_000
 BANKS = 2000

@@ -4,8 +4,8 @@ from fractions import Fraction
 
 import pytest
 
-from finality.core.errors import InputError
-from finality.core.numbers import amount_text, canonical, column_to_minor, quantity_text, to_minor
+from finality.core.model.errors import InputError
+from finality.core.model.numbers import amount_text, canonical, quantity_text, to_minor
 
 
 @pytest.mark.parametrize(
@@ -33,13 +33,15 @@ def test_what_is_not_an_exact_amount_is_refused(value):
         to_minor(value, 2, "amount")
 
 
-def test_a_column_agrees_with_fractions_on_both_sides_of_64_bits():
+def test_reading_agrees_with_fractions_on_both_sides_of_64_bits():
     draw = random.Random(1).randrange
     for digits in (3, 12, 17, 25):
         texts = [f"{draw(10**digits)}.{draw(100):02}" for _ in range(200)] + ["0"]
         decimals = [draw(2, 5) for _ in texts]
         expected = [Fraction(text) * 10**places for text, places in zip(texts, decimals, strict=True)]
-        assert column_to_minor(texts, decimals, "amount") == expected
+        assert [
+            to_minor(text, places, "amount") for text, places in zip(texts, decimals, strict=True)
+        ] == expected
 
 
 def test_money_keeps_its_decimals_and_quantities_drop_them():

@@ -16,7 +16,7 @@ from finality import (
     Subscribe,
     Transfer,
 )
-from finality.core.orders import REPORT_KINDS
+from finality.core.model.admitted import REPORT_KINDS
 from finality.core.statements.kinds import KINDS
 from support.market import ISIN, MONDAY, at, instruct, money, settle, stock, trade
 

@@ -3,10 +3,10 @@ from decimal import Decimal
 
 import pytest
 
-from finality.core.errors import InputError, InputErrors
-from finality.core.market import Account, Currency, Market, Price, Security
-from finality.core.settings import Settings
-from finality.core.static_data import StaticData
+from finality.core.model.errors import InputError, InputErrors
+from finality.core.model.market import Account, Currency, Market, Price, Security
+from finality.core.model.settings import Settings
+from finality.core.model.static_data import StaticData
 
 pytestmark = pytest.mark.one_build
 ISIN = "XS00FINAL017"

@@ -4,8 +4,8 @@ from decimal import Decimal
 
 import pytest
 
-from finality.core import commands, orders
-from finality.core.errors import InputError
+from finality.core.model import admitted, commands
+from finality.core.model.errors import InputError
 from finality.formats.load import load
 from finality.formats.scenario_steps import commands_from, step_of
 
@@ -50,14 +50,14 @@ steps:
     assert scenario.start == datetime(2026, 3, 2, 9)
     assert (scenario.market.settings.policy, scenario.market.settings.netting) == ("strict", False)
     assert scenario.opening == [
-        orders.Funded("A", ISIN, False, 40),
-        orders.Funded("B", "EUR", True, 5_000_000),
+        admitted.Funded("A", ISIN, False, 40),
+        admitted.Funded("B", "EUR", True, 5_000_000),
     ]
     assert scenario.steps == [
-        orders.Limited("B", "B", "EUR", 700),
-        orders.Traded("T1", "A", "B", ISIN, 100, 5_000_000),
-        orders.Timed(datetime(2026, 3, 2, 10, 5)),
-        [orders.Requested("hold", "T1"), orders.Funded("B", "EUR", True, -10)],
+        admitted.Limited("B", "B", "EUR", 700),
+        admitted.Traded("T1", "A", "B", ISIN, 100, 5_000_000),
+        admitted.Timed(datetime(2026, 3, 2, 10, 5)),
+        [admitted.Requested("hold", "T1"), admitted.Funded("B", "EUR", True, -10)],
     ]
 
 

@@ -8,10 +8,10 @@ import pytest
 import xlsxwriter
 from pyarrow import parquet
 
-from finality.core import commands, orders
-from finality.core.errors import InputError
-from finality.core.market import Market, Security
-from finality.core.scenario import Scenario, flatten
+from finality.core.model import admitted, commands
+from finality.core.model.errors import InputError
+from finality.core.model.market import Market, Security
+from finality.core.model.scenario import Scenario, flatten
 from finality.formats.load import load
 
 pytestmark = pytest.mark.one_build
@@ -19,8 +19,8 @@ ISIN = "XS00FINAL017"
 HEADER = "ref,seller,buyer,isin,quantity,amount,isd"
 CLEAN = f"{HEADER}\nT1,0042,Zoë,{ISIN},1000,1234.50,2026-03-02\nT2,NA,0042,{ISIN},5,20,2026-03-13\n"
 TRADES = [
-    orders.Traded("T1", "0042", "Zoë", ISIN, 1000, 123450, orders.Terms(isd=date(2026, 3, 2))),
-    orders.Traded("T2", "NA", "0042", ISIN, 5, 2000, orders.Terms(isd=date(2026, 3, 13))),
+    admitted.Traded("T1", "0042", "Zoë", ISIN, 1000, 123450, admitted.Terms(isd=date(2026, 3, 2))),
+    admitted.Traded("T2", "NA", "0042", ISIN, 5, 2000, admitted.Terms(isd=date(2026, 3, 13))),
 ]
 TYPED = {
     "ref": ["T1", "T2"],
@@ -60,7 +60,7 @@ def column(field, cells, separator=";"):
 
 
 def trades_of(scenario):
-    return [order for order in flatten(scenario.steps) if isinstance(order, orders.Traded)]
+    return [command for command in flatten(scenario.steps) if isinstance(command, admitted.Traded)]
 
 
 def workbook(path, change=lambda book, sheet: None):
@@ -77,8 +77,8 @@ def workbook(path, change=lambda book, sheet: None):
 def test_a_run_goes_from_seven_on_the_first_isd_to_the_end_of_the_last(read):
     scenario = read({"trades.csv": CLEAN, "cash.csv": "account,amount\nA,1.5"})
     assert (scenario.start, scenario.warnings) == (datetime(2026, 3, 2, 7), ())
-    assert scenario.opening == [orders.Funded("A", "EUR", True, 150)]
-    assert scenario.steps == [TRADES, orders.Timed(datetime(2026, 3, 13, 18))]
+    assert scenario.opening == [admitted.Funded("A", "EUR", True, 150)]
+    assert scenario.steps == [TRADES, admitted.Timed(datetime(2026, 3, 13, 18))]
 
 
 def test_rows_of_one_time_arrive_together_in_file_order(read):
@@ -235,8 +235,10 @@ def test_quoted_line_breaks_may_fall_anywhere_in_a_large_file(read):
 def test_links_pools_and_switches_have_columns(read):
     header = "ref,side,account,counterparty,isin,quantity,after,pool_ref,pool_count,hold"
     scenario = read({"instructions.csv": f"{header}\nI1,Deliver,A,B,{ISIN},1,I2; I3,P,2,Y"})
-    links = (orders.Link("AFTE", "I2"), orders.Link("AFTE", "I3"))
-    assert scenario.steps[0][0].options == orders.Options(hold=True, links=links, pool=commands.Pool("P", 2))
+    links = (admitted.Link("AFTE", "I2"), admitted.Link("AFTE", "I3"))
+    assert scenario.steps[0][0].options == admitted.Options(
+        hold=True, links=links, pool=commands.Pool("P", 2)
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))

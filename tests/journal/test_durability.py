@@ -13,8 +13,8 @@ import pytest
 import finality
 from finality import BlockingEngine, Deposit, EngineStopped, Hold, InvariantBroken, JournalError, _run
 from finality.actors import system
-from finality.core import provision
-from finality.core.orders import Traded
+from finality.core.model.admitted import Traded
+from finality.core.rules import provision
 from finality.journal.reader import Reader
 from finality.lab.generate import tables
 from support.market import ISIN, at, stock, trade
@@ -98,7 +98,7 @@ def test_each_write_fails_in_turn_and_again_in_recovery_and_nothing_is_lost_or_d
                 break
         if not stopped:
             break
-    assert failing > 2 * len(commands)
+    assert failing > len(commands)  # Each commit is one statement.
 
 
 KILLED = f"""
@@ -234,9 +234,10 @@ def test_a_snapshot_that_fails_its_hash_is_passed_over_for_the_events(tmp_path, 
         assert engine.position("B", ISIN).quantity == 9
 
 
+@pytest.mark.pure_build
 def test_a_broken_invariant_halts_the_engine_and_stores_nothing_of_it(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(provision, "provide", lambda _, deal, __: ((provision.due(deal),), (), ()))
+        patch.setattr(provision, "provide", lambda ledger, deal, _: provision.unchecked(ledger, [deal]))
         with pytest.raises(InvariantBroken), BlockingEngine(tmp_path, start=START) as engine:
             engine.submit(trade("T1", "A", "B", 1, isd="2026-03-03"))
             with pytest.raises(EngineStopped, match="below zero"):

@@ -5,7 +5,7 @@ import pytest
 
 import finality
 from finality.analysis.statistics.summary import statistics
-from finality.core.errors import InputError
+from finality.core.model.errors import InputError
 from finality.formats.load import load
 from finality.lab.generate import generate, tables
 

@@ -1,5 +1,7 @@
 from collections import Counter
 
+import pytest
+
 from finality.actors.position import Position
 from finality.lab.stress.__main__ import main
 from finality.lab.stress.markets import case
@@ -16,8 +18,9 @@ def test_a_short_stress_run_holds_and_reaches_the_rare_branches():
     assert [branch for branch in rare if not reached[branch]] == []
 
 
+@pytest.mark.pure_build
 def test_a_broken_engine_gives_its_seed_and_a_short_scenario(monkeypatch, capsys):
-    monkeypatch.setattr(Position, "handle", lambda *_: None)  # Credits no longer recycle.
+    monkeypatch.setattr(Position, "wake", lambda *_: None)  # Credits no longer recycle.
     assert main(["--seeds", "5"]) == 1
     printed = capsys.readouterr().out
     assert printed.startswith("# Seed ")

@@ -1,7 +1,7 @@
 import pytest
 
 import finality
-from finality.core.errors import InputError
+from finality.core.model.errors import InputError
 from finality.formats.sweep_table import read_sweep
 from finality.lab.generate import tables
 from finality.lab.sweep import sweep

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from finality.core import commands
+from finality.core.model import commands
 from finality.formats.messages.reading import terms
 from finality.formats.messages.reading.message import Field, Message, Unusable
 

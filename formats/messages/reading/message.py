@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from finality.core import commands, values
-from finality.core.errors import InputError
+from finality.core.model import commands, values
+from finality.core.model.errors import InputError
 
 DEPTH_MAX = 32
 _Meaning = TypeVar("_Meaning")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
-from finality.core import commands
+from finality.core.model import commands
 from finality.formats.messages.reading import terms
 from finality.formats.messages.reading.message import Field, Message, Unusable
 

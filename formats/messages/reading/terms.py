@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, get_args
 
 from msgspec.structs import asdict, replace
 
-from finality.core import commands, orders
+from finality.core.model import admitted, commands
 from finality.formats.messages.reading.message import Field, Message, Unusable
 
-INDICATORS = {indicator: indicator for indicator in get_args(orders.Indicator)}
+INDICATORS = {indicator: indicator for indicator in get_args(admitted.Indicator)}
 CUM_EX = ("CCPN", "XCPN")
 NO_REFERENCE = "NONREF"
 _LINK_FIELDS = {"WITH": "with_", "AFTE": "after", "BEFO": "before", "INFO": "info"}

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from finality.analysis.statement import Statement
-from finality.core import events, orders
-from finality.core.instructions import Instruction
-from finality.core.ledger import Ledger
+from finality.core.books.instructions import Instruction
+from finality.core.books.ledger import Ledger
+from finality.core.model import admitted, events
 from finality.core.statements import items
 from finality.core.statements.items import CashEntry, Item
 from finality.core.statements.kinds import family_of
@@ -39,8 +39,8 @@ class Notices:
         self._ledger, self._started = ledger, False
         self._advised: dict[int, object] = {}  # What each open instruction's party was last told.
         self._rules: dict[type, Callable[[Any], Iterable[Notice]]] = {
-            **dict.fromkeys((orders.Traded, orders.Instructed, orders.Restricted), self._accepted),
-            orders.Funded: lambda order: map(self._entry, items.funded(ledger, order)),
+            **dict.fromkeys((admitted.Traded, admitted.Instructed, admitted.Restricted), self._accepted),
+            admitted.Funded: lambda command: map(self._entry, items.funded(ledger, command)),
             events.Matched: self._matched,
             events.Alleged: lambda event: self._allege("sese.028", ledger.register[event.instruction]),
             events.Advised: lambda event: self._news(ledger.transaction(event.transaction).sides),
@@ -53,7 +53,7 @@ class Notices:
             events.Reported: self._reported,
         }
 
-    def of(self, event: orders.Event) -> Iterable[Notice]:
+    def of(self, event: admitted.Event) -> Iterable[Notice]:
         """The ledger has just taken the event in. Nobody is told of opening balances."""
         self._started = self._started or type(event) is events.Started
         rule = self._rules.get(type(event))
@@ -63,7 +63,7 @@ class Notices:
         return UNKNOWN if account is None else self._ledger.static.party(account)
 
     def _status(self, side: Instruction, **more: object) -> Notice:
-        item, family = items.state(self._ledger, side) | more, family_of(side.order)
+        item, family = items.state(self._ledger, side) | more, family_of(side.command)
         if side.finished:
             self._advised.pop(side.id, None)
         else:
@@ -101,7 +101,7 @@ class Notices:
         ledger = self._ledger
         for part in event.parts:
             posting = items.posting_of(ledger, part)
-            live, family = ledger.transaction(part.transaction).sides, family_of(posting.order)
+            live, family = ledger.transaction(part.transaction).sides, family_of(posting.command)
             for side, instruction in zip(posting.sides(), live, strict=True):
                 item, recipient = items.posting(ledger.static, posting, side), self._party(side.account)
                 if family is None:
@@ -140,35 +140,35 @@ class Notices:
             yield from self._allege("semt.020", cancelled)
 
     def _rejected(self, event: events.Rejected) -> Iterator[Notice]:
-        order: Any = event.order
-        account = getattr(order, "account", None)
-        item = {"ref": getattr(order, "ref", None), "account": account, "code": event.code}
+        command: Any = event.command
+        account = getattr(command, "account", None)
+        item = {"ref": getattr(command, "ref", None), "account": account, "code": event.code}
         item |= {"message": event.message, "processing": "rejected", "status": "rejected"}
-        if isinstance(order, orders.Requested):
-            named = self._ledger.register.named(order.target, account)
-            item |= {**items.asked_for(order), "ref": order.target}
+        if isinstance(command, admitted.Requested):
+            named = self._ledger.register.named(command.target, account)
+            item |= {**items.asked_for(command), "ref": command.target}
             senders = {self._party(account or each.account): each.options.channel for each in named}
             for sender, channel in (senders or {self._party(account): None}).items():
                 yield _answer(sender, item, channel)
-        elif isinstance(order, orders.Traded):
-            for sender, options in ((order.seller, order.delivery), (order.buyer, order.receipt)):
+        elif isinstance(command, admitted.Traded):
+            for sender, options in ((command.seller, command.delivery), (command.buyer, command.receipt)):
                 yield Notice("sese.024", self._party(sender), item, options.channel)
-        elif isinstance(order, orders.Instructed | orders.Restricted | orders.Transferred):
-            channel = getattr(order, "options", orders.PLAIN_OPTIONS).channel
-            yield Notice(_STATUS[family_of(order)], self._party(account), item, channel)
-        elif isinstance(order, orders.Unreadable):
+        elif isinstance(command, admitted.Instructed | admitted.Restricted | admitted.Transferred):
+            channel = getattr(command, "options", admitted.PLAIN_OPTIONS).channel
+            yield Notice(_STATUS[family_of(command)], self._party(account), item, channel)
+        elif isinstance(command, admitted.Unreadable):
             # A fault in one field has its own code, and gets the answer that the message's type expects.
-            understood = order.channel == "mt" or (order.ref and order.code != "OTHR")
-            type = _ANSWER.get(order.message_type or "", "admi.007") if understood else "admi.007"
-            item |= {"message_type": order.message_type, "request": None}
+            understood = command.channel == "mt" or (command.ref and command.code != "OTHR")
+            type = _ANSWER.get(command.message_type or "", "admi.007") if understood else "admi.007"
+            item |= {"message_type": command.message_type, "request": None}
             item |= {"action": "cancel" if type == "sese.027" else "amend"}
-            yield Notice(type, self._party(account), item, order.channel)
+            yield Notice(type, self._party(account), item, command.channel)
         elif account is not None:
             yield Notice("admi.007", self._party(account), item)
 
     def _repeated(self, event: events.Repeated) -> Iterator[Notice]:
         register = self._ledger.register
-        first = register.instructions.get(event.first) or register.requests[event.first]
+        first = register.find(event.first) or register.requests[event.first]
         message = "it was accepted before, and is not applied again"
         yield Notice(
             "admi.007", self._party(first.account), {"ref": event.ref, "code": "DUPL", "message": message}

@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from finality.analysis.statement import Statement
-from finality.core.ledger import Ledger
-from finality.core.orders import Event
+from finality.core.books.ledger import Ledger
+from finality.core.model.admitted import Event
+from finality.core.model.values import central_european
 from finality.core.statements.items import Item
-from finality.core.values import central_european
 from finality.formats.messages.writing import fitting, mt, tree
 from finality.formats.messages.writing.advices import ADVICES
 from finality.formats.messages.writing.notices import Notice, Notices

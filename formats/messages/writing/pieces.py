@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
+from finality.core.model.static_data import StaticData, is_bic
 from finality.core.statements.items import Item
-from finality.core.static_data import StaticData, is_bic
 from finality.formats.messages.writing import codes, fitting
 from finality.formats.messages.writing.tree import Attributed, Tree
 
@@ -120,7 +120,7 @@ def party(context: Context, name: str) -> Tree:
     return {"PrtryId": {"Id": fitting.text(name), "Issr": ISSUER}}
 
 
-def parties(context: Context, item: Item, order: tuple[str, str] = ("Dlvrg", "Rcvg")) -> Tree:
+def parties(context: Context, item: Item, command: tuple[str, str] = ("Dlvrg", "Rcvg")) -> Tree:
     """A counterparty that was named by its BIC has no account until it matches."""
     own, other = item["account"], item["counterparty"]
     names = {"Dlvrg": own, "Rcvg": other} if item["side"] == "deliver" else {"Dlvrg": other, "Rcvg": own}
@@ -129,7 +129,7 @@ def parties(context: Context, item: Item, order: tuple[str, str] = ("Dlvrg", "Rc
             "Id": party(context, context.static.party(names[role])),
             "SfkpgAcct": None if names[role] in context.static.parties else account(names[role]),
         }
-        for role in order
+        for role in command
     }
 
 

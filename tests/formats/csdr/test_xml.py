@@ -8,7 +8,7 @@ from lxml import etree
 
 import finality
 from finality import InputError
-from finality.core.market import Security
+from finality.core.model.market import Security
 from finality.formats.csdr.reports import annual_fails, fails
 from finality.formats.csdr.xml import fails_xml
 from finality.formats.messages.writing.schemas import Schemas

@@ -6,12 +6,12 @@ import pytest
 from lxml import etree
 from msgspec.structs import asdict, replace
 
-from finality.core import orders
-from finality.core.admission import Admission
-from finality.core.commands import Amend, Cancel, Hold, Instruct, Pool, Refuse, Release, Trade, Transfer
-from finality.core.errors import InputError
-from finality.core.market import Market
-from finality.core.static_data import StaticData
+from finality.core.model import admitted
+from finality.core.model.admission import Admission
+from finality.core.model.commands import Amend, Cancel, Hold, Instruct, Pool, Refuse, Release, Trade, Transfer
+from finality.core.model.errors import InputError
+from finality.core.model.market import Market
+from finality.core.model.static_data import StaticData
 from finality.formats.messages.read import FILE_BYTES_MAX, admit, read_bytes, read_file
 
 pytestmark = pytest.mark.one_build
@@ -312,20 +312,20 @@ def test_one_bad_message_does_not_stop_the_others(text):
     ],
 )
 def test_what_cannot_be_admitted_is_rejected_with_an_iso_code(changes, code):
-    order = admit(Admission(StaticData(Market())), replace(MT_SALE, **changes))
-    assert isinstance(order, orders.Unreadable)
-    assert (order.code, order.account, order.message_type, order.channel) == (code, "A", "MT543", "mt")
+    command = admit(Admission(StaticData(Market())), replace(MT_SALE, **changes))
+    assert isinstance(command, admitted.Unreadable)
+    assert (command.code, command.account, command.message_type, command.channel) == (code, "A", "MT543", "mt")
 
 
-def test_a_damaged_message_always_ends_as_an_order():
+def test_a_damaged_message_always_ends_as_a_command():
     admission, draw = Admission(StaticData(Market())), random.Random(1)
     for _ in range(1500):
         data = bytearray(draw.choice([FULL, FULL_MT, header("H") + UNLINK, TRANSFER]).encode())
         at = draw.randrange(len(data))
         data[at : at + draw.choice([0, 1, 9])] = draw.choice([b"", b"\n", b"\0", b"/", b"<", b"9", b":"])
-        admitted = [admit(admission, command) for command in read(bytes(data)).commands]
+        outcomes = [admit(admission, command) for command in read(bytes(data)).commands]
         assert admitted
-        assert all(isinstance(order, orders.Event) for order in admitted)
+        assert all(isinstance(each, admitted.Event) for each in outcomes)
 
 
 def test_a_missing_file_is_the_callers_error(tmp_path):

@@ -11,8 +11,8 @@ from msgspec.structs import replace
 
 import finality
 from finality import Account, Cancel, Currency, Hold, Pool, Report, Restrict, Security, Subscribe, Transfer
-from finality.core.commands import Refuse
-from finality.core.orders import REPORT_KINDS
+from finality.core.model.admitted import REPORT_KINDS
+from finality.core.model.commands import Refuse
 from finality.formats.messages.writing import codes, fitting
 from finality.formats.messages.writing.outbox import DEFINITIONS, Outbox
 from finality.formats.messages.writing.schemas import Schemas

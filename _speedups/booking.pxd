@@ -1,0 +1,32 @@
+cimport cython
+
+cdef Py_ssize_t _FEW
+
+cdef class Bookable:
+    cdef readonly object amount
+    cdef readonly bint bounded
+    cdef void debit(self, size)
+    cdef void credit(self, size)
+
+@cython.final
+@cython.no_gc
+@cython.freelist(16)
+cdef class Posting:
+    cdef readonly Bookable balance
+    cdef readonly object size
+    cdef readonly bint is_debit
+    cdef void add(self, size, bint is_debit)
+    cdef bint is_short(self)
+
+cdef class Postings:
+    cdef readonly list postings
+    cdef dict _by_balance
+    cdef void move(self, Bookable source, Bookable target, size)
+    @cython.locals(each=Posting)
+    cdef void _add(self, Bookable balance, size, bint is_debit)
+    @cython.locals(posting=Posting)
+    cdef Posting _find(self, Bookable balance)
+    @cython.locals(posting=Posting)
+    cdef bint is_covered(self)
+    @cython.locals(posting=Posting)
+    cdef bint post(self)

@@ -1,0 +1,58 @@
+cimport cython
+from finality._speedups.queue cimport Waiting
+from finality.actors cimport position
+from finality.actors.backlog cimport Backlog
+from finality.core.books cimport links
+from finality.core.books.balances cimport Balance
+from finality.core.books.booking cimport Booking
+from finality.core.books.instructions cimport Instruction, Shortage, Transaction
+from finality.core.books.ledger cimport Ledger
+from finality.core.rules cimport ordering, provision, reasons
+
+cdef int _FEW_SHORTAGES
+cdef frozenset FINAL
+
+@cython.final
+cdef class _Ranked(Waiting):
+    cdef list members
+
+@cython.final
+cdef class Desk:
+    cdef Backlog _backlog
+    cdef Ledger _ledger
+    @cython.locals(instruction=Instruction, transaction=Transaction)
+    cpdef resume(self)
+    cdef void attempt(self, Transaction transaction, attempt)
+    cdef void recycle(self, Shortage shortage, attempt)
+    cdef _debtors(self, Transaction first)
+    cdef list eligible(self, Transaction transaction)
+    @cython.locals(first=Transaction, unit=_Ranked, each=Transaction)
+    cdef list in_order(self, transactions)
+    @cython.locals(member=Transaction)
+    cdef bint is_open_for(self, list members)
+    @cython.locals(member=Transaction)
+    cdef void book(self, list members, Booking booking, attempt)
+    cpdef cancel(self, Instruction instruction, code, message)
+    @cython.locals(instruction=Instruction, transaction=Transaction, free=dict)
+    cpdef reconsider(self, list changed, Transaction arrived)
+    @cython.locals(was_failing=bint, failing=bint)
+    cdef void _advise(self, Transaction transaction, int causes)
+    cdef void _retry(self, transactions)
+    cdef _note_obstruction(self, Instruction instruction)
+    cdef void _stop(self, Transaction transaction, int causes)
+    cdef void _unqueue(self, Transaction transaction)
+    @cython.locals(first=Transaction, shortage=Shortage, index=Py_ssize_t)
+    cdef void _wait(self, list members, list shortages, attempt)
+    @cython.locals(first=Transaction, old=Shortage)
+    cdef void _queue(self, list members, list former)
+    @cython.locals(first=Transaction)
+    cdef void _defer(self, list members)
+    cdef void _go_on(self, Transaction transaction)
+    @cython.locals(each=Transaction)
+    cdef void _offer_collateral(self, Balance earmarked)
+    cdef void _close_requests(self, sides, status, code, message)
+
+cdef void _leave_queues(Transaction transaction)
+@cython.locals(count=int)
+cdef bint _has_many_shortages(Transaction transaction)
+cdef bint _is_still_short(Transaction transaction)

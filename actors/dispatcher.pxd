@@ -1,0 +1,29 @@
+cimport cython
+from finality.actors.backlog cimport Backlog, Turn
+from finality.actors.desk cimport Desk
+from finality.actors.intake cimport Intake
+from finality.actors.optimiser cimport Optimiser
+from finality.actors.position cimport Position
+from finality.actors.recycling cimport Pass
+from finality.actors.schedule cimport Schedule
+
+cdef int _SLICE
+cdef object Timed
+
+@cython.final
+cdef class Dispatcher:
+    cdef readonly object timetable
+    cdef Backlog _backlog
+    cdef Schedule _schedule
+    cdef Desk _desk
+    cdef Intake _intake
+    cdef Optimiser _optimiser
+    cdef list _commands, _outcomes
+    cdef object _mail, _pre_empt, _coordinators, _chores, _overdue
+    @cython.locals(position=Position, _step=int)
+    cpdef bint work(self)
+    @cython.locals(recycling=Pass)
+    cdef void _take(self, Turn turn)
+    cdef void _move_time(self)
+    cdef void _answer(self, outcome)
+    cdef void _announce_arrival(self)

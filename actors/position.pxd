@@ -1,0 +1,23 @@
+cimport cython
+from finality._speedups.queue cimport WaitQueue
+from finality.actors.backlog cimport Backlog
+from finality.actors.recycling cimport Pass
+from finality.core.books.balances cimport Balance
+from finality.core.books.instructions cimport Shortage
+
+cdef class Position(Balance):
+    cdef object _mail
+    cdef tuple _subscribers
+    cdef WaitQueue _queue, _reservations
+    cdef Pass _recycling
+    cdef void debit(self, size)
+    cdef void credit(self, size)
+    @cython.locals(reservation=Shortage)
+    cdef void wake(self, credit, Backlog backlog, pre_empt)
+    cdef void _recycle(self, WaitQueue queue, Backlog backlog)
+    cdef void join(self, Shortage shortage, bint pre_empting)
+    cdef void leave(self, Shortage shortage)
+    cdef bint is_pre_empted(self)
+
+cdef Position actor_of(Balance balance)
+cdef bint _has_any(WaitQueue queue)

@@ -1,0 +1,36 @@
+cimport cython
+from finality._speedups.queue cimport WaitQueue
+from finality.actors.backlog cimport Backlog, Turn
+from finality.core.books.balances cimport Balance
+from finality.core.books.instructions cimport Shortage
+from finality.core.rules cimport ordering
+
+cdef Py_ssize_t _NAMED_MAX
+
+@cython.final
+cdef class Pass:
+    cdef readonly Balance balance
+    cdef readonly long long id
+    cdef readonly object deadline_ns
+    cdef public object coordinator
+    cdef bint serialised, protected, over
+    cdef Py_ssize_t rank, _selected
+    cdef long long _number
+    cdef Backlog _backlog
+    cdef WaitQueue _queue
+    cdef Shortage _cursor
+    cdef set _ahead
+    cdef void select(self)
+    cpdef start(self)
+    cpdef end(self)
+    cdef bint has_more(self)
+    @cython.locals(found=Shortage)
+    cdef Shortage _next(self, Shortage after, available)
+    cpdef list sent(self, most)
+    cdef bint _go_together(self, Shortage first, Shortage other)
+    cdef _group(self, Shortage shortage)
+    @cython.locals(turn=Turn)
+    cpdef Turn take(self, Shortage shortage, bint in_order)
+    @cython.locals(count=Py_ssize_t, shortage=Shortage)
+    cdef Shortage skip_hopeless(self)
+    cdef void _count_attempts(self, Py_ssize_t count)

@@ -1,0 +1,21 @@
+cimport cython
+from finality.actors.backlog cimport Backlog
+from finality.actors.desk cimport Desk
+from finality.actors.optimiser cimport Optimiser
+from finality.core.books.instructions cimport Transaction
+from finality.core.books.ledger cimport Ledger
+from finality.core.rules cimport partials
+
+@cython.final
+cdef class Timetable:
+    cdef Backlog _backlog
+    cdef Ledger _ledger
+    cdef Desk _desk
+    cdef Optimiser _optimiser
+    cdef object _reporter
+    cdef dict _before, _after
+    cdef bint _could_split(self, Transaction transaction)
+    cdef void _send(self, list transactions, trigger)
+    cdef bint _miss_cut_off(self, Transaction transaction)
+
+cdef bint _is_newly_short(Transaction transaction)

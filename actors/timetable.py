@@ -1,0 +1,150 @@
+"""The settlement day: move the time on, and do what falls due on the way."""
+
+from collections.abc import Callable, Iterator
+from datetime import datetime, time, timedelta
+from functools import partial
+
+from finality.actors.backlog import Backlog
+from finality.actors.desk import RETRY, Desk
+from finality.actors.maintenance import Maintenance
+from finality.actors.optimiser import Optimiser
+from finality.actors.reporter import Reporter
+from finality.core.books.instructions import Transaction
+from finality.core.model.admitted import Funded, Timed
+from finality.core.model.calendar import Milestone
+from finality.core.model.events import Attempt, Reached, Trigger
+from finality.core.rules import collateral, movements, partials
+
+Chore = Callable[[], None]
+
+
+class Timetable:
+    def __init__(self, backlog: Backlog, desk: Desk, optimiser: Optimiser, reporter: Reporter) -> None:
+        self._backlog, self._ledger = backlog, backlog.ledger
+        self._desk, self._optimiser, self._reporter = desk, optimiser, reporter
+        self._before: dict[Milestone, list[Chore]] = {
+            "window-opening": [optimiser.net],
+            "dvp-cut-off": [optimiser.net],
+            "fop-cut-off": [optimiser.net],
+        }
+        self._after: dict[Milestone, list[Chore]] = {
+            "start-of-day": [self._revalidate],
+            "night-cycle": [self._pre_empt, optimiser.night, self._recycle_all],
+            "weekend-opening": [self._pre_empt, self._recycle_all],
+            "window-opening": [self._open_window],
+            "dvp-cut-off": [self._cut_off],
+            "reimbursement": [self._reimburse],
+            "fop-cut-off": [self._cut_off, self._reimburse],
+            "end-of-day": [Maintenance(backlog.ledger, desk).lapse],
+        }
+
+    def next_due(self) -> tuple[datetime, list[Chore]]:
+        """Return when something next falls due, and its chores. In a tie, the first listed wins."""
+        ledger, now = self._ledger, self._ledger.day.now
+        due: list[tuple[datetime, list[Chore]]] = []
+        if unmatched := ledger.matching.next_to_allege():
+            due.append((ledger.matching.allegement_time(unmatched), [lambda: ledger.allege(unmatched)]))
+        if self._optimiser.is_worthwhile() and (seconds := ledger.static.settings.netting_interval):
+            interval = timedelta(seconds=seconds)
+            due.append(
+                (now + interval - (now - datetime.combine(now, time())) % interval, [self._optimiser.net])
+            )
+        at, milestone, business_date = ledger.day.next_milestone(ledger.static.calendar)
+        reach, report = (
+            partial(ledger.reach, Reached(milestone, business_date)),
+            partial(self._reporter.send_due, milestone),
+        )
+        due.append((at, [*self._before.get(milestone, ()), reach, *self._after.get(milestone, ()), report]))
+        if report_time := self._reporter.next_time():
+            due.append((report_time, [self._reporter.strike]))
+        return min(due, key=lambda each: each[0])
+
+    def advance(self, target: datetime) -> Iterator[bool]:
+        """Move to `target`. It yields after each chore, so that the work it causes is done first."""
+        while True:
+            at, chores = self.next_due()
+            if at > target:
+                break
+            self._move(at)
+            for chore in chores:
+                chore()
+                yield True
+        self._move(target)
+
+    def _move(self, to: datetime) -> None:
+        if to > self._ledger.day.now:
+            self._ledger.set_time(Timed(to))
+
+    def _revalidate(self) -> None:
+        self._desk.reconsider(
+            [each.delivery for each in self._ledger.register.open() if each.shortage is None], None
+        )
+
+    def _pre_empt(self) -> None:
+        """Reservations take what came in while nothing could settle, before anything else sees it."""
+        self._send(
+            [each for each in self._ledger.register.due(self._ledger.day.today) if each.pre_empts],
+            "pre-emption",
+        )
+
+    def _recycle_all(self) -> None:
+        self._send(self._ledger.register.due(self._ledger.day.today), "mass-recycling")
+
+    def _open_window(self) -> None:
+        self._send(
+            [each for each in self._ledger.register.open() if self._could_split(each)], "window-opening"
+        )
+
+    def _could_split(self, transaction: Transaction) -> bool:
+        shortage = transaction.shortage
+        while shortage is not None:
+            if shortage.part_need <= shortage.balance.amount and not transaction.pre_empts:
+                return True
+            shortage = shortage.next
+        source = transaction.source
+        if source is None or not _is_newly_short(transaction):
+            return False
+        return source.amount > 0 and not partials.prohibition(self._ledger, transaction)
+
+    def _send(self, transactions: list[Transaction], trigger: Trigger) -> None:
+        """Send attempts in order, but await none of them."""
+        for rank, members in enumerate(self._desk.in_order(transactions), 1):
+            self._backlog.send(members[0], Attempt(trigger, None, None, rank))
+            self._optimiser.stale = True
+
+    def _cut_off(self) -> None:
+        changed = [each.delivery for each in self._ledger.register.open() if self._miss_cut_off(each)]
+        self._desk.reconsider(changed, None)
+
+    def _miss_cut_off(self, transaction: Transaction) -> bool:
+        """Turn pending to failing, or put the rest of a partial release back on hold.
+
+        Returns whether the desk has to look at it again.
+        """
+        ledger, day, currency = self._ledger, self._ledger.day, transaction.terms.currency
+        if transaction.released and day.is_past(day.today, currency):
+            ledger.hold(transaction.delivery, True, 0)
+            return True
+        if _is_newly_short(transaction) and day.is_past(day.today, currency):
+            return True
+        if transaction.status == "pending" and day.is_past(transaction.delivery.isd, currency):
+            ledger.advise(transaction, transaction.reasons, True)
+        return False
+
+    def _reimburse(self) -> None:
+        ledger = self._ledger
+        for debt in list(ledger.pledges):
+            unpaid, repayment = collateral.reimburse(ledger, debt)
+            if unpaid:  # The debt moves to the payment system, whose cash repays it here.
+                ledger.fund(Funded(debt.account, debt.asset, True, unpaid))
+            ledger.book(movements.alone(ledger, repayment), RETRY)
+
+
+def _is_newly_short(transaction: Transaction) -> bool:
+    """Say whether a trade that waits for cash alone has since lost its securities. A debit wakes nobody."""
+    shortage, source = transaction.shortage, transaction.source
+    if shortage is None or source is None or not shortage.balance.cash:
+        return False
+    if transaction.delivery.linkage is not None or transaction.terms.administrator:
+        return False
+    return source.amount < (transaction.released or transaction.quantity)

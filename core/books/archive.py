@@ -1,0 +1,158 @@
+"""Finished instructions leave memory for the archive, and come back when something names them."""
+
+from collections.abc import Callable, Iterable
+
+from finality.core.books.instructions import Instruction, Request, Transaction
+from finality.core.books.ledger import Ledger
+from finality.core.model.admitted import (
+    PLAIN_OPTIONS,
+    Acceptance,
+    Event,
+    Funded,
+    Instructed,
+    Options,
+    Requested,
+    Restricted,
+    Traded,
+    Transferred,
+    Value,
+)
+from finality.core.model.errors import InvariantBroken
+from finality.core.model.lifecycle import FINAL, Status
+
+SWEEP_EVERY = 4096  # Ended instructions and requests, at the least.
+
+
+class Ending(Value, frozen=True, array_like=True):
+    """How an archived instruction ended."""
+
+    status: Status
+    quantity: int  # Remaining.
+    amount: int
+    counterpart: int | None = None  # The id of the other side, if it was instructed apart.
+
+
+class Archived(Value, frozen=True, array_like=True):
+    """A row of the archive. A request needs no ending, and nor does a trade that settled in full."""
+
+    ref: str
+    seq: int
+    ending: Ending | None
+
+
+def is_sweep_due(ledger: Ledger) -> bool:
+    """A sweep looks at all that is in memory, so it waits until a fair share of that has ended."""
+    return ledger.register.ended_count >= max(SWEEP_EVERY, len(ledger.register.instructions) // 8)
+
+
+def retire(ledger: Ledger) -> list[Archived]:
+    """Drop what has ended and that nothing open refers to, and return it for the archive."""
+    register, kept, rows = ledger.register, [], []
+    for instruction in register.instructions:
+        if _is_needed(instruction):
+            kept.append(instruction)
+            continue
+        ref, transaction = instruction.command.ref, instruction.transaction
+        register.release(ref, instruction)
+        if transaction is None:
+            rows.append(Archived(ref, instruction.id, Ending("cancelled", 0, 0)))
+        else:
+            rows.append(Archived(ref, instruction.id, _ending(instruction, transaction)))
+            _dismantle(instruction, transaction)
+    register.instructions, register.ended_count = kept, 0
+    for request in [request for request in register.requests.values() if request.status != "pending"]:
+        del register.requests[request.id]
+        if (own_ref := request.command.ref) is not None and request in register.bearers(own_ref):
+            register.release(own_ref, request)
+            rows.append(Archived(own_ref, request.id, None))
+    return rows
+
+
+def _is_needed(instruction: Instruction) -> bool:
+    transaction = instruction.transaction
+    if transaction is None:
+        if not instruction.withdrawn:
+            return True
+    elif transaction.status not in FINAL or (transaction.fill == "pre-empting" and transaction.undrawn):
+        return True
+    if instruction.linkage is None:
+        return False
+    linkages = [side.linkage for side in instruction.sides if side.linkage is not None]
+    linked = [others for each in linkages for others in (each.resolved, each.sources, each.drawers)]
+    return not all(other.finished for others in linked for other in others.values())
+
+
+def _ending(instruction: Instruction, transaction: Transaction) -> Ending | None:
+    if transaction.status == "settled" and type(instruction.command) is Traded:
+        return None
+    other = transaction.receipt if instruction.delivers else transaction.delivery
+    counterpart = other.id if other is not None and other.id > 0 else None
+    return Ending(transaction.status, transaction.quantity, transaction.amount, counterpart)
+
+
+def _dismantle(instruction: Instruction, transaction: Transaction) -> None:
+    """Break the cycle between a transaction and its sides, so that they need no garbage collection."""
+    delivery, receipt = transaction.delivery, transaction.receipt
+    is_last = receipt is None or instruction.id == max(delivery.id, receipt.id)
+    if is_last and instruction.linkage is None:  # Through a link, something that is kept may still ask.
+        delivery.transaction = None
+        if receipt is not None:
+            receipt.transaction = None
+
+
+def refs_in(events: Iterable[Event], own: bool) -> list[str]:
+    """Return the references that the commands among these events name, and with `own` those they bear."""
+    refs: list[str] = []
+    for event in events:
+        if isinstance(event, Traded):
+            _add_named(event.delivery, refs)
+            _add_named(event.receipt, refs)
+        elif isinstance(event, (Instructed, Restricted)):
+            _add_named(event.options, refs)
+        elif isinstance(event, Requested):
+            refs += [event.target, *[link.ref for link in event.links]]
+        elif not isinstance(event, (Transferred, Funded)):
+            continue
+        if own and event.ref is not None:
+            refs.append(event.ref)
+    return refs
+
+
+def _add_named(options: Options, refs: list[str]) -> None:
+    if options is not PLAIN_OPTIONS:
+        for link in options.links:
+            refs.append(link.ref)
+        if options.reservation is not None:
+            refs.append(options.reservation)
+
+
+def recall(ledger: Ledger, id: int, ending: Ending | None, event_at: Callable[[int], Event]) -> None:
+    """Bring back something archived, so that a retry, a link or a query can find it."""
+    command = event_at(id)
+    if isinstance(command, (Requested, Funded)):
+        ledger.register.add_request(Request(id, command, command.account, ledger.day.now, "executed"))
+        return
+    instruction, ending = _enter(ledger, id, command), ending or Ending("settled", 0, 0)
+    if ending.counterpart:
+        other = _enter(ledger, ending.counterpart, event_at(ending.counterpart))
+        if instruction.delivers:
+            ledger.pair(instruction, other)
+        else:
+            ledger.pair(other, instruction)
+    transaction = instruction.transaction
+    if transaction is None:
+        instruction.withdrawn = True
+    else:
+        transaction.status, transaction.quantity, transaction.amount = (
+            ending.status,
+            ending.quantity,
+            ending.amount,
+        )
+        transaction.drawn = transaction.undrawn
+    ledger.register.ended_count += 1
+
+
+def _enter(ledger: Ledger, id: int, command: Event) -> Instruction:
+    if not isinstance(command, Acceptance):
+        raise InvariantBroken("the archive names only instructions and requests")
+    return ledger.enter(id, command, None)

@@ -1,0 +1,24 @@
+cimport cython
+from finality._speedups.booking cimport Bookable
+
+cdef class Balance(Bookable):
+    cdef readonly str account, asset, sub
+    cdef readonly bint cash
+    cdef object _place
+    cdef void adjust(self, change)
+
+@cython.final
+cdef class Books:
+    cdef readonly dict positions, cash
+    cdef readonly Py_ssize_t count
+    cdef readonly object issued
+    cdef dict _others
+    cdef object _open_balance
+    @cython.locals(others=dict, balances=dict)
+    cdef Balance find(self, str account, str asset, bint cash, str sub)
+    @cython.locals(balance=Balance)
+    cdef Balance named(self, str account, str asset, bint cash, str sub)
+    cpdef Balance at(self, place)
+    cpdef amount(self, place)
+    @cython.locals(balance=Balance)
+    cpdef check_conservation(self)

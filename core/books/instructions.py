@@ -1,0 +1,337 @@
+"""The living state of instructions and transactions. Only the ledger changes it.
+
+A market may hold millions of these, so what follows from other fields is a property, and is not stored.
+"""
+
+from __future__ import annotations
+
+from datetime import date, datetime
+from typing import Literal
+
+import msgspec
+
+from finality._speedups.queue import Waiting
+from finality.core.books.balances import Balance
+from finality.core.model.admitted import (
+    Acceptance,
+    Funded,
+    Instructed,
+    Link,
+    Options,
+    Requested,
+    Restricted,
+    Terms,
+    Traded,
+)
+from finality.core.model.events import Lack, Reasons, RequestStatus
+from finality.core.model.lifecycle import FINAL, Fill, Status
+
+Views = tuple[Reasons, Reasons]  # The deliverer's, and the receiver's.
+NO_REASONS: Views = ((), ())
+
+
+class Instruction:
+    """One party's side of a trade, or a restriction, or a liquidity transfer."""
+
+    __slots__ = (
+        "alleged", "command", "delivers", "entered", "id", "isd", "linkage", "options", "transaction",
+        "withdrawn",
+    )  # fmt: skip
+
+    def __init__(
+        self, id: int, command: Acceptance, delivers: bool, options: Options, isd: date, entered: datetime
+    ) -> None:
+        self.id = id
+        self.command = command
+        self.delivers = delivers
+        self.options = options  # As amended, held and released.
+        self.isd = isd
+        self.entered = entered
+        self.transaction: Transaction | None = None  # None until it is matched.
+        self.linkage: Linkage | None = None
+        self.alleged = False
+        self.withdrawn = False  # Cancelled while unmatched.
+
+    @property
+    def ref(self) -> str:
+        return self.command.ref
+
+    @property
+    def account(self) -> str:
+        command = self.command
+        if type(command) is Traded:
+            return command.seller if self.delivers else command.buyer
+        return command.account  # type: ignore[union-attr]  # Nothing derives from `Traded`.
+
+    @property
+    def status(self) -> Status:
+        if self.transaction is None:
+            return "cancelled" if self.withdrawn else "unmatched"
+        return self.transaction.status
+
+    @property
+    def finished(self) -> bool:
+        return self.withdrawn if self.transaction is None else self.transaction.status in FINAL
+
+    @property
+    def reasons(self) -> Reasons:
+        """Return why it has not settled, as its own party sees it."""
+        if self.transaction is None:
+            return ("PREA",) if self.options.hold and not self.withdrawn else ()
+        as_deliverer, as_receiver = self.transaction.reasons
+        return as_deliverer if self.delivers else as_receiver
+
+    @property
+    def counterpart(self) -> Instruction | None:
+        if self.transaction is None:
+            return None
+        return self.transaction.receipt if self.delivers else self.transaction.delivery
+
+    @property
+    def sides(self) -> tuple[Instruction, ...]:
+        """Return this instruction, with its counterpart if it has one. The deliverer comes first."""
+        return (self,) if self.transaction is None else self.transaction.sides
+
+    @property
+    def remaining(self) -> tuple[int, int]:
+        """Return the quantity and the amount that have not settled."""
+        if self.transaction is None:
+            return sizes_of(self.command)
+        return self.transaction.quantity, self.transaction.amount
+
+    def __repr__(self) -> str:
+        return f"<instruction {self.id}: {self.ref} of {self.account}>"
+
+
+class Transaction:
+    """What settles: a matched pair, a restriction or a transfer. The last two have no `receipt`."""
+
+    __slots__ = (
+        "amount", "changed", "condition", "delivery", "drawn", "fill", "late", "parts", "payee", "payer",
+        "quantity", "reasons", "receipt", "released", "shortage", "source", "status", "target", "terms",
+    )  # fmt: skip
+
+    def __init__(
+        self, delivery: Instruction, receipt: Instruction | None, terms: Terms, quantity: int, amount: int
+    ) -> None:
+        self.delivery = delivery
+        self.receipt = receipt
+        self.terms = terms
+        self.quantity = quantity  # Remaining.
+        self.amount = amount  # Remaining.
+        # Securities go from the source to the target, and cash from the payer to the payee.
+        self.source: Balance | None = None
+        self.target: Balance | None = None
+        self.payer: Balance | None = None
+        self.payee: Balance | None = None
+        self.fill: Fill = "in-windows"
+        self.status: Status = "pending"
+        self.reasons = NO_REASONS  # As the parties were last advised.
+        self.shortage: Shortage | None = None  # The first of those that it waits on.
+        self.changed: datetime | None = None  # Its last change of status, from which it lapses.
+        self.late = False  # It was matched after the day's cut-off, and nothing else has held it up since.
+        self.parts = 0  # Bookings so far.
+        self.released = 0  # What a partial release still lets through the deliverer's hold.
+        self.condition: Literal["blocked", "cleared"] | None = None  # Of a conditional delivery.
+        self.drawn = 0  # Of a reservation.
+
+    @property
+    def id(self) -> int:
+        return self.delivery.id
+
+    @property
+    def ref(self) -> str:
+        return self.delivery.command.ref
+
+    @property
+    def isd(self) -> date:
+        return self.delivery.isd
+
+    @property
+    def isin(self) -> str | None:
+        return assets_of(self.delivery.command)[0]
+
+    @property
+    def sides(self) -> tuple[Instruction, ...]:
+        return (self.delivery,) if self.receipt is None else (self.delivery, self.receipt)
+
+    @property
+    def original(self) -> tuple[int, int]:
+        """Return the quantity and the amount as matched. The deliverer's amount is the one that settles."""
+        return sizes_of(self.delivery.command)
+
+    @property
+    def paying_side(self) -> Instruction:
+        return self.delivery if self.receipt is None or self.terms.seller_pays else self.receipt
+
+    @property
+    def paid_side(self) -> Instruction:
+        return self.receipt if self.receipt is not None and self.terms.seller_pays else self.delivery
+
+    @property
+    def debited(self) -> list[Balance]:
+        return [balance for balance in (self.source, self.payer) if balance is not None]
+
+    @property
+    def credited(self) -> list[Balance]:
+        return [balance for balance in (self.target, self.payee) if balance is not None]
+
+    @property
+    def collection(self) -> Collection | None:
+        linkage = self.delivery.linkage
+        return None if linkage is None else linkage.collection
+
+    @property
+    def shortages(self) -> list[Shortage]:
+        found, shortage = [], self.shortage
+        while shortage is not None:
+            found.append(shortage)
+            shortage = shortage.next
+        return found
+
+    @property
+    def flexible(self) -> bool:
+        """Say whether it takes what is there, as an earmark, a reservation and a transfer do."""
+        return self.fill in ("once", "pre-empting")
+
+    @property
+    def pre_empts(self) -> bool:
+        """Say whether it takes credits before recycling sees them, as a reservation does outside a set."""
+        return self.fill == "pre-empting" and self.collection is None
+
+    @property
+    def yet_to_block(self) -> bool:
+        """Say whether it is a conditional delivery that has not set its resources aside."""
+        return self.terms.administrator is not None and self.condition is None
+
+    @property
+    def undrawn(self) -> int:
+        """Return how much of a reservation is in place and not yet used."""
+        return sum(self.original) - self.quantity - self.amount - self.drawn
+
+    def __repr__(self) -> str:
+        return f"<transaction {self.id}: {self.ref}>"
+
+
+class Shortage(Waiting):
+    """A balance had too little for an attempt. This is also the transaction's place in that balance's queue.
+
+    A transaction's shortages are chained by `next`, as nearly all have just one.
+    """
+
+    __slots__ = ("available", "balance", "next", "since", "transaction")
+
+    def __init__(self, transaction: Transaction, balance: Balance, need: int, available: int) -> None:
+        Waiting.__init__(self, need)
+        self.transaction = transaction  # Of a linked set, the first.
+        self.balance = balance
+        self.available = available
+        self.next: Shortage | None = None
+        self.since = 0  # How many passes had started when it joined the queue.
+
+    @property
+    def lack(self) -> Lack:
+        """Return it as the journal has it."""
+        return Lack(self.balance.place, self.need, self.available)
+
+
+class Request(msgspec.Struct, eq=False):
+    """A request to hold, release, amend or cancel, or a deposit or withdrawal that has a reference."""
+
+    id: int
+    command: Requested | Funded
+    account: str | None
+    entered: datetime
+    status: RequestStatus | None = None
+
+
+class Pool(msgspec.Struct, eq=False):
+    """Accepted members that are not cancelled, against a counter that never changes."""
+
+    key: tuple[str, str | None]  # Its reference and its owner.
+    count: int
+    members: dict[int, Instruction] = {}  # A struct copies an empty default.
+    unmatched: int = 0
+    notice_from: date | None = None  # When survivors are told that a cancellation broke it.
+
+    @property
+    def full(self) -> bool:
+        return len(self.members) == self.count
+
+    @property
+    def complete(self) -> bool:
+        return self.full and not self.unmatched
+
+
+class Collection:
+    """Instructions that settle all or none, through WITH links, pools and matching."""
+
+    def __init__(self) -> None:
+        self.members: dict[int, Instruction] = {}
+        # The desk keeps these two, and they are never stored.
+        self.obstructed: set[int] = set()  # Members whose own obstacle stops the rest.
+        self.debtors: dict[Balance, list[Transaction]] | None = None  # Who debits each balance that is short.
+
+
+class Linkage:
+    """An instruction's links, resolved to the instructions that they name, and seen from both ends."""
+
+    __slots__ = ("collection", "drawers", "missing", "pool", "reservation", "resolved", "sources")
+
+    def __init__(self) -> None:
+        self.resolved: dict[Link, Instruction] = {}  # Its own links.
+        self.missing: list[Link] = []  # Its own links to what has not arrived.
+        self.sources: dict[tuple[int, Link], Instruction] = {}  # Other instructions' links to it.
+        self.pool: Pool | None = None
+        self.collection: Collection | None = None
+        self.reservation: Instruction | None = None  # The one it draws on.
+        self.drawers: dict[int, Instruction] = {}  # Those that draw on it.
+
+    def _linked(self, own: str, theirs: str) -> list[Instruction]:
+        return [other for link, other in self.resolved.items() if link.kind == own] + [
+            other for (_, link), other in self.sources.items() if link.kind == theirs
+        ]
+
+    @property
+    def partners(self) -> list[Instruction]:
+        return self._linked("WITH", "WITH")
+
+    @property
+    def predecessors(self) -> list[Instruction]:
+        return self._linked("AFTE", "BEFO")
+
+    @property
+    def successors(self) -> list[Instruction]:
+        return self._linked("BEFO", "AFTE")
+
+
+def chain(transaction: Transaction, shortages: list[Shortage]) -> None:
+    """Make these the shortages that a transaction waits on."""
+    transaction.shortage = None
+    for shortage in reversed(shortages):
+        shortage.transaction, shortage.next = transaction, transaction.shortage
+        transaction.shortage = shortage
+
+
+def tell(transaction: Transaction, views: Views) -> None:
+    """Keep what the sides were advised. Format 1 has no other record that a late match is no longer news."""
+    transaction.reasons = views
+    transaction.late = transaction.late and "LATE" in views[0]
+
+
+def sizes_of(command: Acceptance) -> tuple[int, int]:
+    """Return the quantity and the amount that a command states."""
+    if isinstance(command, (Traded, Instructed)):
+        return command.quantity, command.amount
+    if isinstance(command, Restricted):
+        return (0, command.size) if command.cash else (command.size, 0)
+    return 0, command.amount
+
+
+def assets_of(command: Acceptance) -> tuple[str | None, str | None]:
+    """Return the security and the currency that a command moves."""
+    if isinstance(command, (Traded, Instructed)):
+        return command.isin, command.terms.currency
+    if isinstance(command, Restricted):
+        return (None, command.asset) if command.cash else (command.asset, None)
+    return None, command.currency

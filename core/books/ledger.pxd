@@ -1,0 +1,65 @@
+cimport cython
+from finality.core.books cimport instructions
+from finality.core.books.balances cimport Balance, Books
+from finality.core.books.booking cimport Booking
+from finality.core.books.day cimport Day
+from finality.core.books.instructions cimport Instruction, Shortage, Transaction
+from finality.core.books.links cimport Links
+from finality.core.books.matching cimport Matching
+from finality.core.books.register cimport Register
+from finality.core.model.static_data cimport StaticData
+
+cdef dict INSTRUCTION
+cdef object Advised, Booked, Failed, Instructed, Lacking, Matched, Traded, NO_REASONS, PLAIN_OPTIONS
+
+@cython.final
+cdef class Tally:
+    cdef readonly long long settled, cancelled, rejected, repeated, parts
+
+@cython.final
+cdef class Ledger:
+    cdef readonly long long seq
+    cdef readonly object opened
+    cdef readonly StaticData static
+    cdef readonly Day day
+    cdef readonly Books books
+    cdef readonly Register register
+    cdef readonly Matching matching
+    cdef readonly Links links
+    cdef readonly set blocked_accounts, blocked_securities
+    cdef readonly dict limits, pledges
+    cdef readonly Tally tally
+    cdef readonly list observers
+    cdef public list journal
+
+    cpdef record(self, event)
+    cpdef Transaction transaction(self, id)
+    cpdef cash_account(self, account, options)
+    cdef Instruction accept(self, command)
+    cdef Instruction enter(self, long long id, command, isd)
+    cdef Instruction _one_sided_move(self, long long id, command, isd)
+    cdef Transaction pair(self, Instruction delivery, Instruction receipt)
+    cdef void _open(self, Transaction transaction)
+    cdef void _link(self, Instruction instruction)
+    cdef Transaction match(self, Instruction delivery, Instruction receipt)
+    cpdef allege(self, Instruction instruction)
+    @cython.locals(index=Py_ssize_t)
+    cpdef book(self, Booking booking, attempt)
+    cdef void _take_off(self, Transaction transaction, quantity, amount)
+    @cython.locals(moves=dict)
+    cdef void _advance(self, Transaction transaction, happening)
+    cdef void _end(self, Transaction transaction, happening)
+    cdef void _note_movements(self, movements)
+    cdef void fail(self, Transaction transaction, list shortages, attempt, tuple members)
+    cdef void lack(self, Transaction transaction, list shortages)
+    @cython.locals(before=Shortage, shortage=Shortage)
+    cdef void cover(self, Transaction transaction, Balance balance, attempt)
+    cdef void advise(self, Transaction transaction, tuple views, bint failing)
+    cpdef hold(self, Instruction instruction, on, released)
+    cpdef clear(self, Transaction transaction)
+    @cython.locals(instruction=Instruction)
+    cpdef amend(self, amended)
+    cpdef cancel(self, Instruction instruction, code, message)
+    cpdef fund(self, command)
+
+cdef tuple _lacks(list shortages)

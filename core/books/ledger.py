@@ -1,0 +1,403 @@
+"""The state of a market, as the sum of its events.
+
+Each kind of event has a method here that makes the change and records the event, and nothing
+changes in any other way. A running engine calls them as it decides, and `replay.apply` calls the
+same ones from a journal. They decide nothing, so a journal outlives any change to the rules.
+"""
+
+from collections.abc import Callable, Sequence
+from datetime import date
+
+from msgspec.structs import replace
+
+from finality.core.books import instructions
+from finality.core.books.balances import COLLATERAL, CONDITIONAL, Balance, Books, headroom_of
+from finality.core.books.booking import Booking
+from finality.core.books.day import Day
+from finality.core.books.instructions import NO_REASONS, Instruction, Request, Shortage, Transaction, Views
+from finality.core.books.links import Links
+from finality.core.books.matching import Matching
+from finality.core.books.register import Register
+from finality.core.model import admitted, events
+from finality.core.model.admitted import PLAIN_OPTIONS, Event, Instructed, Options, Restricted, Terms, Traded
+from finality.core.model.errors import InvariantBroken, invariant
+from finality.core.model.events import Advised, Attempt, Booked, Failed, Lacking, Matched, Movement, Place
+from finality.core.model.lifecycle import INSTRUCTION, REQUEST, RESTRICTION, Happening
+from finality.core.model.static_data import StaticData
+
+Observer = Callable[[int, Event], None]
+
+
+class Tally:
+    """Counts that outlive the archiving of what they count. A matched pair counts once."""
+
+    def __init__(self) -> None:
+        self.settled = self.cancelled = self.rejected = self.repeated = 0
+        self.parts = 0  # Bookings that left a remainder.
+
+
+class Ledger:
+    def __init__(self, opened: events.Opened, books: Books | None = None) -> None:
+        self.seq = 1  # Of the last event.
+        self.opened = opened
+        self.static = StaticData(opened.market)
+        self.day = Day(opened.at, opened.business_date)
+        self.books = Books() if books is None else books
+        self.register = Register(self.static)
+        self.matching = Matching(self.static)
+        self.links = Links(self.register)
+        self.blocked_accounts: set[str] = set()
+        self.blocked_securities: set[str] = set()
+        self.limits: dict[Place, int] = {}  # By the place of the headroom.
+        self.pledges: dict[Place, list[Movement]] = {}  # Collateral, by the place of the credit it backs.
+        self.tally = Tally()
+        self.journal: list[Event] | None = None  # Where the events go. A replay keeps none.
+        self.observers: list[Observer] = []  # Each is called after an event, with its number.
+
+    def record(self, event: Event) -> None:
+        """Give an event the next number. Called alone, it is for one that is evidence and changes nothing."""
+        self.seq += 1
+        if self.journal is not None:
+            self.journal.append(event)
+        for observer in self.observers:
+            observer(self.seq, event)
+
+    def transaction(self, id: int) -> Transaction:
+        transaction = self.register[id].transaction
+        if transaction is None:
+            raise InvariantBroken("only a matched instruction settles")
+        return transaction
+
+    def cash_account(self, account: str, options: Options) -> str:
+        """Return the cash account that an instruction on a securities account pays from."""
+        return options.cash_account or self.static.cash_accounts.get(account, account)
+
+    # Arriving and matching.
+
+    def accept(self, command: admitted.Acceptance) -> Instruction:
+        """Take in an instruction, a restriction, a transfer, or a trade, which goes by its seller's side."""
+        instruction = self.enter(self.seq + 1, command, None)
+        transaction = instruction.transaction
+        if transaction is None:
+            self.matching.add(instruction)
+        else:
+            self._open(transaction)
+        self._link(instruction)
+        if transaction is not None and transaction.receipt is not None:
+            self._link(transaction.receipt)
+        self.record(command)
+        return instruction
+
+    def enter(self, id: int, command: admitted.Acceptance, isd: date | None) -> Instruction:
+        """Make and register a command's instructions. A snapshot does so too, and states the `isd`."""
+        now = self.day.now
+        if isinstance(command, Traded):
+            terms = command.terms
+            isd = isd or terms.isd or self.day.default_isd(terms.currency, self.static.calendar)
+            first = Instruction(id, command, True, command.delivery, isd, now)
+            self.pair(first, Instruction(-id, command, False, command.receipt, isd, now))
+        elif isinstance(command, Instructed):
+            terms = command.terms
+            isd = isd or terms.isd or self.day.default_isd(terms.currency, self.static.calendar)
+            first = Instruction(id, command, command.side == "deliver", command.options, isd, now)
+        else:
+            first = self._one_sided_move(id, command, isd)
+        self.register.add(first)
+        return first
+
+    def _one_sided_move(
+        self, id: int, command: Restricted | admitted.Transferred, isd: date | None
+    ) -> Instruction:
+        """A restriction or a transfer needs no match, and is a transaction by itself."""
+        if isinstance(command, Restricted):
+            isd, options, fill = (
+                isd or command.isd,
+                command.options,
+                RESTRICTION[command.source][command.target],
+            )
+            currency = command.asset if command.cash else None
+            out_of = self.books.named(command.account, command.asset, command.cash, command.source)
+            into = self.books.named(command.account, command.asset, command.cash, command.target)
+        else:
+            options, fill, currency = PLAIN_OPTIONS, "once", command.currency
+            out_of = self.books.named(command.account, currency, True, "AWAS")
+            into = self.books.named(command.to, currency, True, "AWAS")
+        isd = isd or self.day.default_isd(currency, self.static.calendar)
+        instruction = Instruction(id, command, True, options, isd, self.day.now)
+        quantity, amount = instructions.sizes_of(command)
+        terms = Terms("PFOD" if currency else "FOP", currency)
+        transaction = instruction.transaction = Transaction(instruction, None, terms, quantity, amount)
+        transaction.fill = fill
+        if currency:
+            transaction.payer, transaction.payee = out_of, into
+        else:
+            transaction.source, transaction.target = out_of, into
+        return instruction
+
+    def pair(self, delivery: Instruction, receipt: Instruction) -> Transaction:
+        """Make the transaction of two sides, on the deliverer's figures, and find its balances once."""
+        command = delivery.command
+        if not isinstance(command, (Traded, Instructed)):
+            raise InvariantBroken("only settlement instructions match")
+        terms, books, seller, buyer = command.terms, self.books, delivery.account, receipt.account
+        transaction = Transaction(delivery, receipt, terms, command.quantity, command.amount)
+        if transaction.quantity:
+            isin = command.isin
+            transaction.source = books.named(seller, isin, False, delivery.options.sub_balance)
+            transaction.target = books.named(buyer, isin, False, receipt.options.sub_balance)
+        if transaction.amount:
+            currency = terms.currency or "EUR"
+            buyers = books.named(self.cash_account(buyer, receipt.options), currency, True, "AWAS")
+            sellers = books.named(self.cash_account(seller, delivery.options), currency, True, "AWAS")
+            if terms.seller_pays:
+                transaction.payer, transaction.payee = sellers, buyers
+            else:
+                transaction.payer, transaction.payee = buyers, sellers
+        delivery.transaction = receipt.transaction = transaction
+        return transaction
+
+    def _open(self, transaction: Transaction) -> None:
+        self.register.open_count += 1
+        transaction.late = self.day.free_over if transaction.payer is None else self.day.paid_over
+
+    def _link(self, instruction: Instruction) -> None:
+        options = instruction.options
+        if self.links.awaited or (options is not PLAIN_OPTIONS and admitted.names_others(options)):
+            self.links.enter(instruction)
+
+    def match(self, delivery: Instruction, receipt: Instruction) -> Transaction:
+        if delivery.transaction is not None or receipt.transaction is not None:
+            raise InvariantBroken("an instruction matches once")
+        self.matching.remove(delivery)
+        self.matching.remove(receipt)
+        transaction = self.pair(delivery, receipt)
+        transaction.changed = self.day.now
+        self._open(transaction)
+        if delivery.linkage is not None or receipt.linkage is not None:
+            self.links.matched(transaction)
+        self.record(Matched(delivery.id, receipt.id))
+        return transaction
+
+    def allege(self, instruction: Instruction) -> None:
+        self.matching.forget_allegement(instruction)
+        instruction.alleged = True
+        self.record(events.Alleged(instruction.id))
+
+    def reject(self, command: admitted.Admitted, code: str, message: str) -> events.Rejected:
+        self.tally.rejected += 1
+        self.record(rejected := events.Rejected(command, code, message))
+        return rejected
+
+    def repeat(self, ref: str, first: int) -> events.Repeated:
+        self.tally.repeated += 1
+        self.record(repeated := events.Repeated(ref, first))
+        return repeated
+
+    # Settling, and failing to.
+
+    def book(self, booking: Booking, attempt: Attempt) -> None:
+        if not booking.post():
+            raise InvariantBroken("no balance goes below zero")
+        for index in range(len(booking.parts)):
+            part = booking.parts[index]
+            self._take_off(booking.transactions[index], part.quantity, part.amount)
+        if booking.movements:
+            self._note_movements(booking.movements)
+        self.record(Booked(tuple(booking.parts), attempt, booking.movements))
+
+    def _take_off(self, transaction: Transaction, quantity: int, amount: int) -> None:
+        transaction.quantity -= quantity
+        transaction.amount -= amount
+        transaction.parts += 1
+        if transaction.quantity < 0 or transaction.amount < 0:
+            raise InvariantBroken("a part fits the remainder")
+        if (transaction.quantity or transaction.amount) and transaction.fill != "once":
+            self._advance(transaction, "book-part")
+            self.tally.parts += 1
+            transaction.shortage, transaction.changed = None, self.day.now
+            transaction.released = max(transaction.released - quantity, 0)
+            if self.day.window_open:
+                counts, id = self.day.parts_in_window, transaction.id
+                counts[id] = counts.get(id, 0) + 1
+        else:
+            self._end(transaction, "book-rest")
+            self.tally.settled += 1
+        if transaction.delivery.linkage is not None:
+            self.links.booked(transaction)
+
+    def _advance(self, transaction: Transaction, happening: Happening) -> None:
+        moves = INSTRUCTION[transaction.status]
+        status = moves.get(happening)
+        if status is None:
+            raise InvariantBroken(f"{happening} cannot happen to a transaction that is {transaction.status}")
+        transaction.status = status
+
+    def _end(self, transaction: Transaction, happening: Happening) -> None:
+        self._advance(transaction, happening)
+        transaction.reasons, transaction.shortage, transaction.released = NO_REASONS, None, 0
+        self.register.open_count -= 1
+        self.register.ended_count += 1
+
+    def _note_movements(self, movements: Sequence[Movement]) -> None:
+        """Keep what has to be known of movements later on."""
+        pledged: list[Movement] = []
+        for move in movements:
+            into = move.target.sub if move.target else None
+            if move.purpose == "reservation" and move.instruction:
+                reservation = self.transaction(move.instruction)
+                reservation.drawn += move.size
+            elif into == CONDITIONAL and move.instruction:
+                blocked = self.transaction(move.instruction)
+                blocked.condition, blocked.shortage = blocked.condition or "blocked", None
+            elif into == COLLATERAL:
+                pledged.append(move)
+            elif move.purpose == "credit" and pledged and move.source:
+                self.pledges.setdefault(move.source, []).extend(pledged)
+            elif move.purpose == "credit" and move.target:
+                self.pledges.pop(move.target, None)
+
+    def fail(
+        self, transaction: Transaction, shortages: list[Shortage], attempt: Attempt, members: tuple[int, ...]
+    ) -> None:
+        instructions.chain(transaction, shortages)
+        self.record(Failed(transaction.delivery.id, _lacks(shortages), attempt, members))
+
+    def lack(self, transaction: Transaction, shortages: list[Shortage]) -> None:
+        """Change what a transaction waits for, without an attempt."""
+        instructions.chain(transaction, shortages)
+        self.record(Lacking(transaction.delivery.id, _lacks(shortages)))
+
+    def cover(self, transaction: Transaction, balance: Balance, attempt: Attempt) -> None:
+        """Strike off one of a set's shortages."""
+        before, shortage = None, transaction.shortage
+        while shortage is not None and shortage.balance is not balance:
+            before, shortage = shortage, shortage.next
+        if shortage is None:
+            raise InvariantBroken("only what was short is covered")
+        if before is None:
+            transaction.shortage = shortage.next
+        else:
+            before.next = shortage.next
+        self.record(events.Covered(transaction.id, balance.place, attempt))
+
+    def advise(self, transaction: Transaction, views: Views, failing: bool) -> None:
+        delivery, receipt = views
+        instructions.tell(transaction, views)
+        if failing and transaction.status == "pending":
+            self._advance(transaction, "miss-cut-off")
+        self.record(Advised(transaction.delivery.id, delivery, receipt, failing))
+
+    # Requests, and what they bring about.
+
+    def request(self, command: admitted.Requested) -> Request:
+        request = Request(self.seq + 1, command, command.account, self.day.now)
+        self.register.add_request(request)
+        self.record(command)
+        return request
+
+    def decide(
+        self,
+        request: Request,
+        instruction: Instruction,
+        status: events.RequestStatus,
+        code: str | None = None,
+        message: str | None = None,
+    ) -> events.Decided:
+        cancellations = self.register.cancellations
+        waited = cancellations.get(instruction.id) is request
+        invariant(status in REQUEST["pending" if waited else None], "a request is decided once")
+        if status == "denied" and request.status is None:
+            self.tally.rejected += 1
+            if request.command.ref is not None:
+                self.register.release(request.command.ref, request)
+        request.status = status
+        if waited:
+            del cancellations[instruction.id]
+        elif status == "pending":
+            cancellations[instruction.id] = request
+        self.record(decided := events.Decided(request.id, instruction.id, status, code, message))
+        return decided
+
+    def hold(self, instruction: Instruction, on: bool, released: int) -> None:
+        instruction.options = replace(instruction.options, hold=on)
+        transaction = instruction.transaction
+        if transaction is not None:
+            transaction.changed = self.day.now
+            if instruction.delivers:
+                transaction.released = released
+        else:
+            self.matching.offer_of(instruction).changed = self.day.now
+        self.record(events.Held(instruction.id, on, released))
+
+    def clear(self, transaction: Transaction) -> None:
+        transaction.condition = "cleared"
+        self.record(events.Cleared(transaction.id))
+
+    def amend(self, amended: events.Amended) -> None:
+        instruction = self.register[amended.instruction]
+        options = instruction.options
+        kept = tuple([link for link in options.links if link.ref not in amended.unlink])
+        added = tuple([link for link in amended.links if link not in kept])
+        priority, partial = amended.priority or options.priority, amended.partial or options.partial
+        instruction.options = replace(options, priority=priority, partial=partial, links=kept + added)
+        if amended.unlink:
+            self.links.remove(instruction, amended.unlink)
+        self.links.add(instruction, added)
+        self.record(amended)
+
+    def cancel(self, instruction: Instruction, code: str, message: str | None) -> None:
+        if instruction.transaction is not None:
+            self._end(instruction.transaction, "cancel")
+        else:
+            self.matching.remove(instruction)
+            instruction.withdrawn = True
+            self.register.ended_count += 1
+        self.tally.cancelled += 1
+        self.links.cancelled(instruction.sides, self.day.today)
+        self.record(events.Cancelled(instruction.id, code, message))
+
+    # The operator's commands, and the day.
+
+    def fund(self, command: admitted.Funded) -> None:
+        balance = self.books.named(command.account, command.asset, command.cash, "AWAS")
+        if balance.amount + command.size < 0:
+            raise InvariantBroken("no balance goes below zero")
+        balance.adjust(command.size)
+        self.books.issued[command.asset, command.cash] += command.size
+        if command.ref is not None:
+            self.register.add_request(
+                Request(self.seq + 1, command, command.account, self.day.now, "executed")
+            )
+        self.record(command)
+
+    def block(self, command: admitted.Blocked) -> None:
+        blocked = self.blocked_accounts if command.account else self.blocked_securities
+        if command.on:
+            blocked.add(command.account or command.isin or "")
+        else:
+            blocked.discard(command.account or command.isin or "")
+        self.record(command)
+
+    def limit(self, command: admitted.Limited) -> None:
+        place = headroom_of(command.account, command.cash_account, command.currency)
+        # A limit may be cut below what is used. The headroom is then negative, and only refills.
+        self.books.at(place).adjust(command.limit - self.limits.get(place, 0))
+        self.limits[place] = command.limit
+        self.record(command)
+
+    def set_time(self, command: admitted.Timed) -> None:
+        self.day.now = command.at
+        self.record(command)
+
+    def reach(self, reached: events.Reached) -> None:
+        self.day.reach(reached.milestone, reached.business_date, self.static.calendar)
+        self.record(reached)
+
+    def redefine(self, redefined: events.Redefined) -> None:
+        self.static = self.register.static = StaticData(redefined.market)
+        self.matching = self.matching.under(self.static)
+        self.record(redefined)
+
+
+def _lacks(shortages: list[Shortage]) -> tuple[events.Lack, ...]:
+    return tuple([shortage.lack for shortage in shortages])

@@ -1,0 +1,238 @@
+"""Links and pools: who settles with, before or after whom."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
+
+from finality.core.books.instructions import Collection, Instruction, Linkage, Pool, Transaction
+from finality.core.books.register import Register
+from finality.core.model.admitted import Link, Restricted
+
+
+class Links:
+    """Keeps each instruction's `Linkage`. Whatever a change may affect is left in `touched` for the desk."""
+
+    def __init__(self, register: Register) -> None:
+        self._register = register
+        self.pools: dict[tuple[str, str | None], Pool] = {}
+        self.settled_pools: dict[tuple[str, str | None], None] = {}  # They stay full.
+        self.awaited: dict[str, dict[tuple[int, Link], Instruction]] = {}  # By the missing reference.
+        self.touched: dict[int, Instruction] = {}
+
+    def target(self, link: Link, account: str) -> Instruction | None:
+        """Return what a link names: its owner's instruction, else one's own party's, else anyone's."""
+        if link.owner is not None:
+            return next(iter(self._register.named(link.ref, link.owner)), None)
+        own = self._register.named(link.ref, self._register.party(account))
+        return next(iter(own or self._register.named(link.ref)), None)
+
+    def awaiting(self, ref: str, account: str) -> list[tuple[Instruction, Link]]:
+        """Return the links that a new instruction would resolve."""
+        owners = (None, account, self._register.party(account))
+        waiting = self.awaited.get(ref, {})
+        return [(source, link) for (_, link), source in waiting.items() if link.owner in owners]
+
+    def enter(self, instruction: Instruction) -> None:
+        options = instruction.options
+        for source, link in self.awaiting(instruction.ref, instruction.account):
+            self._forget(source, link)
+            self.connect(source, link, instruction)
+        self.add(instruction, options.links)
+        if options.pool:
+            self.join_pool(instruction, (options.pool.ref, options.pool.owner), options.pool.count)
+        if options.reservation:
+            party = self._register.party(instruction.account)
+            self.draw_on(instruction, self._register.named(options.reservation, party)[0])
+
+    def add(self, instruction: Instruction, links: Iterable[Link]) -> None:
+        for link in links:
+            if link.kind != "INFO":
+                self.connect(instruction, link, self.target(link, instruction.account))
+
+    def connect(self, source: Instruction, link: Link, target: Instruction | None) -> None:
+        self.touched[source.id] = source
+        if target is None:
+            linkage_of(source).missing.append(link)
+            self.awaited.setdefault(link.ref, {})[source.id, link] = source
+            return
+        linkage_of(source).resolved[link] = target
+        linkage_of(target).sources[source.id, link] = source
+        self.touched[target.id] = target
+        if link.kind == "WITH" and not (spent(source) or spent(target)):
+            self._unite(source, target)
+
+    def remove(self, instruction: Instruction, refs: Sequence[str]) -> None:
+        linkage = linkage_of(instruction)
+        for link in [link for link in linkage.missing if link.ref in refs]:
+            self._forget(instruction, link)
+        for link in [link for link in linkage.resolved if link.ref in refs]:
+            target = linkage.resolved.pop(link)
+            del linkage_of(target).sources[instruction.id, link]
+            self.touched[target.id] = target
+        if linkage.collection:
+            self._regroup(linkage.collection)
+
+    def join_pool(self, instruction: Instruction, key: tuple[str, str | None], count: int) -> Pool:
+        pool = linkage_of(instruction).pool = self.pools.setdefault(key, Pool(key, count))
+        self._unite(next(reversed(pool.members.values()), instruction), instruction)
+        pool.members[instruction.id] = instruction
+        pool.unmatched += instruction.transaction is None
+        self._check_complete(pool)
+        return pool
+
+    def draw_on(self, instruction: Instruction, reservation: Instruction) -> None:
+        linkage_of(instruction).reservation = reservation
+        linkage_of(reservation).drawers[instruction.id] = instruction
+
+    def matched(self, transaction: Transaction) -> None:
+        for side in transaction.sides:
+            linkage = linkage_of(side)
+            self.touched[side.id] = side
+            if linkage.collection:
+                self._unite(transaction.delivery, transaction.sides[-1])
+            if linkage.pool:
+                linkage.pool.unmatched -= 1
+                self._check_complete(linkage.pool)
+
+    def booked(self, transaction: Transaction) -> None:
+        """A set books once. What is left of a reservation in it goes on alone."""
+        for side in transaction.sides:
+            if linkage := side.linkage:
+                linkage.collection = None
+                if linkage.pool:
+                    self.pools.pop(linkage.pool.key, None)
+                    self.settled_pools[linkage.pool.key] = None
+                    linkage.pool = None
+                self._touch(linkage.drawers.values())
+                if side.finished:
+                    self._end(side, linkage)
+
+    def cancelled(self, sides: Sequence[Instruction], today: date) -> None:
+        collection, splits = None, False
+        for side in sides:
+            if linkage := side.linkage:
+                if linkage.pool:
+                    self._leave_pool(side, linkage.pool, today)
+                if linkage.collection:
+                    collection, linkage.collection = linkage.collection, None
+                    del collection.members[side.id]
+                    collection.obstructed.discard(side.id)
+                splits = splits or bool(linkage.partners)
+                self._end(side, linkage)
+        if collection and (splits or sum(side.options.pool is not None for side in sides) > 1):
+            self._regroup(collection)
+        elif collection and not collection.obstructed:
+            self._touch(collection.members.values())
+
+    def _leave_pool(self, member: Instruction, pool: Pool, today: date) -> None:
+        if pool.complete:
+            pool.notice_from = today if isinstance(member.command, Restricted) else max(today, member.isd)
+            self._touch(pool.members.values())
+        del pool.members[member.id]
+        pool.unmatched -= member.transaction is None
+        linkage_of(member).pool = None
+        if not pool.members:
+            del self.pools[pool.key]
+
+    def _check_complete(self, pool: Pool) -> None:
+        if pool.complete:
+            pool.notice_from = None
+            self._touch(pool.members.values())
+
+    def _end(self, instruction: Instruction, linkage: Linkage) -> None:
+        for link in list(linkage.missing):
+            self._forget(instruction, link)
+        if linkage.reservation:
+            del linkage_of(linkage.reservation).drawers[instruction.id]
+            linkage.reservation = None
+        self._touch([*linkage.partners, *linkage.successors])
+
+    def _forget(self, source: Instruction, link: Link) -> None:
+        linkage_of(source).missing.remove(link)
+        del self.awaited[link.ref][source.id, link]
+        if not self.awaited[link.ref]:
+            del self.awaited[link.ref]
+
+    def _touch(self, instructions: Iterable[Instruction]) -> None:
+        self.touched.update((instruction.id, instruction) for instruction in instructions)
+
+    def _unite(self, first: Instruction, second: Instruction) -> None:
+        """Put two instructions and their counterparts in one collection, moving the smaller."""
+        small, large = sorted(map(self._collection, (first, second)), key=lambda each: len(each.members))
+        if small is large:
+            return
+        self._touch(small.members.values())
+        if not large.obstructed:  # Its members may be waiting in a queue as a set that is now outgrown.
+            self._touch(large.members.values())
+        for member in small.members.values():
+            linkage_of(member).collection = large
+            self._touch(linkage_of(member).successors)  # Settling together satisfies an order link.
+        large.members.update(small.members)
+        large.obstructed |= small.obstructed
+        large.debtors = {}  # Of no use until the united set has been attempted.
+
+    def _collection(self, instruction: Instruction) -> Collection:
+        collection = linkage_of(instruction).collection
+        if collection is None:
+            collection = Collection()
+            for side in instruction.sides:
+                if linkage_of(side).collection is None:
+                    collection.members[side.id] = side
+                    linkage_of(side).collection = collection
+            self._touch(collection.members.values())
+        return collection
+
+    def _regroup(self, collection: Collection) -> None:
+        """Form the sets anew from what still links the members."""
+        members = list(collection.members.values())
+        self._touch(members)
+        for member in members:
+            linkage_of(member).collection = None
+        for member in members:
+            linkage = linkage_of(member)
+            for other in linkage.partners:
+                if not spent(other):
+                    self._unite(member, other)
+            if linkage.pool:
+                self._unite(member, next(reversed(linkage.pool.members.values())))
+
+
+def linkage_of(instruction: Instruction) -> Linkage:
+    """Return an instruction's linkage. Both sides of a pair have one or neither, so one look is enough."""
+    if instruction.linkage is None:
+        instruction.linkage = Linkage()
+        if other := instruction.counterpart:
+            linkage_of(other)
+    return instruction.linkage
+
+
+def spent(instruction: Instruction) -> bool:
+    """Say whether it is too late to settle anything together with an instruction."""
+    return instruction.finished or bool(instruction.transaction and instruction.transaction.parts)
+
+
+def settling_with(transaction: Transaction) -> list[Transaction]:
+    """Return the transactions that settle all or none with this one, itself included, oldest first."""
+    collection = transaction.collection
+    if collection is None:
+        return [transaction]
+    members = [collection.members[id] for id in sorted(collection.members)]
+    return [each.transaction for each in members if each.delivers and each.transaction is not None]
+
+
+def upstream(instructions: Iterable[Instruction]) -> Iterator[Instruction]:
+    """Yield these instructions and every open one that has to settle with or before any of them."""
+    stack = list(instructions)
+    seen: set[object] = set()
+    while stack:
+        instruction = stack.pop()
+        if instruction in seen or instruction.finished:
+            continue
+        seen.add(instruction)
+        yield instruction
+        if other := instruction.counterpart:
+            stack.append(other)
+        if linkage := instruction.linkage:
+            stack += linkage.predecessors
+            if linkage.collection and linkage.collection not in seen:
+                seen.add(linkage.collection)
+                stack += linkage.collection.members.values()

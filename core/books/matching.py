@@ -1,0 +1,187 @@
+"""Unmatched instructions, indexed so that finding a counterpart is a hash look-up."""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from collections.abc import Iterator
+from datetime import date, datetime, timedelta
+
+from finality.core.books.instructions import Instruction
+from finality.core.books.look_alikes import Fields, LookAlikeIndex
+from finality.core.model.admitted import Instructed
+from finality.core.model.errors import InvariantBroken
+from finality.core.model.static_data import StaticData
+
+_FEW = 8  # Look-alikes that are quicker to compare than to index.
+
+
+class Offer:
+    """An unmatched instruction's matching fields, with the deliverer's before the receiver's."""
+
+    __slots__ = ("alike", "amount", "changed", "instruction", "optional", "unalleged")
+
+    def __init__(self, instruction: Instruction, alike: Alike, amount: int, optional: Fields) -> None:
+        self.instruction = instruction
+        self.alike = alike
+        self.amount = amount
+        self.optional = optional  # None is a blank, which matches anything.
+        self.changed: datetime | None = None  # Its last hold or release, from which it lapses.
+        self.unalleged: Unalleged | None = None
+
+
+class Alike:
+    """The offers that agree on every mandatory and additional field, which are the `key`."""
+
+    __slots__ = ("currency", "deliveries", "key", "receipts")
+
+    def __init__(self, key: Fields, currency: str) -> None:
+        self.key = key
+        self.currency = currency
+        self.deliveries: list[Offer] | LookAlikeIndex[Offer] = []
+        self.receipts: list[Offer] | LookAlikeIndex[Offer] = []
+
+
+class Unalleged:
+    """Those with one cut-off, in order of arrival, so that the first is the next to be alleged."""
+
+    __slots__ = ("at_once_from", "instructions")
+
+    def __init__(self, at_once_from: datetime) -> None:
+        self.at_once_from = at_once_from
+        self.instructions: OrderedDict[Instruction, None] = OrderedDict()
+
+
+class Matching:
+    def __init__(self, static: StaticData) -> None:
+        self._static = static
+        self.unmatched: dict[Instruction, Offer] = {}
+        self._alike: dict[Fields, Alike] = {}
+        self._unalleged: dict[tuple[date, bool], Unalleged] = {}  # By ISD, and whether they are paid.
+        self._delay = timedelta(seconds=static.settings.allegement_delay)
+
+    def __iter__(self) -> Iterator[Instruction]:
+        return iter(list(self.unmatched))
+
+    def under(self, static: StaticData) -> Matching:
+        """Return the same instructions, indexed by other static data."""
+        matching = Matching(static)
+        for instruction in self.unmatched:
+            matching.add(instruction).changed = self.offer_of(instruction).changed
+        return matching
+
+    def offer_of(self, instruction: Instruction) -> Offer:
+        return self.unmatched[instruction]
+
+    def add(self, instruction: Instruction) -> Offer:
+        offer = self._offer(instruction)
+        self.unmatched[instruction] = offer
+        if instruction.delivers:
+            offer.alike.deliveries = _with(offer.alike.deliveries, offer)
+        else:
+            offer.alike.receipts = _with(offer.alike.receipts, offer)
+        if not instruction.alleged:
+            offer.unalleged = self._unalleged_on(instruction.isd, offer.amount > 0)
+            offer.unalleged.instructions[instruction] = None
+        return offer
+
+    def remove(self, instruction: Instruction) -> None:
+        offer = self.unmatched.pop(instruction)
+        alike = offer.alike
+        if instruction.delivers:
+            alike.deliveries = _without(alike.deliveries, offer)
+        else:
+            alike.receipts = _without(alike.receipts, offer)
+        if not (alike.deliveries or alike.receipts):
+            del self._alike[alike.key]
+        if offer.unalleged is not None:
+            del offer.unalleged.instructions[instruction]
+
+    def counterpart(self, instruction: Instruction) -> Instruction | None:
+        """Return the match with the smallest difference in amount, and then the closest entry time."""
+        own = self.offer_of(instruction)
+        others = own.alike.receipts if instruction.delivers else own.alike.deliveries
+        if not others:
+            return None
+        money = self._static.money(own.alike.currency)
+        if not isinstance(others, list):
+            others = others.shortlist(own.amount, own.optional, money.tolerance_boundary)
+        best, least = None, 0
+        for offer in others:
+            settles = own.amount if instruction.delivers else offer.amount
+            tolerance = money.tolerance_low if settles <= money.tolerance_boundary else money.tolerance_high
+            gap = abs(offer.amount - own.amount)
+            closer = best is None or gap < least or (gap == least and offer.instruction.id > best.id)
+            if closer and gap <= tolerance and _agree(own.optional, offer.optional):
+                best, least = offer.instruction, gap
+        return best
+
+    def allegement_time(self, instruction: Instruction) -> datetime:
+        unalleged = self.offer_of(instruction).unalleged
+        if unalleged is None:
+            raise InvariantBroken("an instruction is alleged once")
+        return min(instruction.entered + self._delay, unalleged.at_once_from)
+
+    def next_to_allege(self) -> Instruction | None:
+        firsts = [next(iter(each.instructions)) for each in self._unalleged.values() if each.instructions]
+        return min([(self.allegement_time(each), each.id, each) for each in firsts])[2] if firsts else None
+
+    def forget_allegement(self, instruction: Instruction) -> None:
+        offer = self.offer_of(instruction)
+        if offer.unalleged is None:
+            raise InvariantBroken("an instruction is alleged once")
+        del offer.unalleged.instructions[instruction]
+        offer.unalleged = None
+
+    def _unalleged_on(self, isd: date, paid: bool) -> Unalleged:
+        unalleged = self._unalleged.get((isd, paid))
+        if unalleged is None:
+            lead = timedelta(seconds=self._static.settings.allegement_lead)
+            unalleged = self._unalleged[isd, paid] = Unalleged(
+                self._static.calendar.cut_off(isd, paid) - lead
+            )
+        return unalleged
+
+    def _offer(self, instruction: Instruction) -> Offer:
+        command, static = instruction.command, self._static
+        if not isinstance(command, Instructed):
+            raise InvariantBroken("only a settlement instruction waits for its match")
+        terms, options, own, other = command.terms, command.options, command.account, command.counterparty
+        # A counterparty that is named by its owner's BIC leaves the account blank.
+        owner = static.parties.get(other)
+        other_account = other if owner is None else None
+        own_party, other_party = static.party(own), owner or static.party(other)
+        traded, common = terms.trade_date, terms.common_ref
+        optional: Fields
+        if instruction.delivers:
+            seller, buyer = own_party, other_party
+            optional = (traded, common, own, other_account, options.client, options.counterparty_client)
+        else:
+            seller, buyer = other_party, own_party
+            optional = (traded, common, other_account, own, options.counterparty_client, options.client)
+        key = (
+            terms.currency, seller, buyer, command.isin, command.quantity, instruction.isd,
+            terms.seller_pays, terms.opt_out, terms.cum_ex, terms.administrator, terms.blocks,
+        )  # fmt: skip
+        alike = self._alike.get(key)
+        if alike is None:
+            alike = self._alike[key] = Alike(key, terms.currency or "EUR")
+        return Offer(instruction, alike, command.amount, optional)
+
+
+def _with(offers: list[Offer] | LookAlikeIndex[Offer], offer: Offer) -> list[Offer] | LookAlikeIndex[Offer]:
+    offers.append(offer)
+    return LookAlikeIndex(offers) if isinstance(offers, list) and len(offers) > _FEW else offers
+
+
+def _without(
+    offers: list[Offer] | LookAlikeIndex[Offer], offer: Offer
+) -> list[Offer] | LookAlikeIndex[Offer]:
+    offers.remove(offer)
+    return offers if offers or isinstance(offers, list) else []
+
+
+def _agree(ours: Fields, theirs: Fields) -> bool:
+    for index in range(len(ours)):
+        if ours[index] is not None and theirs[index] is not None and ours[index] != theirs[index]:
+            return False
+    return True

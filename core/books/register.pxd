@@ -1,0 +1,28 @@
+cimport cython
+from finality.core.books.instructions cimport Instruction, Transaction
+from finality.core.model.static_data cimport StaticData
+
+@cython.final
+cdef class Register:
+    cdef readonly StaticData static
+    cdef readonly list instructions
+    cdef readonly dict requests, cancellations, by_ref
+    cdef readonly Py_ssize_t open_count, ended_count
+    @cython.locals(found=Instruction)
+    cpdef Instruction find(self, long long id)
+    @cython.locals(low=Py_ssize_t, middle=Py_ssize_t, high=Py_ssize_t, instruction=Instruction)
+    cdef Py_ssize_t _count_before(self, long long id)
+    @cython.locals(instruction=Instruction)
+    cpdef list open(self)
+    @cython.locals(transaction=Transaction)
+    cdef list waiting(self)
+    @cython.locals(transaction=Transaction)
+    cdef list due(self, today)
+    cdef void add(self, Instruction instruction)
+    @cython.locals(bearers=list, index=Py_ssize_t)
+    cdef void _enter(self, ref, bearer)
+    cdef void release(self, ref, bearer)
+    @cython.locals(buyer=Instruction)
+    cpdef list bearers(self, ref)
+    cpdef party(self, account)
+    cdef of_party(self, ref, account)

@@ -1,0 +1,84 @@
+"""Apply a stored event, by calling the ledger's method that recorded it."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+from finality.core.books.booking import Booking
+from finality.core.books.instructions import Shortage, Transaction, Views
+from finality.core.books.ledger import Ledger
+from finality.core.model import admitted, events
+from finality.core.model.admitted import Event, Instructed, Restricted, Traded, Transferred
+from finality.core.model.events import Advised, Booked, Failed, Lack, Lacking, Matched, Movement, Part
+
+
+def apply(ledger: Ledger, event: Event) -> None:
+    register = ledger.register
+    if isinstance(event, Booked):
+        ledger.book(booking_of(ledger, event.parts, event.movements), event.attempt)
+    elif isinstance(event, (Traded, Instructed, Restricted, Transferred)):
+        ledger.accept(event)
+    elif isinstance(event, Advised):
+        views = _shared((event.delivery, event.receipt))
+        ledger.advise(ledger.transaction(event.transaction), views, event.failing)
+    elif isinstance(event, Matched):
+        ledger.match(register[event.delivery], register[event.receipt])
+    elif isinstance(event, Failed):
+        transaction = ledger.transaction(event.transaction)
+        ledger.fail(transaction, shortages_of(ledger, transaction, event.lacks), event.attempt, event.members)
+    elif isinstance(event, Lacking):
+        transaction = ledger.transaction(event.transaction)
+        ledger.lack(transaction, shortages_of(ledger, transaction, event.lacks))
+    elif isinstance(event, events.Covered):
+        ledger.cover(ledger.transaction(event.transaction), ledger.books.at(event.place), event.attempt)
+    elif isinstance(event, admitted.Funded):
+        ledger.fund(event)
+    elif isinstance(event, admitted.Timed):
+        ledger.set_time(event)
+    elif isinstance(event, events.Alleged):
+        ledger.allege(register[event.instruction])
+    elif isinstance(event, events.Rejected):
+        ledger.reject(event.command, event.code, event.message)
+    elif isinstance(event, events.Repeated):
+        ledger.repeat(event.ref, event.first)
+    elif isinstance(event, admitted.Requested):
+        ledger.request(event)
+    elif isinstance(event, events.Decided):
+        request, instruction = register.requests[event.request], register[event.instruction]
+        ledger.decide(request, instruction, event.status, event.code, event.message)
+    elif isinstance(event, events.Held):
+        ledger.hold(register[event.instruction], event.on, event.released)
+    elif isinstance(event, events.Cleared):
+        ledger.clear(ledger.transaction(event.transaction))
+    elif isinstance(event, events.Amended):
+        ledger.amend(event)
+    elif isinstance(event, events.Cancelled):
+        ledger.cancel(register[event.instruction], event.code, event.message)
+    elif isinstance(event, admitted.Blocked):
+        ledger.block(event)
+    elif isinstance(event, admitted.Limited):
+        ledger.limit(event)
+    elif isinstance(event, events.Reached):
+        ledger.reach(event)
+    elif isinstance(event, events.Redefined):
+        ledger.redefine(event)
+    else:
+        ledger.record(event)
+
+
+def booking_of(ledger: Ledger, parts: Iterable[Part], movements: tuple[Movement, ...]) -> Booking:
+    booking = Booking()
+    for part in parts:
+        booking.add(ledger.transaction(part.transaction), part.quantity, part.amount)
+    if movements:
+        booking.add_movements(ledger.books, movements)
+    return booking
+
+
+def shortages_of(ledger: Ledger, transaction: Transaction, lacks: Iterable[Lack]) -> list[Shortage]:
+    return [Shortage(transaction, ledger.books.at(lack.place), lack.need, lack.available) for lack in lacks]
+
+
+@lru_cache(4096)
+def _shared(views: Views) -> Views:
+    """Many transactions have the same few reasons, and can keep one copy of them."""
+    return views

@@ -1,0 +1,229 @@
+"""A ledger as plain data. It is a shortcut: the events alone can always rebuild it."""
+
+from datetime import date, datetime
+from typing import Literal
+
+from finality.core.books import instructions, replay
+from finality.core.books.balances import Books
+from finality.core.books.instructions import Instruction, Request, Transaction, Views
+from finality.core.books.ledger import Ledger
+from finality.core.model.admitted import PLAIN_OPTIONS, Acceptance, Funded, Link, Options, Requested, Value
+from finality.core.model.events import Lack, Movement, Opened, Place, Redefined, RequestStatus
+from finality.core.model.lifecycle import FINAL, Status
+from finality.core.model.market import Market
+
+# Any change to the classes below raises it. A snapshot of another version is ignored.
+VERSION = 1
+
+
+class _Day(Value, frozen=True):
+    now: datetime
+    today: date
+    reached: int
+    paid_open: bool
+    free_open: bool
+    window_open: bool
+    paid_over: bool
+    free_over: bool
+    euro_open: bool
+    parts_in_window: dict[int, int]
+
+
+class _Tally(Value, frozen=True):
+    settled: int
+    cancelled: int
+    rejected: int
+    repeated: int
+    parts: int
+
+
+class _Side(Value, frozen=True):
+    entered: datetime
+    options: Options = PLAIN_OPTIONS
+    changed: datetime | None = None
+    cancellation: int | None = None
+    alleged: bool = False
+    withdrawn: bool = False
+    links: tuple[tuple[Link, int | None], ...] = ()
+    pooled: bool = False
+    reservation: int | None = None
+
+
+class _Progress(Value, frozen=True, array_like=True):
+    receipt: int | None
+    quantity: int
+    amount: int
+    status: Status
+    reasons: Views
+    lacks: tuple[Lack, ...]
+    parts: int
+    released: int
+    condition: Literal["blocked", "cleared"] | None
+    drawn: int
+
+
+class Snapshot(Value, frozen=True, rename={"commands": "orders"}):
+    seq: int
+    opened: Opened
+    market: Market
+    day: _Day
+    tally: _Tally
+    balances: list[tuple[Place, int]]
+    issued: list[tuple[str, bool, int]]
+    commands: list[tuple[int, Acceptance, date]]
+    sides: dict[int, _Side]
+    transactions: dict[int, _Progress]
+    requests: list[tuple[int, Requested | Funded, datetime, RequestStatus | None]]
+    notices: list[tuple[str, str | None, date]]
+    settled_pools: list[tuple[str, str | None]]
+    blocked_accounts: list[str]
+    blocked_securities: list[str]
+    limits: list[tuple[Place, int]]
+    pledges: list[tuple[Place, list[Movement]]]
+
+
+def capture(ledger: Ledger) -> Snapshot:
+    """Describe a ledger from which what has ended has just been retired."""
+    register, day, tally = ledger.register, ledger.day, ledger.tally
+    commands, sides, transactions = [], {}, {}
+    for instruction in register.instructions:
+        id, transaction = instruction.id, instruction.transaction
+        commands.append((id, instruction.command, instruction.isd))
+        sides[id] = _describe(ledger, instruction)
+        if transaction is not None and instruction.delivers:
+            transactions[id] = _progress(transaction)
+            if transaction.receipt is not None and transaction.receipt.id < 0:
+                sides[-id] = _describe(ledger, transaction.receipt)
+    return Snapshot(
+        seq=ledger.seq,
+        opened=ledger.opened,
+        market=ledger.static.market,
+        day=_Day(*[getattr(day, field) for field in _Day.__struct_fields__]),
+        tally=_Tally(tally.settled, tally.cancelled, tally.rejected, tally.repeated, tally.parts),
+        balances=[
+            (Place(balance.account, balance.asset, balance.cash, balance.sub), balance.amount)
+            for balance in ledger.books
+        ],
+        issued=[(*asset, size) for asset, size in ledger.books.issued.items()],
+        commands=commands,
+        sides=sides,
+        transactions=transactions,
+        requests=[(each.id, each.command, each.entered, each.status) for each in register.requests.values()],
+        notices=[(*key, pool.notice_from) for key, pool in ledger.links.pools.items() if pool.notice_from],
+        settled_pools=list(ledger.links.settled_pools),
+        blocked_accounts=sorted(ledger.blocked_accounts),
+        blocked_securities=sorted(ledger.blocked_securities),
+        limits=list(ledger.limits.items()),
+        pledges=list(ledger.pledges.items()),
+    )
+
+
+def _progress(transaction: Transaction) -> _Progress:
+    return _Progress(
+        None if transaction.receipt is None else transaction.receipt.id,
+        transaction.quantity,
+        transaction.amount,
+        transaction.status,
+        transaction.reasons,
+        tuple([shortage.lack for shortage in transaction.shortages]),
+        transaction.parts,
+        transaction.released,
+        transaction.condition,
+        transaction.drawn,
+    )
+
+
+def _describe(ledger: Ledger, side: Instruction) -> _Side:
+    changed = None
+    if side.transaction is not None and side.delivers:
+        changed = side.transaction.changed
+    elif side.transaction is None and not side.withdrawn:
+        changed = ledger.matching.offer_of(side).changed
+    request, linkage = ledger.register.cancellations.get(side.id), side.linkage
+    plain = side.entered, side.options, changed, request.id if request else None, side.alleged, side.withdrawn
+    if linkage is None:
+        return _Side(*plain)
+    kept = [
+        (link, other.id) for link, other in linkage.resolved.items() if ledger.register.find(abs(other.id))
+    ]
+    links = (*kept, *[(link, None) for link in linkage.missing])
+    return _Side(
+        *plain, links, linkage.pool is not None, linkage.reservation.id if linkage.reservation else None
+    )
+
+
+def restore(snapshot: Snapshot, books: Books) -> Ledger:
+    ledger = Ledger(snapshot.opened, books)
+    ledger.redefine(Redefined(snapshot.market))
+    _restore_day(ledger, snapshot.day, snapshot.tally)
+    ledger.seq = snapshot.seq
+    ledger.blocked_accounts.update(snapshot.blocked_accounts)
+    ledger.blocked_securities.update(snapshot.blocked_securities)
+    ledger.links.settled_pools.update(dict.fromkeys(snapshot.settled_pools))
+    ledger.limits.update(snapshot.limits)
+    ledger.pledges.update(snapshot.pledges)
+    books.issued.update({(asset, cash): size for asset, cash, size in snapshot.issued})
+    for place, amount in snapshot.balances:
+        books.at(place).adjust(amount)
+    for id, command, isd in sorted(snapshot.commands):
+        ledger.enter(id, command, isd)
+    for id, request, entered, status in snapshot.requests:
+        ledger.register.add_request(Request(id, request, request.account, entered, status))
+    for id, progress in snapshot.transactions.items():
+        _restore_progress(ledger, ledger.register[id], progress)
+    for id, described in snapshot.sides.items():
+        _restore_side(ledger, ledger.register[id], described)
+    for id, described in snapshot.sides.items():
+        _relink(ledger, ledger.register[id], described)
+    for ref, owner, notice_from in snapshot.notices:
+        ledger.links.pools[ref, owner].notice_from = notice_from
+    return ledger
+
+
+def _restore_day(ledger: Ledger, then: _Day, counted: _Tally) -> None:
+    day, tally = ledger.day, ledger.tally
+    day.now, day.today, day.reached, day.euro_open = then.now, then.today, then.reached, then.euro_open
+    day.paid_open, day.paid_over = then.paid_open, then.paid_over
+    day.free_open, day.free_over = then.free_open, then.free_over
+    day.window_open, day.parts_in_window = then.window_open, then.parts_in_window
+    tally.settled, tally.cancelled, tally.parts = counted.settled, counted.cancelled, counted.parts
+    tally.rejected, tally.repeated = counted.rejected, counted.repeated
+
+
+def _restore_progress(ledger: Ledger, delivery: Instruction, progress: _Progress) -> None:
+    transaction = delivery.transaction
+    if transaction is None:
+        transaction = ledger.pair(delivery, ledger.register[progress.receipt or 0])
+    transaction.quantity, transaction.amount, transaction.parts = (
+        progress.quantity,
+        progress.amount,
+        progress.parts,
+    )
+    transaction.status, transaction.condition = progress.status, progress.condition
+    transaction.released, transaction.drawn = progress.released, progress.drawn
+    transaction.late = True  # Unless its reasons say otherwise.
+    instructions.tell(transaction, progress.reasons)
+    instructions.chain(transaction, replay.shortages_of(ledger, transaction, progress.lacks))
+    if transaction.status not in FINAL:
+        ledger.register.open_count += 1
+
+
+def _restore_side(ledger: Ledger, side: Instruction, described: _Side) -> None:
+    side.entered, side.options = described.entered, described.options
+    side.alleged, side.withdrawn = described.alleged, described.withdrawn
+    if described.cancellation:
+        ledger.register.cancellations[side.id] = ledger.register.requests[described.cancellation]
+    transaction = side.transaction
+    if transaction is None and not side.withdrawn:
+        ledger.matching.add(side).changed = described.changed
+    elif transaction is not None and described.changed:
+        transaction.changed = max(described.changed, transaction.changed or described.changed)
+
+
+def _relink(ledger: Ledger, side: Instruction, described: _Side) -> None:
+    for link, target in described.links:
+        ledger.links.connect(side, link, None if target is None else ledger.register[target])
+    if described.pooled and (pool := side.options.pool):
+        ledger.links.join_pool(side, (pool.ref, pool.owner), pool.count)
+    if described.reservation:
+        ledger.links.draw_on(side, ledger.register[described.reservation])

@@ -1,0 +1,1 @@
+"""Commands, events, static data, the calendar and the life cycles: what the rest speaks of."""

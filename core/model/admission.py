@@ -1,0 +1,359 @@
+"""Put commands in checked, canonical form, or say which field is unusable and why.
+
+Admission looks at form alone, and needs no state: business rules are in `rules.validation`.
+"""
+
+import re
+from collections.abc import Sequence
+from typing import TypeVar, get_args
+
+from msgspec.structs import replace
+
+from finality.core.model import admitted, commands, numbers, values
+from finality.core.model.admitted import (
+    PLAIN_OPTIONS,
+    PLAIN_TERMS,
+    SUB_BALANCES,
+    Admitted,
+    Instructed,
+    Link,
+    Options,
+    Terms,
+    Traded,
+)
+from finality.core.model.calendar import Milestone
+from finality.core.model.errors import InputError
+from finality.core.model.numbers import Number
+from finality.core.model.static_data import StaticData
+
+POOL_SIZES = range(1, 1_000_001)
+SIDES: tuple[admitted.Side, ...] = get_args(admitted.Side)
+_PRIORITIES = range(1, 5)
+_PAYMENTS: tuple[admitted.Payment, ...] = get_args(admitted.Payment)
+_INDICATORS: tuple[admitted.Indicator, ...] = get_args(admitted.Indicator)
+_SHARED_MAX = 10_000
+_Shared = TypeVar("_Shared", Terms, Options)
+
+
+class Admission:
+    def __init__(self, static: StaticData) -> None:
+        self.static = static
+        # One copy is kept of each name, and of the terms and options that many trades have in common.
+        self._names: dict[str, str] = {}
+        self._terms: dict[Terms, Terms] = {}
+        self._options: dict[Options, Options] = {}
+
+    def step(self, command: commands.Command) -> admitted.Step:
+        if not isinstance(command, commands.Together):
+            return self.admit(command)
+        members = []
+        for index, member in enumerate(command.steps):
+            try:
+                members.append(self.admit(member))
+            except InputError as error:
+                raise error.within(f"together[{index}]") from None
+        return members
+
+    def admit(self, command: commands.Command) -> Admitted:
+        if isinstance(command, commands.Trade):
+            return self._trade(command)
+        if isinstance(command, commands.Instruct):
+            return self._instruct(command)
+        if isinstance(command, (commands.Deposit, commands.Withdraw)):
+            return self._funding(command)
+        if isinstance(command, commands.Restrict):
+            return self._restrict(command)
+        if isinstance(command, commands.Transfer):
+            return self._transfer(command)
+        if isinstance(command, commands.Hold):
+            return _request("hold", command)
+        if isinstance(command, commands.Release):
+            return _release(command)
+        if isinstance(command, commands.Cancel):
+            return _request("cancel", command)
+        if isinstance(command, commands.Amend):
+            return _amend(command)
+        if isinstance(command, (commands.Block, commands.Unblock)):
+            return self._block(command)
+        if isinstance(command, commands.Limit):
+            return self._limit(command)
+        if isinstance(command, commands.At):
+            return admitted.Timed(values.moment(command.time, "at"))
+        if isinstance(command, commands.Report):
+            return admitted.ReportAsked(*self._statement(command))
+        if isinstance(command, commands.Subscribe):
+            return self._subscribe(command)
+        if isinstance(command, commands.Refuse):
+            return _refuse(command)
+        raise InputError(f"a {type(command).__name__} is not a single command such as Trade or Deposit")
+
+    def _trade(self, trade: commands.Trade) -> Traded:
+        listing = self.static.listing(trade.isin)
+        quantity = numbers.to_minor(trade.quantity, listing.decimals, "quantity")
+        amount = 0 if trade.amount is None else self.amount(trade.amount, trade.currency)
+        terms = self.terms(trade, quantity, amount)
+        delivery, receipt = self.sellers_options(trade), self.buyers_options(trade)
+        ref = values.name(trade.ref, "ref")
+        seller, buyer = self.account(trade.seller, "seller"), self.account(trade.buyer, "buyer")
+        return Traded(ref, seller, buyer, listing.isin, quantity, amount, terms, delivery, receipt)
+
+    def _instruct(self, instruct: commands.Instruct) -> Instructed:
+        listing = self.static.listing(instruct.isin)
+        quantity = numbers.to_minor(instruct.quantity, listing.decimals, "quantity")
+        amount = 0 if instruct.amount is None else self.amount(instruct.amount, instruct.currency)
+        terms, options = self.terms(instruct, quantity, amount), self.options(instruct)
+        ref, side = values.name(instruct.ref, "ref"), values.code(instruct.side, SIDES, "side")
+        account = self.account(instruct.account, "account")
+        counterparty = self.account(instruct.counterparty, "counterparty")
+        return Instructed(ref, side, account, counterparty, listing.isin, quantity, amount, terms, options)
+
+    def amount(self, amount: Number, currency: str) -> int:
+        return numbers.to_minor(amount, self.static.money(currency).decimals, "amount")
+
+    def account(self, account: str, field: str) -> str:
+        known = self._names.get(account) if isinstance(account, str) else None
+        if known is None:
+            known = values.name(account, field)
+            self._names[known] = known
+        return known
+
+    def terms(self, command: commands.Delivering, quantity: int, amount: int) -> Terms:
+        stated = None if command.payment is None else values.code(command.payment, _PAYMENTS, "payment")
+        if stated and (stated == "FOP") != (not amount):
+            raise InputError(f"{stated} {'takes no' if amount else 'needs an'} amount", "payment")
+        if stated == "PFOD" and quantity:
+            raise InputError("PFOD takes a quantity of zero", "payment")
+        seller_pays = stated == "DWP"
+        currency = self.static.money(command.currency).code if amount else None
+        terms = Terms(
+            "FOP" if not amount else "PFOD" if not quantity else "DWP" if seller_pays else "DVP",
+            # Equal strings must be one object for the journal to see, and omit, the default.
+            PLAIN_TERMS.currency if currency == "EUR" else currency,
+            None if command.isd is None else values.day(command.isd, "isd"),
+            None if command.trade_date is None else values.day(command.trade_date, "trade_date"),
+            _transaction_code(command.type),
+            values.switch(command.opt_out, "opt_out"),
+            None if command.cum_ex is None else values.code(command.cum_ex, ("CCPN", "XCPN"), "cum_ex"),
+            values.optional_name(command.common_ref, "common_ref"),
+            values.optional_name(command.administrator, "administrator"),
+            values.code(command.blocks, ("securities", "cash", "both"), "blocks"),
+            seller_pays,
+        )
+        return _shared(terms, self._terms, PLAIN_TERMS)
+
+    def options(self, instruct: commands.Instruct) -> Options:
+        options = Options(
+            values.whole(instruct.priority, _PRIORITIES, "priority"),
+            values.code(instruct.partial, _INDICATORS, "partial"),
+            values.switch(instruct.hold, "hold"),
+            values.optional_name(instruct.cash_account, "cash_account"),
+            values.code(instruct.sub_balance, SUB_BALANCES, "sub_balance"),
+            values.optional_name(instruct.reservation, "reservation"),
+            _links(instruct),
+            _pool(instruct.pool),
+            values.optional_name(instruct.client, "client"),
+            values.optional_name(instruct.counterparty_client, "counterparty_client"),
+            _channel(instruct),
+        )
+        return _shared(options, self._options, PLAIN_OPTIONS)
+
+    def sellers_options(self, trade: commands.Trade) -> Options:
+        """A trade's links and pool are the seller's."""
+        options = Options(
+            values.whole(trade.priority, _PRIORITIES, "priority"),
+            _indicator(trade, trade.seller_partial, "seller_partial"),
+            values.switch(trade.hold, "hold") | values.switch(trade.seller_hold, "seller_hold"),
+            values.optional_name(trade.seller_cash, "seller_cash"),
+            values.code(trade.seller_sub_balance, SUB_BALANCES, "seller_sub_balance"),
+            values.optional_name(trade.seller_reservation, "seller_reservation"),
+            _links(trade),
+            _pool(trade.pool),
+            channel=_channel(trade),
+        )
+        return _shared(options, self._options, PLAIN_OPTIONS)
+
+    def buyers_options(self, trade: commands.Trade) -> Options:
+        options = Options(
+            values.whole(trade.priority, _PRIORITIES, "priority"),
+            _indicator(trade, trade.buyer_partial, "buyer_partial"),
+            values.switch(trade.hold, "hold") | values.switch(trade.buyer_hold, "buyer_hold"),
+            values.optional_name(trade.buyer_cash, "buyer_cash"),
+            values.code(trade.buyer_sub_balance, SUB_BALANCES, "buyer_sub_balance"),
+            values.optional_name(trade.buyer_reservation, "buyer_reservation"),
+            channel=_channel(trade),
+        )
+        return _shared(options, self._options, PLAIN_OPTIONS)
+
+    def _holding(self, command: commands.Funding | commands.Restrict) -> tuple[str, str, bool, int]:
+        account = self.account(command.account, "account")
+        if command.isin is not None and command.quantity is not None and command.amount is None:
+            listing = self.static.listing(command.isin)
+            return (
+                account,
+                listing.isin,
+                False,
+                numbers.to_minor(command.quantity, listing.decimals, "quantity"),
+            )
+        if command.isin is None and command.quantity is None and command.amount is not None:
+            currency = self.static.money(command.currency).code
+            return account, currency, True, self.amount(command.amount, currency)
+        raise InputError("give either an isin and a quantity, or an amount")
+
+    def _funding(self, funding: commands.Funding) -> Admitted:
+        account, asset, cash, size = self._holding(funding)
+        signed = -size if isinstance(funding, commands.Withdraw) else size
+        return admitted.Funded(account, asset, cash, signed, values.optional_name(funding.ref, "ref"))
+
+    def _restrict(self, restrict: commands.Restrict) -> Admitted:
+        options = Options(
+            values.whole(restrict.priority, _PRIORITIES, "priority"),
+            links=_links(restrict),
+            pool=_pool(restrict.pool),
+            channel=_channel(restrict),
+        )
+        return admitted.Restricted(
+            values.name(restrict.ref, "ref"),
+            *self._holding(restrict),
+            values.code(restrict.from_, SUB_BALANCES, "from"),
+            values.code(restrict.to, SUB_BALANCES, "to"),
+            None if restrict.isd is None else values.day(restrict.isd, "isd"),
+            _shared(options, self._options, PLAIN_OPTIONS),
+        )
+
+    def _transfer(self, transfer: commands.Transfer) -> Admitted:
+        accounts = values.name(transfer.from_, "from"), values.name(transfer.to, "to")
+        currency = self.static.money(transfer.currency).code
+        amount = self.amount(transfer.amount, currency)
+        return admitted.Transferred(values.name(transfer.ref, "ref"), *accounts, currency, amount)
+
+    def _block(self, block: commands.Block | commands.Unblock) -> Admitted:
+        if (block.account is None) == (block.isin is None):
+            raise InputError("give either an account or an isin")
+        isin = None if block.isin is None else self.static.listing(block.isin).isin
+        return admitted.Blocked(
+            isinstance(block, commands.Block), values.optional_name(block.account, "account"), isin
+        )
+
+    def _limit(self, limit: commands.Limit) -> Admitted:
+        account = values.name(limit.account, "account")
+        cash_account = values.optional_name(limit.cash_account, "cash_account")
+        cash_account = cash_account or self.static.cash_accounts.get(account, account)
+        currency = self.static.money(limit.currency).code
+        return admitted.Limited(account, cash_account, currency, self.amount(limit.amount, currency))
+
+    def _statement(
+        self, command: commands.Report | commands.Subscribe
+    ) -> tuple[str, str, admitted.Mode, str]:
+        account = values.name(command.account, "account")
+        return (
+            values.code(command.kind, admitted.REPORT_KINDS, "kind"),
+            account,
+            values.code(command.mode, get_args(admitted.Mode), "mode"),
+            values.optional_name(command.recipient, "recipient") or self.static.party(account),
+        )
+
+    def _subscribe(self, subscribe: commands.Subscribe) -> Admitted:
+        when = tuple(
+            entry
+            if re.fullmatch(r"([01][0-9]|2[0-3]):[0-5][0-9]", entry)
+            else values.code(entry, get_args(Milestone), "when")
+            for entry in _names(subscribe.when, "when")
+        )
+        return admitted.Subscribed(
+            *self._statement(subscribe), when, values.switch(subscribe.send_empty, "send_empty")
+        )
+
+
+def _shared(value: _Shared, copies: dict[_Shared, _Shared], plain: _Shared) -> _Shared:
+    """Return the one copy of a value. The journal omits the plain one only if it is that very object."""
+    if not copies or len(copies) >= _SHARED_MAX:
+        copies.clear()
+        copies[plain] = plain
+    return copies.setdefault(value, value)
+
+
+def _transaction_code(code: object) -> str:
+    if code != PLAIN_TERMS.type:
+        if not (isinstance(code, str) and len(code) == 4 and code.isascii() and code.isalpha()):
+            raise InputError(f"{code!r} is not a four-letter ISO transaction code such as TRAD", "type")
+        if code.upper() != PLAIN_TERMS.type:
+            return code.upper()
+    return PLAIN_TERMS.type
+
+
+def _indicator(trade: commands.Trade, own: str | None, field: str) -> admitted.Indicator:
+    return values.code(own, _INDICATORS, field) if own else values.code(trade.partial, _INDICATORS, "partial")
+
+
+def _channel(command: commands.Settling) -> str | None:
+    return None if command.channel is None else values.code(command.channel, ("mt",), "channel")
+
+
+def _names(names: Sequence[str], field: str) -> tuple[str, ...]:
+    if not isinstance(names, str | list | tuple):
+        raise InputError(f"{names!r} is not a list", field)
+    return tuple(
+        dict.fromkeys(values.name(entry, field) for entry in ([names] if isinstance(names, str) else names))
+    )
+
+
+def _links(command: commands.Linking) -> tuple[Link, ...]:
+    owner = values.optional_name(command.link_owner, "link_owner")
+    return (
+        _links_to(command.with_, "WITH", owner, "with")
+        + _links_to(command.after, "AFTE", owner, "after")
+        + _links_to(command.before, "BEFO", owner, "before")
+        + _links_to(command.info, "INFO", owner, "info")
+    )
+
+
+def _links_to(
+    refs: Sequence[str], kind: admitted.LinkKind, owner: str | None, field: str
+) -> tuple[Link, ...]:
+    if isinstance(refs, tuple) and not refs:
+        return ()
+    return tuple([Link(kind, ref, owner) for ref in _names(refs, field)])
+
+
+def _pool(pool: commands.Pool | None) -> commands.Pool | None:
+    if pool is None:
+        return None
+    if not isinstance(pool, commands.Pool):
+        raise InputError(f"{pool!r} is not a Pool", "pool")
+    count = values.whole(pool.count, POOL_SIZES, "pool count")
+    return commands.Pool(
+        values.name(pool.ref, "pool ref"), count, values.optional_name(pool.owner, "pool owner")
+    )
+
+
+def _request(kind: admitted.RequestKind, command: commands.Request | commands.Amend) -> admitted.Requested:
+    account, own_ref = (
+        values.optional_name(command.account, "account"),
+        values.optional_name(command.request, "request"),
+    )
+    return admitted.Requested(kind, values.name(command.ref, "ref"), account, own_ref)
+
+
+def _release(release: commands.Release) -> Admitted:
+    quantity = None if release.quantity is None else numbers.canonical(release.quantity, "quantity")
+    return replace(_request("release", release), quantity=quantity)
+
+
+def _amend(amend: commands.Amend) -> Admitted:
+    priority = None if amend.priority is None else values.whole(amend.priority, _PRIORITIES, "priority")
+    partial = None if amend.partial is None else values.code(amend.partial, _INDICATORS, "partial")
+    links, unlink = _links(amend), _names(amend.unlink, "unlink")
+    if not (priority or partial or links or unlink):
+        raise InputError("an amendment needs a priority, a partial indicator or a link")
+    return replace(_request("amend", amend), priority=priority, partial=partial, links=links, unlink=unlink)
+
+
+def _refuse(refuse: commands.Refuse) -> Admitted:
+    return admitted.Unreadable(
+        values.name(refuse.code, "code"),
+        "".join(character if character.isprintable() else " " for character in refuse.message[:1000]),
+        *(
+            values.optional_name(getattr(refuse, field), field)
+            for field in ("ref", "account", "message_type", "channel")
+        ),
+    )

@@ -1,0 +1,204 @@
+"""Commands in checked, canonical form. One that the engine accepts is journalled as it stands.
+
+Sizes are integer minor units. Two commands with the same meaning are equal in this form, which is
+how a retry is told from a conflict.
+"""
+
+from datetime import date, datetime
+from typing import Literal
+
+import msgspec
+
+from finality.core.model.commands import Pool
+
+Side = Literal["deliver", "receive"]
+Payment = Literal["DVP", "FOP", "DWP", "PFOD"]
+Indicator = Literal["PART", "NPAR", "PARC", "PARQ"]
+LinkKind = Literal["WITH", "AFTE", "BEFO", "INFO"]
+RequestKind = Literal["hold", "release", "cancel", "amend"]
+Mode = Literal["complete", "delta"]
+
+SUB_BALANCES = ("AWAS", "EARM", "RESE", "BLOC")
+_REQUEST_REPORTS = [
+    f"{of}-{state}" for of in ("modifications", "cancellations") for state in ("pending", "executed")
+]
+REPORT_KINDS = (
+    *("holdings", "postings", "pending", "allegements", "position-postings", "position-pending"),
+    *("balance-postings", "balance-pending", "cash-statement"),
+    *_REQUEST_REPORTS,
+    *(f"balance-{kind}" for kind in _REQUEST_REPORTS),
+)
+
+
+class Value(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
+    """A part of an event."""
+
+
+class Event(msgspec.Struct, frozen=True, omit_defaults=True, gc=False, tag=str.lower, tag_field="event"):
+    """A line of the journal. Class and field names are the stored format: add, never rename."""
+
+
+class Link(Value, frozen=True):
+    kind: LinkKind
+    ref: str
+    owner: str | None = None
+
+
+class Terms(Value, frozen=True):
+    """What both sides of a trade agree on, besides the security and the sizes."""
+
+    payment: Payment = "DVP"
+    currency: str | None = "EUR"  # None when free of payment.
+    isd: date | None = None
+    trade_date: date | None = None
+    type: str = "TRAD"
+    opt_out: bool = False
+    cum_ex: str | None = None
+    common_ref: str | None = None
+    administrator: str | None = None
+    blocks: str = "securities"
+    seller_pays: bool = False
+
+
+class Options(Value, frozen=True):
+    """What each side chooses alone."""
+
+    priority: int = 4
+    partial: Indicator = "PART"
+    hold: bool = False
+    cash_account: str | None = None
+    sub_balance: str = "AWAS"
+    reservation: str | None = None
+    links: tuple[Link, ...] = ()
+    pool: Pool | None = None
+    client: str | None = None
+    counterparty_client: str | None = None
+    channel: str | None = None
+
+
+# The journal omits a default only when it is this very object, so admission hands these out.
+PLAIN_TERMS = Terms()
+PLAIN_OPTIONS = Options()
+
+
+class Traded(Event, frozen=True):
+    ref: str
+    seller: str
+    buyer: str
+    isin: str
+    quantity: int
+    amount: int
+    terms: Terms = PLAIN_TERMS
+    delivery: Options = PLAIN_OPTIONS
+    receipt: Options = PLAIN_OPTIONS
+
+
+class Instructed(Event, frozen=True):
+    ref: str
+    side: Side
+    account: str
+    counterparty: str
+    isin: str
+    quantity: int
+    amount: int
+    terms: Terms = PLAIN_TERMS
+    options: Options = PLAIN_OPTIONS
+
+
+class Restricted(Event, frozen=True):
+    ref: str
+    account: str
+    asset: str
+    cash: bool
+    size: int
+    source: str
+    target: str
+    isd: date | None = None
+    options: Options = PLAIN_OPTIONS
+
+
+class Transferred(Event, frozen=True):
+    ref: str
+    account: str
+    to: str
+    currency: str
+    amount: int
+
+
+class Funded(Event, frozen=True):
+    """A deposit, or with a negative size a withdrawal."""
+
+    account: str
+    asset: str
+    cash: bool
+    size: int
+    ref: str | None = None
+
+
+class Requested(Event, frozen=True):
+    kind: RequestKind
+    target: str
+    account: str | None = None
+    ref: str | None = None
+    quantity: str | None = None  # Still a decimal: its scale is that of the target's security.
+    priority: int | None = None
+    partial: Indicator | None = None
+    links: tuple[Link, ...] = ()
+    unlink: tuple[str, ...] = ()
+
+
+class Blocked(Event, frozen=True):
+    on: bool
+    account: str | None = None
+    isin: str | None = None
+
+
+class Limited(Event, frozen=True):
+    account: str
+    cash_account: str
+    currency: str
+    limit: int
+
+
+class Subscribed(Event, frozen=True):
+    kind: str
+    account: str
+    mode: Mode
+    recipient: str
+    when: tuple[str, ...]
+    send_empty: bool = True
+
+
+class ReportAsked(Event, frozen=True):
+    kind: str
+    account: str
+    mode: Mode
+    recipient: str
+
+
+class Unreadable(Event, frozen=True):
+    """An unusable message. It only ever appears inside the event that rejects it."""
+
+    code: str
+    message: str
+    ref: str | None = None
+    account: str | None = None
+    message_type: str | None = None
+    channel: str | None = None
+
+
+class Timed(Event, frozen=True):
+    """The clock moved. The events that follow happened at this time."""
+
+    at: datetime
+
+
+Acceptance = Traded | Instructed | Restricted | Transferred
+Arrival = Acceptance | Funded | Requested | Blocked | Limited | Subscribed | ReportAsked | Unreadable
+Admitted = Arrival | Timed
+Step = Admitted | list[Admitted]  # A list arrives together.
+
+
+def names_others(options: Options) -> bool:
+    """Say whether a side is linked, pooled or draws on a reservation."""
+    return bool(options.links or options.pool or options.reservation)

@@ -1,0 +1,261 @@
+"""What the engine decided. With the commands that it accepted, these are the lines of the journal.
+
+An instruction's id is the sequence number of the event that accepted it; the buyer's side of a
+trade has the negative of that. A transaction goes by the id of its delivering instruction.
+"""
+
+from datetime import date, datetime
+from typing import Any, Literal
+
+from finality.core.model.admitted import Admitted, Event, Indicator, Link, Mode, Value
+from finality.core.model.calendar import Milestone
+from finality.core.model.market import Market
+
+Trigger = Literal[
+    "first-attempt", "credit", "retry", "window-opening", "mass-recycling", "optimisation", "pre-emption"
+]
+Purpose = Literal["reservation", "headroom", "credit", "collateral", "realignment", "condition"]
+RequestStatus = Literal["executed", "pending", "denied", "expired"]
+Reasons = tuple[str, ...]
+
+
+class Place(Value, frozen=True, array_like=True):
+    """The address of a balance."""
+
+    account: str
+    asset: str
+    cash: bool
+    sub: str = "AWAS"
+
+
+class Part(Value, frozen=True, array_like=True):
+    """What one booking settles of one transaction, which may be all of it."""
+
+    transaction: int
+    quantity: int
+    amount: int
+
+
+class Movement(Value, frozen=True):
+    """A leg that the engine adds to a booking. Only headroom has a missing end."""
+
+    purpose: Purpose
+    source: Place | None
+    target: Place | None
+    size: int
+    instruction: int | None = None  # For a reservation, the one that is drawn on.
+
+
+class Lack(Value, frozen=True):
+    place: Place
+    need: int
+    available: int
+
+
+class Attempt(Value, frozen=True):
+    """Why the desk was asked. In a pass, `rank` counts from 1 and `recycling` is the pass's id."""
+
+    trigger: Trigger = "first-attempt"
+    recycling: int | None = None
+    group: int | None = None
+    rank: int | None = None
+    serialised: bool = False
+
+
+FIRST_ATTEMPT = Attempt()
+
+
+class Opened(Event, frozen=True):
+    """The first event. The opening balances follow it, up to `Started`."""
+
+    market: Market
+    at: datetime
+    business_date: date
+    ordering: str | None = None  # The name of a user's own ordering rule.
+
+
+class Started(Event, frozen=True):
+    """The opening balances are complete, and count as those of the start of day."""
+
+
+class Redefined(Event, frozen=True):
+    """The journal was reopened with more static data, or with other settings."""
+
+    market: Market
+
+
+class Reached(Event, frozen=True):
+    milestone: Milestone
+    business_date: date
+
+
+class Rejected(Event, frozen=True, rename={"command": "order"}):
+    """A command that broke a business rule, and changed nothing."""
+
+    command: Admitted
+    code: str
+    message: str
+
+
+class Repeated(Event, frozen=True):
+    """A command arrived again. The event `first` accepted it."""
+
+    ref: str
+    first: int
+
+
+class Matched(Event, frozen=True):
+    delivery: int
+    receipt: int
+
+
+class Alleged(Event, frozen=True):
+    """The counterparty was told of an unmatched instruction."""
+
+    instruction: int
+
+
+class Booked(Event, frozen=True):
+    """All of these legs were posted in one step."""
+
+    parts: tuple[Part, ...]
+    attempt: Attempt = FIRST_ATTEMPT
+    movements: tuple[Movement, ...] = ()
+
+
+class Failed(Event, frozen=True):
+    """An attempt booked nothing. A linked set waits under its first transaction, and lists them all."""
+
+    transaction: int
+    lacks: tuple[Lack, ...]
+    attempt: Attempt = FIRST_ATTEMPT
+    members: tuple[int, ...] = ()
+
+
+class Lacking(Event, frozen=True):
+    """What a transaction waits for changed without an attempt. With no lacks it left every queue."""
+
+    transaction: int
+    lacks: tuple[Lack, ...] = ()
+
+
+class Covered(Event, frozen=True):
+    """A pass found one of a large set's many lacks covered. Others still hold, so nothing could book."""
+
+    transaction: int
+    place: Place
+    attempt: Attempt
+
+
+class Advised(Event, frozen=True):
+    """The status or the reasons of an unsettled transaction changed. Each side has its own view."""
+
+    transaction: int
+    delivery: Reasons
+    receipt: Reasons = ()
+    failing: bool = False
+
+
+class PassStarted(Event, frozen=True):
+    """A credit started a recycling pass, whose id is this event's sequence number."""
+
+    place: Place
+    available: int
+    selected: int
+
+
+class Skipped(Event, frozen=True):
+    """A run of `count` attempts that `available` could not satisfy. The first few are named."""
+
+    recycling: int
+    rank: int
+    count: int
+    available: int
+    first: tuple[int, ...]
+
+
+class TimedOut(Event, frozen=True):
+    """The protection timeout fired, and the rest of the pass is sent unserialised."""
+
+    recycling: int
+
+
+class Decided(Event, frozen=True):
+    """The status of a request, for one of the instructions that it names."""
+
+    request: int
+    instruction: int
+    status: RequestStatus
+    code: str | None = None
+    message: str | None = None
+
+
+class Held(Event, frozen=True):
+    """A hold was set or lifted. With `released`, it stays but for that quantity."""
+
+    instruction: int
+    on: bool
+    released: int = 0
+
+
+class Cleared(Event, frozen=True):
+    """The administering party released a conditional delivery."""
+
+    transaction: int
+
+
+class Amended(Event, frozen=True):
+    instruction: int
+    priority: int | None = None
+    partial: Indicator | None = None
+    links: tuple[Link, ...] = ()
+    unlink: tuple[str, ...] = ()
+
+
+class Cancelled(Event, frozen=True):
+    """An instruction ended, and with it any counterpart. `code` is CANI on request, and else CANS."""
+
+    instruction: int
+    code: str = "CANI"
+    message: str | None = None
+
+
+class Reported(Event, frozen=True):
+    """A statement as it was sent. `formats` and `docs/statements.md` know the fields of its items."""
+
+    kind: str
+    account: str
+    mode: Mode
+    recipient: str
+    number: int
+    at: str
+    business_date: str
+    items: list[dict[str, Any]]
+    balances: list[dict[str, str]]  # Of a cash statement: each currency's opening and closing.
+
+
+AnyEvent = (
+    Admitted
+    | Opened
+    | Started
+    | Redefined
+    | Reached
+    | Rejected
+    | Repeated
+    | Matched
+    | Alleged
+    | Booked
+    | Failed
+    | Lacking
+    | Covered
+    | Advised
+    | PassStarted
+    | Skipped
+    | TimedOut
+    | Decided
+    | Held
+    | Cleared
+    | Amended
+    | Cancelled
+    | Reported
+)

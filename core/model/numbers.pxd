@@ -1,0 +1,3 @@
+from finality._speedups cimport amounts
+
+cpdef to_minor(value, decimals, field)

@@ -1,0 +1,90 @@
+"""A whole job for the engine: a market, its opening balances and what happens next."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date, datetime, time
+from typing import Any
+
+import msgspec
+
+from finality.core.model import values
+from finality.core.model.admission import Admission
+from finality.core.model.admitted import Admitted, Funded, Instructed, Restricted, Step, Timed, Traded
+from finality.core.model.commands import Command, Deposit
+from finality.core.model.errors import InputError, InputErrors
+from finality.core.model.market import Market
+from finality.core.model.static_data import StaticData
+
+# Fixed, not today, so that a scenario that names no date gives the same journal on any day.
+UNDATED_START = datetime(2026, 1, 5, 7)
+
+
+class Scenario(msgspec.Struct, frozen=True, kw_only=True):
+    """Checked and ready to run. Running it changes nothing in it. Build one with `Scenario.of`."""
+
+    market: Market
+    start: datetime
+    opening: Sequence[Funded] = ()
+    steps: Sequence[Step] = ()
+    expect: Mapping[str, Any] | None = None  # Parts of the result that a run must show.
+    warnings: Sequence[str] = ()
+
+    @classmethod
+    def of(
+        cls,
+        steps: Iterable[Command],
+        *,
+        market: Market | None = None,
+        opening: Iterable[Deposit] = (),
+        start: datetime | str | None = None,
+    ) -> "Scenario":
+        """Check commands against a market. Raises `InputError` with every fault found."""
+        admission = Admission(StaticData(market or Market()))
+        errors: list[InputError] = []
+
+        def admitted(part: str, commands: Iterable[Command]) -> Iterator[Step]:
+            for index, command in enumerate(commands):
+                try:
+                    yield admission.step(command)
+                except InputError as error:
+                    errors.append(error.within(f"{part}[{index}]"))
+
+        balances, checked = list(admitted("opening", opening)), list(admitted("steps", steps))
+        funded = [balance for balance in balances if isinstance(balance, Funded) and balance.size >= 0]
+        if len(funded) < len(balances):
+            errors.append(InputError("an opening balance is a Deposit", "opening"))
+        if errors:
+            raise InputErrors(errors)
+        begins = default_start(checked) if start is None else values.moment(start, "start")
+        return cls(market=admission.static.market, start=begins, opening=funded, steps=checked)
+
+    def with_settings(self, changes: Mapping[str, object]) -> "Scenario":
+        market = msgspec.structs.replace(self.market, settings=self.market.settings.changed(changes))
+        return msgspec.structs.replace(self, market=StaticData(market).market)
+
+
+def flatten(steps: Iterable[Step]) -> Iterator[Admitted]:
+    for step in steps:
+        if isinstance(step, list):
+            yield from step
+        else:
+            yield step
+
+
+def settlement_dates(steps: Iterable[Step]) -> set[date]:
+    """Return every ISD that the steps state."""
+    dates = {
+        command.terms.isd if isinstance(command, Traded | Instructed) else command.isd
+        for command in flatten(steps)
+        if isinstance(command, Traded | Instructed | Restricted)
+    }
+    return {isd for isd in dates if isd}
+
+
+def default_start(steps: Sequence[Step]) -> datetime:
+    times = (command.at for command in flatten(steps) if type(command) is Timed)
+    return earliest_start(settlement_dates(steps), times)
+
+
+def earliest_start(dates: Iterable[date], times: Iterable[datetime]) -> datetime:
+    """Return 07:00 on the earliest ISD, or the first `at` if that is earlier."""
+    return min([*(datetime.combine(isd, time(7)) for isd in dates), *times], default=UNDATED_START)

@@ -1,0 +1,27 @@
+cimport cython
+from finality.core.model.calendar cimport Calendar
+
+@cython.final
+cdef class Listing:
+    cdef readonly object security, isin, minimum, multiple
+    cdef readonly int decimals
+    cdef readonly tuple deviating
+
+@cython.final
+cdef class Money:
+    cdef readonly object code, cash_threshold_units, cash_threshold_face
+    cdef readonly object tolerance_low, tolerance_high, tolerance_boundary
+    cdef readonly int decimals
+
+@cython.final
+cdef class StaticData:
+    cdef readonly object settings, market
+    cdef readonly Calendar calendar
+    cdef readonly dict accounts, owners, parties, cash_accounts, credit_lines
+    cdef readonly tuple csd_links
+    cdef dict _listings, _moneys, _prices
+    cpdef party(self, account)
+    @cython.locals(listing=Listing)
+    cpdef Listing listing(self, isin)
+    @cython.locals(money=Money)
+    cpdef Money money(self, currency)

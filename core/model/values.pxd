@@ -1,0 +1,6 @@
+cpdef name(value, field)
+cpdef optional_name(value, field)
+cpdef code(value, tuple allowed, field)
+cpdef whole(value, allowed, field)
+cpdef switch(value, field)
+cpdef day(value, field)

@@ -1,0 +1,108 @@
+"""Checks on single values that are not numbers: names, codes, dates and times."""
+
+import re
+from collections.abc import Iterable
+from datetime import date, datetime
+from typing import TypeVar
+from zoneinfo import ZoneInfo
+
+from finality.core.model.errors import InputError
+
+NAME_LENGTH_MAX = 140
+YEARS = range(2000, 2100)
+SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_Code = TypeVar("_Code", bound=str)
+
+
+def suggest(wrong: str, known: Iterable[str]) -> str:
+    """Return `; did you mean 'x'?` for a near miss, and nothing otherwise."""
+    import difflib
+
+    close = difflib.get_close_matches(str(wrong), list(known), n=1)
+    return f"; did you mean {close[0]!r}?" if close else ""
+
+
+def name(value: object, field: str) -> str:
+    """Return a reference, account or other name, which is any short printable text."""
+    if not isinstance(value, str):
+        raise InputError("it is missing" if value is None else f"{value!r} is not text", field)
+    if not value:
+        raise InputError("it is empty", field)
+    if len(value) > NAME_LENGTH_MAX:
+        raise InputError(f"it is longer than {NAME_LENGTH_MAX} characters", field)
+    if not value.isprintable():
+        raise InputError(f"{value!r} holds a control or invisible character", field)
+    return value if type(value) is str else str.__str__(value)  # Of an enum, `str` gives the name.
+
+
+def names(texts: list[str], field: str) -> list[str]:
+    """Check a whole column of names at once."""
+    if all(texts) and max(map(len, texts)) <= NAME_LENGTH_MAX and "".join(texts).isprintable():
+        return texts
+    return [name(text, field) for text in texts]
+
+
+def optional_name(value: object, field: str) -> str | None:
+    return None if value is None else name(value, field)
+
+
+def code(value: object, allowed: tuple[_Code, ...], field: str) -> _Code:
+    """Return the member of `allowed` that `value` spells, in any case."""
+    if isinstance(value, str):
+        for candidate in allowed:
+            if candidate == value:
+                return candidate
+        for candidate in allowed:
+            if candidate.lower() == value.lower():
+                return candidate
+    raise InputError(f"{value!r} is not one of {', '.join(allowed)}", field)
+
+
+def whole(value: object, allowed: range, field: str) -> int:
+    if isinstance(value, str) and value.isascii() and value.isdigit() and len(value) < 20:
+        value = int(value)
+    if type(value) is not int or value not in allowed:
+        raise InputError(f"{value!r} is not a whole number from {allowed[0]} to {allowed[-1]}", field)
+    return value
+
+
+def switch(value: object, field: str) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{value!r} is neither true nor false", field)
+    return value
+
+
+def day(value: object, field: str) -> date:
+    """Return a date given as one, or as `2026-03-02`."""
+    try:
+        read = date.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        read = None
+    if not isinstance(read, date) or isinstance(read, datetime):
+        raise InputError(f"{value!r} is not a date such as 2026-03-02", field)
+    if read.year not in YEARS:
+        raise InputError(f"{read} is outside the years {YEARS[0]} to {YEARS[-1]}", field)
+    return read
+
+
+def moment(value: object, field: str) -> datetime:
+    """Return a Central European wall time given as a datetime, or as `2026-03-02 09:00`."""
+    try:
+        read = iso_time(value) if isinstance(value, str) else value
+    except ValueError:
+        read = None
+    if not isinstance(read, datetime):
+        raise InputError(f"{value!r} is not a time such as 2026-03-02 09:00", field)
+    day(read.date(), field)
+    return read.astimezone(central_european()).replace(tzinfo=None) if read.tzinfo else read
+
+
+def iso_time(text: str) -> datetime:
+    """Read an ISO 8601 time. Alone, `fromisoformat` would take `09.30` for a moment after nine."""
+    if not re.fullmatch(r"[0-9-]{8,10}([Tt ][0-9:]{4,8}((?<=[0-9:]{6})[.,][0-9]+)?(Z|[+-][0-9:]+)?)?", text):
+        raise ValueError(text)
+    return datetime.fromisoformat(text)
+
+
+def central_european() -> ZoneInfo:
+    return ZoneInfo("Europe/Berlin")

@@ -1,0 +1,1 @@
+"""The rules of settlement. They read the books, and change nothing."""

@@ -1,0 +1,108 @@
+"""The legs that the engine adds to a booking, for reservations, conditions, limits and realignment."""
+
+from collections.abc import Iterable, Iterator
+
+from msgspec.structs import replace
+
+from finality.core.books.balances import CONDITIONAL, Balance, headroom_of
+from finality.core.books.booking import Booking
+from finality.core.books.instructions import Instruction, Transaction
+from finality.core.books.ledger import Ledger
+from finality.core.model.events import Movement, Part, Place
+from finality.core.rules.realignment import realign
+
+# What one booking has taken so far from each reservation, and from each reserved balance.
+Drawn = dict[Transaction | Place, int]
+
+
+def may_have(ledger: Ledger, transaction: Transaction) -> bool:
+    """Say whether anything could add a leg to this transaction's own. For most, nothing can."""
+    if transaction.delivery.linkage is not None or transaction.condition is not None:
+        return True
+    return len(ledger.limits) > 0 or len(ledger.static.csd_links) > 0
+
+
+def of_parts(ledger: Ledger, transactions: list[Transaction], parts: list[Part]) -> Iterator[Movement]:
+    """Yield the legs that go with these parts, beyond the securities and the cash themselves."""
+    drawn: Drawn = {}
+    for transaction, part in zip(transactions, parts, strict=True):
+        if transaction.receipt is None or not may_have(ledger, transaction):
+            continue
+        if transaction.delivery.linkage is not None:
+            # What a conditional delivery has blocked was drawn then.
+            quantity, amount = _blocked(transaction) if transaction.condition else (0, 0)
+            yield from _draws(ledger, transaction, part.quantity - quantity, part.amount - amount, drawn)
+        if transaction.condition:
+            yield from give_back(transaction)
+        if ledger.limits and part.amount:
+            used = headroom(ledger, transaction, transaction.paying_side)
+            refilled = headroom(ledger, transaction, transaction.paid_side)
+            if used or refilled:
+                yield Movement("headroom", used, refilled, part.amount, transaction.id)
+        if ledger.static.csd_links and part.quantity:
+            seller, buyer, isin = transaction.delivery.account, transaction.receipt.account, transaction.isin
+            yield from realign(ledger.static, seller, buyer, isin or "", part.quantity, transaction.id)
+
+
+def alone(ledger: Ledger, movements: Iterable[Movement]) -> Booking:
+    """Return a booking that has these movements, and settles nothing."""
+    booking = Booking()
+    booking.add_movements(ledger.books, movements)
+    return booking
+
+
+def headroom(ledger: Ledger, transaction: Transaction, side: Instruction) -> Place | None:
+    cash_account = ledger.cash_account(side.account, side.options)
+    place = headroom_of(side.account, cash_account, transaction.terms.currency or "")
+    return place if place in ledger.limits else None
+
+
+def _draws(
+    ledger: Ledger, transaction: Transaction, quantity: int, amount: int, drawn: Drawn
+) -> Iterator[Movement]:
+    yield from _draw(ledger, transaction.delivery, transaction.source, quantity, drawn)
+    yield from _draw(ledger, transaction.paying_side, transaction.payer, amount, drawn)
+
+
+def _draw(
+    ledger: Ledger, side: Instruction, debited: Balance | None, size: int, drawn: Drawn
+) -> Iterator[Movement]:
+    """Use a reservation first."""
+    named = None if side.linkage is None else side.linkage.reservation
+    reservation = None if named is None else named.transaction
+    if reservation is None or debited is None:
+        return
+    place = replace(debited.place, sub="RESE")
+    if reservation.credited[0].place != place:
+        return
+    undrawn = reservation.undrawn - drawn.get(reservation, 0)
+    if size := min(size, undrawn, ledger.books.amount(place) - drawn.get(place, 0)):
+        drawn[reservation], drawn[place] = drawn.get(reservation, 0) + size, drawn.get(place, 0) + size
+        yield Movement("reservation", place, debited.place, size, reservation.id)
+
+
+def _blocked(transaction: Transaction) -> tuple[int, int]:
+    """Return the quantity and the amount that a conditional delivery blocks."""
+    blocks = transaction.terms.blocks
+    quantity = 0 if blocks == "cash" else transaction.quantity
+    return quantity, 0 if blocks == "securities" else transaction.amount
+
+
+def to_block(ledger: Ledger, transaction: Transaction) -> Iterator[Movement]:
+    """Yield the movements that set a conditional delivery's resources aside, in full."""
+    quantity, amount = _blocked(transaction)
+    yield from _draws(ledger, transaction, quantity, amount, {})
+    yield from _set_aside(transaction)
+
+
+def _set_aside(transaction: Transaction) -> Iterator[Movement]:
+    for balance, size in zip((transaction.source, transaction.payer), _blocked(transaction), strict=True):
+        if balance is not None and size:
+            yield Movement(
+                "condition", balance.place, replace(balance.place, sub=CONDITIONAL), size, transaction.id
+            )
+
+
+def give_back(transaction: Transaction) -> Iterator[Movement]:
+    for blocking in _set_aside(transaction):
+        yield replace(blocking, source=blocking.target, target=blocking.source)

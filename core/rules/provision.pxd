@@ -1,0 +1,27 @@
+cimport cython
+from finality._speedups.booking cimport Posting
+from finality.core.books.balances cimport Balance
+from finality.core.books.booking cimport Booking
+from finality.core.books.instructions cimport Shortage, Transaction
+from finality.core.books.ledger cimport Ledger
+from finality.core.rules cimport movements, partials
+
+@cython.locals(first=Shortage, whole=Booking)
+cdef Booking provide(Ledger ledger, Transaction transaction, bint may_split)
+@cython.locals(first=Transaction, member=Transaction, shortage=Shortage)
+cpdef Booking provide_together(Ledger ledger, list members)
+@cython.locals(member=Transaction, booking=Booking)
+cdef Booking _sized(Ledger ledger, dict sizes)
+cpdef Booking in_full(Ledger ledger, list members)
+@cython.locals(booking=Booking)
+cdef Booking unchecked(Ledger ledger, list members)
+cpdef tuple due(Transaction transaction)
+cdef void add_due(Booking booking, Transaction transaction)
+cdef Booking _completed(Ledger ledger, Booking booking, Transaction first)
+cdef void _add_movements(Ledger ledger, Booking booking)
+@cython.locals(posting=Posting, balance=Balance, shortages=list)
+cdef Booking _checked(Booking booking, Transaction first)
+@cython.locals(part=Booking)
+cdef Booking _split(Ledger ledger, Transaction transaction, Booking whole, Shortage shortage)
+cdef Booking _secured(Ledger ledger, Transaction transaction, Booking whole, Shortage shortage)
+cdef part_need(Ledger ledger, Transaction transaction, Shortage shortage)

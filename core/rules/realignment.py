@@ -1,0 +1,42 @@
+"""Cross-CSD realignment: keep each investor CSD's omnibus and mirror accounts in step with its holdings."""
+
+from collections.abc import Iterator
+
+from finality.core.model.events import Movement, Place
+from finality.core.model.static_data import StaticData
+
+Hop = tuple[str, str]  # An investor CSD, and the CSD at which it holds the security.
+
+
+def chain(static: StaticData, account: str, isin: str) -> list[Hop] | None:
+    """Return the shortest chain of links from an account's CSD to the issuer's, or None if there is none."""
+    start, issuer = static.csd(account), static.listing(isin).security.issuer_csd
+    if start is None or issuer is None:
+        return []
+    chains: dict[str, list[Hop]] = {start: []}
+    reached = [start]
+    for csd in reached:
+        for link in static.csd_links:
+            if link.investor == csd and link.issuer not in chains:
+                chains[link.issuer] = [*chains[csd], (csd, link.issuer)]
+                reached.append(link.issuer)
+    return chains.get(issuer)
+
+
+def is_routable(static: StaticData, seller: str, buyer: str, isin: str) -> bool:
+    if static.csd(seller) == static.csd(buyer):
+        return True
+    return chain(static, seller, isin) is not None and chain(static, buyer, isin) is not None
+
+
+def realign(
+    static: StaticData, seller: str | None, buyer: str | None, isin: str, size: int, instruction: int | None
+) -> Iterator[Movement]:
+    """Yield the generated legs of a delivery. None stands for the world outside, as in a deposit."""
+    leaving, entering = ((account and chain(static, account, isin)) or [] for account in (seller, buyer))
+    for hops, others, outwards in ((leaving, entering, True), (entering, leaving, False)):
+        for investor, issuer in (hop for hop in hops if hop not in others):
+            omnibus = Place(investor, isin, False, f"OMNIBUS {issuer}")
+            mirror = Place(investor, isin, False, f"MIRROR {issuer}")
+            ends = (omnibus, mirror) if outwards else (mirror, omnibus)
+            yield Movement("realignment", *ends, size, instruction)

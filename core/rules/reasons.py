@@ -1,0 +1,167 @@
+"""Why a transaction does not settle, and how each side is told so in ISO codes."""
+
+from collections.abc import Collection
+from functools import cache
+
+from finality.core.books.balances import Balance
+from finality.core.books.instructions import Instruction, Transaction, Views
+from finality.core.books.ledger import Ledger
+from finality.core.rules import movements
+
+# Each cause is a bit, so that any set of them is one integer.
+Causes = int
+FUTURE = 1 << 0
+DELIVERY_HELD = 1 << 1
+RECEIPT_HELD = 1 << 2
+DELIVERY_CONDITIONAL = 1 << 3
+RECEIPT_CONDITIONAL = 1 << 4
+ACCOUNT_BLOCKED = 1 << 5
+SECURITY_BLOCKED = 1 << 6
+INCOMPLETE = 1 << 7
+LINKED = 1 << 8
+LACK_OF_SECURITIES = 1 << 9
+DELIVERER_LACKS_CASH = 1 << 10
+RECEIVER_LACKS_CASH = 1 << 11
+MATCHED_LATE = 1 << 12
+NEXT_CYCLE = 1 << 13
+PARTLY_SETTLED = 1 << 14
+PARTLY_RELEASED = 1 << 15
+
+# What the deliverer is told of each cause, and what the receiver is.
+CODES: dict[Causes, tuple[str, str | None]] = {
+    FUTURE: ("FUTU", "FUTU"),
+    DELIVERY_HELD: ("PREA", "PRCY"),
+    RECEIPT_HELD: ("PRCY", "PREA"),
+    DELIVERY_CONDITIONAL: ("PRSY", "PRCY"),
+    RECEIPT_CONDITIONAL: ("PRCY", "PRSY"),
+    ACCOUNT_BLOCKED: ("BLOC", "BLOC"),
+    SECURITY_BLOCKED: ("SBLO", "SBLO"),
+    INCOMPLETE: ("INBC", "INBC"),
+    LINKED: ("LINK", "LINK"),
+    LACK_OF_SECURITIES: ("LACK", "CLAC"),
+    DELIVERER_LACKS_CASH: ("MONY", "CMON"),
+    RECEIVER_LACKS_CASH: ("CMON", "MONY"),
+    MATCHED_LATE: ("LATE", "LATE"),
+    NEXT_CYCLE: ("CYCL", "CYCL"),
+    PARTLY_SETTLED: ("PART", "PART"),
+    PARTLY_RELEASED: ("PREL", None),
+}
+
+
+def obstacles(ledger: Ledger, transaction: Transaction) -> Causes:
+    """Return what keeps a transaction from being attempted, apart from the time of day and its set."""
+    causes = own_obstacles(ledger, transaction)
+    if transaction.delivery.linkage is not None and not transaction.parts:
+        for side in transaction.sides:
+            pool = side.linkage.pool if side.linkage else None
+            if pool is not None and not pool.complete:
+                untold = pool.notice_from is not None and ledger.day.today < pool.notice_from
+                causes |= LINKED if untold else INCOMPLETE
+    return causes
+
+
+def own_obstacles(ledger: Ledger, transaction: Transaction) -> Causes:
+    """Return the obstacles other than an incomplete pool, which stops all its members alike."""
+    delivery, receipt = transaction.delivery, transaction.receipt
+    causes = 0
+    if delivery.isd > ledger.day.today:
+        causes |= FUTURE
+    if delivery.options.hold and not transaction.released:
+        causes |= DELIVERY_HELD
+    if receipt is not None and receipt.options.hold:
+        causes |= RECEIPT_HELD
+    if transaction.condition is not None and transaction.condition == "blocked":
+        receivers = transaction.terms.blocks == "cash" and transaction.paying_side is receipt
+        causes |= RECEIPT_CONDITIONAL if receivers else DELIVERY_CONDITIONAL
+    if ledger.blocked_accounts and not ledger.blocked_accounts.isdisjoint(accounts_of(transaction)):
+        causes |= ACCOUNT_BLOCKED
+    if ledger.blocked_securities and transaction.isin in ledger.blocked_securities:
+        causes |= SECURITY_BLOCKED
+    if delivery.linkage is not None and not transaction.parts:
+        for side in transaction.sides:
+            causes |= _link_obstacles(side)
+    return causes
+
+
+def accounts_of(transaction: Transaction) -> set[str]:
+    balances = transaction.debited + transaction.credited
+    return {side.account for side in transaction.sides} | {balance.account for balance in balances}
+
+
+def _link_obstacles(side: Instruction) -> Causes:
+    linkage, causes = side.linkage, 0
+    if linkage is None:
+        return causes
+    for link in linkage.missing:
+        if link.kind != "BEFO":
+            causes |= INCOMPLETE
+    for partner in linkage.partners:
+        if partner.status == "cancelled":
+            causes |= LINKED
+    for earlier in linkage.predecessors:
+        together = linkage.collection and earlier.id in linkage.collection.members
+        if earlier.status != "settled" and not together and earlier is not side.counterpart:
+            causes |= LINKED
+    return causes
+
+
+def debited(ledger: Ledger, transaction: Transaction) -> list[Balance]:
+    """Return the balances whose shortage would be this transaction's own."""
+    balances = transaction.debited
+    if ledger.limits and transaction.payer is not None:
+        headroom = movements.headroom(ledger, transaction, transaction.paying_side)
+        if headroom is not None:
+            balances.append(ledger.books.at(headroom))
+    return balances
+
+
+def shortages(ledger: Ledger, transaction: Transaction, lacking: Collection[Balance]) -> Causes:
+    """Return the causes that fall to a transaction when these balances are short. In a set it may be none."""
+    causes = 0
+    for balance in debited(ledger, transaction):
+        if balance not in lacking:
+            continue
+        if not balance.cash:
+            causes |= LACK_OF_SECURITIES
+        elif transaction.paying_side is transaction.delivery:
+            causes |= DELIVERER_LACKS_CASH
+        else:
+            causes |= RECEIVER_LACKS_CASH
+    return causes or LINKED
+
+
+def closed(ledger: Ledger, transaction: Transaction) -> Causes:
+    """Return the cause for a transaction that only waits for settlement to open."""
+    day, currency = ledger.day, transaction.terms.currency
+    if not day.is_past(transaction.delivery.isd, currency):
+        return FUTURE
+    return MATCHED_LATE if transaction.late and day.is_past(day.today, currency) else NEXT_CYCLE
+
+
+def as_seen(ledger: Ledger, transaction: Transaction, causes: Causes) -> Views:
+    """Return the codes for the deliverer and for the receiver, each as a sorted set."""
+    early = transaction.delivery.isd > ledger.day.today
+    if early:  # It hears nothing of its links yet, unless a cancellation broke its pool.
+        causes &= ~LINKED
+        if causes & INCOMPLETE and not _has_notice(ledger, transaction):
+            causes &= ~INCOMPLETE
+    if transaction.parts and transaction.original != (transaction.quantity, transaction.amount):
+        causes |= PARTLY_SETTLED
+    if transaction.released:
+        causes |= PARTLY_RELEASED
+    return _views(causes, early, transaction.receipt is not None)
+
+
+def _has_notice(ledger: Ledger, transaction: Transaction) -> bool:
+    pools = [side.linkage.pool for side in transaction.sides if side.linkage and side.linkage.pool]
+    return any(pool.notice_from and pool.notice_from <= ledger.day.today for pool in pools)
+
+
+@cache
+def _views(causes: Causes, early: bool, two_sided: bool) -> Views:
+    def view(side: int) -> tuple[str, ...]:
+        codes = {told[side] for cause, told in CODES.items() if causes & cause}
+        # The counterparty learns of a hold only from the ISD.
+        return tuple(sorted(code for code in codes if code and not (early and code == "PRCY")))
+
+    return view(0), view(1) if two_sided else ()

@@ -1,0 +1,250 @@
+"""The business rules that a command has to meet. Each check returns a refusal, or None."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
+
+from finality.core.books.instructions import Instruction, assets_of
+from finality.core.books.ledger import Ledger
+from finality.core.books.links import spent, upstream
+from finality.core.model.admitted import (
+    PLAIN_OPTIONS,
+    Funded,
+    Instructed,
+    Link,
+    Options,
+    Restricted,
+    Traded,
+    Transferred,
+    names_others,
+)
+from finality.core.model.commands import Pool
+from finality.core.model.events import Place
+from finality.core.model.lifecycle import RESTRICTION
+from finality.core.model.static_data import Listing
+
+
+class Refusal(NamedTuple):
+    code: str  # ISO 20022 where it has one.
+    message: str
+
+
+def check_trade(ledger: Ledger, command: Traded) -> Refusal | None:
+    delivery, receipt = command.delivery, command.receipt
+    if command.seller == command.buyer and command.quantity and delivery.sub_balance == receipt.sub_balance:
+        return Refusal("SAFE", f"{command.seller} is both the seller and the buyer")
+    return (
+        _check_delivery(ledger, command)
+        or _check_side(ledger, command, command.seller, delivery)
+        or _check_reservation(ledger, command, command.buyer, receipt.reservation)
+    )
+
+
+def check_instruction(ledger: Ledger, command: Instructed) -> Refusal | None:
+    # A BIC leaves the account open, so it may mean another account of the same owner.
+    if (
+        command.account == command.counterparty
+        and command.quantity
+        and command.account not in ledger.static.parties
+    ):
+        return Refusal("SAFE", f"{command.account} is both the seller and the buyer")
+    return _check_delivery(ledger, command) or _check_side(ledger, command, command.account, command.options)
+
+
+def check_restriction(ledger: Ledger, command: Restricted) -> Refusal | None:
+    if command.target not in RESTRICTION[command.source]:
+        return Refusal("OTHR", f"a restriction cannot move from {command.source} to {command.target}")
+    if not command.size:
+        return Refusal("DMON" if command.cash else "DQUA", "there is nothing to move")
+    return _check_isd(ledger, command.isd, assets_of(command)[1]) or _check_side(
+        ledger, command, command.account, command.options
+    )
+
+
+def check_transfer(ledger: Ledger, command: Transferred) -> Refusal | None:
+    if command.account == command.to:
+        return Refusal("CASH", f"{command.account} is both the source and the target")
+    if not command.amount:
+        return Refusal("DMON", "there is nothing to move")
+    for source, link in ledger.links.awaiting(command.ref, command.account):
+        if link.kind != "AFTE":
+            return Refusal("INVL", f"a transfer is executed at once, and cannot wait for {source.ref}")
+    return _check_unblocked(ledger, (command.account, command.to), None)
+
+
+def check_funding(ledger: Ledger, command: Funded) -> Refusal | None:
+    if command.size >= 0:
+        return None
+    available = ledger.books.amount(Place(command.account, command.asset, command.cash))
+    if available < -command.size:
+        there = ledger.static.size_text(command.asset, command.cash, available)
+        return Refusal(
+            "MONY" if command.cash else "LACK",
+            f"{command.account} has only {there} {command.asset} available",
+        )
+    return _check_unblocked(ledger, (command.account,), None if command.cash else command.asset)
+
+
+def _check_unblocked(ledger: Ledger, accounts: Sequence[str], isin: str | None) -> Refusal | None:
+    for account in accounts:
+        if account in ledger.blocked_accounts:
+            return Refusal("BLOC", f"{account} is blocked")
+    return Refusal("SBLO", f"{isin} is blocked") if isin in ledger.blocked_securities else None
+
+
+def _check_delivery(ledger: Ledger, command: Traded | Instructed) -> Refusal | None:
+    terms, quantity = command.terms, command.quantity
+    isd = terms.isd
+    if not (quantity or command.amount):
+        return Refusal("DQUA", "there is neither a quantity nor an amount")
+    if terms.trade_date and terms.trade_date > (isd or ledger.day.today):
+        return Refusal("DTRD", f"the trade date {terms.trade_date} is after the intended settlement date")
+    if terms.administrator and not {"securities": quantity, "cash": command.amount}.get(terms.blocks, True):
+        return Refusal("OTHR", f"the conditional delivery has no {terms.blocks} to block")
+    return check_lot(ledger, command.isin, quantity) or _check_isd(ledger, isd, terms.currency)
+
+
+def check_lot(ledger: Ledger, isin: str, quantity: int) -> Refusal | None:
+    listing = ledger.static.listing(isin)
+    if not quantity or quantity in listing.deviating:
+        return None
+    if quantity < listing.minimum:
+        rule, size = "is below the minimum settlement unit", listing.minimum
+    elif quantity % listing.multiple and not _has_deviating_unit(listing, quantity):
+        rule, size = "is not a multiple", listing.multiple
+    else:
+        return None
+    text = ledger.static.quantity_text
+    return Refusal("DQUA", f"the quantity {text(isin, quantity)} {rule} of {text(isin, size)}")
+
+
+def _has_deviating_unit(listing: Listing, quantity: int) -> bool:
+    return any(unit <= quantity and not (quantity - unit) % listing.multiple for unit in listing.deviating)
+
+
+def _check_isd(ledger: Ledger, isd: date | None, currency: str | None) -> Refusal | None:
+    if isd is None or ledger.static.calendar.is_open(isd, currency):
+        return None
+    return Refusal("DDAT", f"{isd} is not a settlement day" + (f" for {currency}" if currency else ""))
+
+
+def _check_side(
+    ledger: Ledger, command: Traded | Instructed | Restricted, account: str, options: Options
+) -> Refusal | None:
+    if ledger.links.awaited or (options is not PLAIN_OPTIONS and names_others(options)):
+        return _check_linked_side(ledger, command, account, options)
+    return None
+
+
+def _check_linked_side(
+    ledger: Ledger, command: Traded | Instructed | Restricted, account: str, options: Options
+) -> Refusal | None:
+    links = ledger.links
+    inward = links.awaiting(command.ref, account)
+    if isinstance(command, Traded) and account == command.seller:
+        inward += [each for each in links.awaiting(command.ref, command.buyer) if each not in inward]
+    with_others = options.pool or any(
+        link.kind == "WITH" for link in [*options.links, *(link for _, link in inward)]
+    )
+    if with_others and not isinstance(command, Restricted) and command.terms.administrator:
+        return Refusal("INVL", "a conditional delivery cannot be pooled or linked WITH another")
+    return (
+        _check_reservation(ledger, command, account, options.reservation)
+        or _check_pool(ledger, options.pool)
+        or check_links(
+            ledger, command.ref, account, options.links, inward, _pool_member(ledger, options.pool)
+        )
+    )
+
+
+def _check_reservation(
+    ledger: Ledger, command: Traded | Instructed | Restricted, account: str, ref: str | None
+) -> Refusal | None:
+    if ref is None:
+        return None
+    found = ledger.register.named(ref, ledger.static.party(account))
+    reservation = found[0].command if found else None
+    if not (isinstance(reservation, Restricted) and reservation.target == "RESE"):
+        return Refusal("REFE", f"{account} has no reservation {ref}")
+    if reservation.asset not in assets_of(command):
+        return Refusal("REFE", f"the reservation {ref} is in {reservation.asset}, which this does not move")
+    return None
+
+
+def _pool_member(ledger: Ledger, stated: Pool | None) -> list[Instruction]:
+    pool = stated and ledger.links.pools.get((stated.ref, stated.owner))
+    return [next(reversed(pool.members.values()))] if pool else []
+
+
+def _check_pool(ledger: Ledger, stated: Pool | None) -> Refusal | None:
+    pool = stated and ledger.links.pools.get((stated.ref, stated.owner))
+    if stated and (stated.ref, stated.owner) in ledger.links.settled_pools:
+        return Refusal("INVL", f"pool {stated.ref} has already settled with all its members")
+    if stated and pool and pool.count != stated.count:
+        return Refusal("INVL", f"pool {stated.ref} has the counter {pool.count}, not {stated.count}")
+    if stated and pool and pool.full:
+        return Refusal("INVL", f"pool {stated.ref} already has its {pool.count} members")
+    return None
+
+
+def check_links(
+    ledger: Ledger,
+    ref: str,
+    account: str,
+    links: Sequence[Link],
+    inward: Sequence[tuple[Instruction, Link]] = (),
+    together: Sequence[Instruction] = (),
+) -> Refusal | None:
+    """Check new links from `ref`, and `inward` to it, given what it settles `together` with already."""
+    related: dict[str, list[Instruction]] = {"WITH": list(together), "AFTE": [], "BEFO": []}
+    kinds: dict[tuple[str, str | None], str] = {}
+    for link in (link for link in links if link.kind != "INFO"):
+        if link.ref == ref and link.owner in (None, account, ledger.static.party(account)):
+            return Refusal("INVL", f"{ref} is linked to itself")
+        if kinds.setdefault((link.ref, link.owner), link.kind) != link.kind:
+            return Refusal("INVL", f"the links to {link.ref} contradict each other")
+        if target := ledger.links.target(link, account):
+            if target.status == "cancelled" or (link.kind != "AFTE" and spent(target)):
+                state = target.status if target.finished else "partly settled"
+                return Refusal("INVL", f"the linked instruction {link.ref} is already {state}")
+            if link.kind != "AFTE" and target.transaction and target.transaction.released:
+                return Refusal("INVL", f"the linked instruction {link.ref} is partly released")
+            if link.kind == "WITH" and is_conditional(target):
+                return Refusal(
+                    "INVL", f"{link.ref} is a conditional delivery, and cannot be linked WITH another"
+                )
+            related[link.kind].append(target)
+    for source, link in inward:
+        related[{"WITH": "WITH", "AFTE": "BEFO", "BEFO": "AFTE"}[link.kind]].append(source)
+    if _is_circular(related["WITH"], related["AFTE"], related["BEFO"]):
+        return Refusal("INVL", f"the links of {ref} close a circle in which each would wait for another")
+    return None
+
+
+def is_conditional(instruction: Instruction) -> bool:
+    command = instruction.command
+    return isinstance(command, Traded | Instructed) and command.terms.administrator is not None
+
+
+def _is_circular(together: list[Instruction], earlier: list[Instruction], later: list[Instruction]) -> bool:
+    """Say whether anything that has to come first would itself have to wait for the new instruction."""
+
+    def unit(instruction: Instruction) -> object:
+        return (
+            (instruction.linkage and instruction.linkage.collection) or instruction.transaction or instruction
+        )
+
+    own, after = set(map(unit, together)), set(map(unit, later))
+    if not (own or after):
+        return False
+    if after or len(own) > 1:  # Otherwise the set's own predecessors have been checked before.
+        if own & after:
+            return True
+        earlier = earlier + [
+            before
+            for member in upstream(together)
+            if unit(member) in own and member.linkage
+            for before in member.linkage.predecessors
+            if unit(before) is not unit(member)
+        ]
+    return any(unit(each) in own or unit(each) in after for each in upstream(earlier))

@@ -1,0 +1,43 @@
+"""Rebuild the present ledger from a journal, holding no more in memory than a running engine does."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import msgspec
+
+from finality.core.books import archive, replay, snapshot
+from finality.core.books.balances import Books
+from finality.core.books.ledger import Ledger
+from finality.core.model.events import AnyEvent
+from finality.journal.layout import RUN
+from finality.journal.replay import Replay
+from finality.journal.writer import Writer
+
+
+def recover(journal: Writer, books: Books) -> tuple[Ledger, int]:
+    """Return the present ledger, from the latest usable snapshot on, and that snapshot's number or 0."""
+    stored = journal.snapshot("ledger", snapshot.VERSION)
+    if stored is None:
+        ledger, taken_at = Replay(journal, books).ledger, 0
+    else:
+        ledger = snapshot.restore(msgspec.json.decode(stored, type=snapshot.Snapshot), books)
+        taken_at = ledger.seq
+    remaining: Iterator[tuple[int, AnyEvent]] = journal.events(ledger.seq + 1)
+    while events := [event for _, event in islice(remaining, RUN)]:
+        # These were accepted, so only the references that they name matter, and not their own.
+        recall(journal, ledger, archive.refs_in(events, own=False))
+        for event in events:
+            replay.apply(ledger, event)
+        if archive.is_sweep_due(ledger):
+            ledger.links.touched.clear()
+            journal.archive(journal.unarchived(archive.retire(ledger)))
+    return ledger, taken_at
+
+
+def recall(journal: Writer, ledger: Ledger, refs: list[str]) -> None:
+    """Bring whatever was archived under these references back into the ledger."""
+    register = ledger.register
+    for seq, ending in journal.archived(refs):
+        # During recovery the archive runs ahead of the ledger.
+        if seq <= ledger.seq and register.find(seq) is None and seq not in register.requests:
+            archive.recall(ledger, seq, ending, journal.event)
