@@ -6,6 +6,7 @@ A module is compiled if a `.pxd` file beside it gives its C types.
 import os
 import platform
 import shutil
+import sys
 from pathlib import Path
 
 from setuptools import Extension, setup
@@ -13,6 +14,7 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import BaseError, CCompilerError
 
 FOLDERS = ["_speedups", "core", "journal", "actors", "analysis", "formats", "lab", "cli"]
+ONLY_DESCRIBED = ["core/model/admitted.pxd"]  # Its classes are made by msgspec.
 DIRECTIVES = {
     "language_level": 3,
     "annotation_typing": False,  # The annotations are for mypy. As C types they would refuse subclasses.
@@ -45,10 +47,18 @@ def extensions() -> list[Extension]:
     modules = []
     for types in sorted(path for folder in FOLDERS for path in Path(folder).rglob("*.pxd")):
         shutil.copy2(types, Path("build/include/finality", types))
-        name = ".".join(["finality", *types.with_suffix("").parts])
-        modules.append(Extension(name, [types.with_suffix(".py").as_posix()]))
+        if types.as_posix() not in ONLY_DESCRIBED:
+            name = ".".join(["finality", *types.with_suffix("").parts])
+            modules.append(Extension(name, [types.with_suffix(".py").as_posix()]))
+    workers = (
+        os.cpu_count() if sys.platform == "linux" else 0
+    )  # Elsewhere a worker would run this file again.
     return cythonize(
-        modules, build_dir="build/cython", include_path=["build/include"], compiler_directives=DIRECTIVES
+        modules,
+        build_dir="build/cython",
+        include_path=["build/include"],
+        compiler_directives=DIRECTIVES,
+        nthreads=workers,
     )
 
 

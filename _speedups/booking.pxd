@@ -9,8 +9,6 @@ cdef class Bookable:
     cdef void credit(self, size)
 
 @cython.final
-@cython.no_gc
-@cython.freelist(16)
 cdef class Posting:
     cdef readonly Bookable balance
     cdef readonly object size
@@ -21,8 +19,9 @@ cdef class Posting:
 cdef class Postings:
     cdef readonly list postings
     cdef dict _by_balance
+    cdef void start(self)
     cdef void move(self, Bookable source, Bookable target, size)
-    @cython.locals(each=Posting)
+    @cython.locals(posting=Posting, each=Posting)
     cdef void _add(self, Bookable balance, size, bint is_debit)
     @cython.locals(posting=Posting)
     cdef Posting _find(self, Bookable balance)

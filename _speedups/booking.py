@@ -24,10 +24,9 @@ class Posting:
 
     __slots__ = ("balance", "is_debit", "size")
 
-    def __init__(self, balance: Bookable, size: int, is_debit: bool) -> None:
-        self.balance = balance
-        self.size = size
-        self.is_debit = is_debit
+    balance: Bookable
+    size: int
+    is_debit: bool
 
     def add(self, size: int, is_debit: bool) -> None:
         if is_debit == self.is_debit:
@@ -47,7 +46,7 @@ class Postings:
 
     __slots__ = ("_by_balance", "postings")
 
-    def __init__(self) -> None:
+    def start(self) -> None:
         self.postings: list[Posting] = []
         self._by_balance: dict[Bookable, Posting] | None = None
 
@@ -63,7 +62,8 @@ class Postings:
         if posting is not None:
             posting.add(size, is_debit)
             return
-        posting = Posting(balance, size, is_debit)
+        posting = Posting.__new__(Posting)  # Compiled, this is twice as fast as a call with arguments.
+        posting.balance, posting.size, posting.is_debit = balance, size, is_debit
         self.postings.append(posting)
         if self._by_balance is not None:
             self._by_balance[balance] = posting

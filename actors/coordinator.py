@@ -1,6 +1,6 @@
 """Recycling coordinators: Trio tasks that keep a pass serialised until its protection timeout.
 
-A pass that has more to serialise after its first attempt gets a coordinator, whose cancel scope
+A pass that goes beyond its first attempt gets a coordinator, whose cancel scope
 has the timeout as its deadline on the engine's own clock. While the scope stands, the pass sends
 the desk one old transaction, or one young group, at a time. When Trio cancels it, the rest goes at once.
 
@@ -34,9 +34,9 @@ class Coordinator:
             self._recycling.time_out()
         self._finished.set()
 
-    def protect(self, recycling: Pass, deadline_ns: int) -> None:
+    def protect(self, recycling: Pass) -> None:
         self._recycling, recycling.coordinator = recycling, self
-        self._protection.deadline = deadline_ns / NANOSECONDS
+        self._protection.deadline = recycling.deadline_ns / NANOSECONDS
 
     def stand_down(self) -> None:
         """The pass is over."""
@@ -58,8 +58,10 @@ class Coordinators:
         self._nursery = nursery
         self._idle: list[Coordinator] = []
 
-    def protect(self, recycling: Pass, deadline_ns: int) -> None:
+    def protect(self, recycling: Pass) -> Coordinator:
         if not self._idle:
             self._idle.append(Coordinator(self._idle))
             self._nursery.start_soon(self._idle[-1].run, name="recycling coordinator")
-        self._idle.pop().protect(recycling, deadline_ns)
+        coordinator = self._idle.pop()
+        coordinator.protect(recycling)
+        return coordinator

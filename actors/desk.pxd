@@ -2,7 +2,7 @@ cimport cython
 from finality._speedups.queue cimport Waiting
 from finality.actors cimport position
 from finality.actors.backlog cimport Backlog
-from finality.core.books cimport links
+from finality.core.books cimport instructions, links
 from finality.core.books.balances cimport Balance
 from finality.core.books.booking cimport Booking
 from finality.core.books.instructions cimport Instruction, Shortage, Transaction
@@ -41,10 +41,10 @@ cdef class Desk:
     cdef _note_obstruction(self, Instruction instruction)
     cdef void _stop(self, Transaction transaction, int causes)
     cdef void _unqueue(self, Transaction transaction)
-    @cython.locals(first=Transaction, shortage=Shortage, index=Py_ssize_t)
+    @cython.locals(first=Transaction, shortage=Shortage, old=Shortage, index=Py_ssize_t)
     cdef void _wait(self, list members, list shortages, attempt)
-    @cython.locals(first=Transaction, old=Shortage)
-    cdef void _queue(self, list members, list former)
+    @cython.locals(first=Transaction, shortage=Shortage, old=Shortage)
+    cdef void _queue(self, list members, dict former)
     @cython.locals(first=Transaction)
     cdef void _defer(self, list members)
     cdef void _go_on(self, Transaction transaction)
@@ -52,7 +52,7 @@ cdef class Desk:
     cdef void _offer_collateral(self, Balance earmarked)
     cdef void _close_requests(self, sides, status, code, message)
 
+@cython.locals(shortage=Shortage)
 cdef void _leave_queues(Transaction transaction)
-@cython.locals(count=int)
 cdef bint _has_many_shortages(Transaction transaction)
 cdef bint _is_still_short(Transaction transaction)

@@ -1,11 +1,12 @@
 """The booking desk. An attempt is one synchronous step, so there are no locks and no half bookings."""
 
 from collections.abc import Iterable
+from itertools import chain
 
 from finality._speedups.queue import Waiting
 from finality.actors import position
 from finality.actors.backlog import Backlog
-from finality.core.books import links
+from finality.core.books import instructions, links
 from finality.core.books.balances import Balance
 from finality.core.books.booking import Booking
 from finality.core.books.instructions import Collection, Instruction, Shortage, Transaction
@@ -43,7 +44,7 @@ class Desk:
                 self._note_obstruction(instruction)
         for transaction in ledger.register.open():
             if transaction.shortage is not None:
-                self._queue(links.settling_with(transaction), [])
+                self._queue(links.settling_with(transaction), {})
 
     def attempt(self, transaction: Transaction, attempt: Attempt) -> None:
         """Settle a transaction with all that is linked to it, or a part of it, or record why not."""
@@ -219,7 +220,7 @@ class Desk:
         ledger, first = self._ledger, members[0]
         for index in range(1, len(members)):
             self._unqueue(members[index])
-        former = [shortage for shortage in first.shortages if shortage.count]
+        former = {old.balance: old for old in instructions.shortages_of(first) if old.count}
         _leave_queues(first)
         if attempt is None:
             ledger.lack(first, shortages)
@@ -231,26 +232,22 @@ class Desk:
         for member in members:
             self._advise(member, reasons.shortages(ledger, member, short))
 
-    def _queue(self, members: Members, former: list[Shortage]) -> None:
+    def _queue(self, members: Members, former: dict[Balance, Shortage]) -> None:
         """Queue a transaction, or a set under its first member, on every balance that it is short of."""
         first, backlog, band = members[0], self._backlog, ordering.band(members)
-        before = {old.balance: old for old in former}
-        shortage = first.shortage
-        while shortage is not None:
+        for shortage in instructions.shortages_of(first):
             remaining = first.amount if shortage.balance.cash else first.quantity
             ordering.rank(
                 shortage, first, band, shortage.need if len(members) > 1 else remaining, backlog.ordering
             )
             shortage.part_need = provision.part_need(self._ledger, first, shortage)
             # Keeping its place keeps it in the passes that have yet to reach it.
-            old = before.get(shortage.balance)
+            old = former.get(shortage.balance)
             shortage.since = backlog.passes_started
             if old is not None and not (old < shortage or shortage < old):
                 shortage.since = old.since
-            position.actor_of(shortage.balance).join(shortage, first.pre_empts)
-            shortage = shortage.next
-        collection = first.collection
-        if collection is not None:
+            position.actor_of(shortage.balance).join(shortage, first.receipt is None and first.pre_empts)
+        if first.delivery.linkage is not None and (collection := first.collection) is not None:
             collection.debtors = None
 
     def _defer(self, members: Members) -> None:
@@ -293,21 +290,18 @@ def _arrival(id: int) -> int:
 
 
 def _leave_queues(transaction: Transaction) -> None:
-    shortage = transaction.shortage
-    while shortage is not None:
-        position.actor_of(shortage.balance).leave(shortage)
-        shortage = shortage.next
+    if transaction.shortage is not None:
+        for shortage in instructions.shortages_of(transaction):
+            position.actor_of(shortage.balance).leave(shortage)
 
 
 def _has_many_shortages(transaction: Transaction) -> bool:
-    shortage, count = transaction.shortage, 0
-    while shortage is not None and count <= _FEW_SHORTAGES:
-        shortage, count = shortage.next, count + 1
-    return count > _FEW_SHORTAGES
+    first = transaction.shortage
+    return first is not None and first.others is not None and 1 + len(first.others) > _FEW_SHORTAGES
 
 
 def _is_still_short(transaction: Transaction) -> bool:
-    shortage = transaction.shortage
-    while shortage is not None and shortage.balance.amount >= shortage.need:
-        shortage = shortage.next
-    return shortage is not None
+    first = transaction.shortage
+    if first is None:
+        return False
+    return any(each.balance.amount < each.need for each in chain([first], first.others or ()))

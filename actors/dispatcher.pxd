@@ -24,6 +24,7 @@ cdef class Dispatcher:
     cpdef bint work(self)
     @cython.locals(recycling=Pass)
     cdef void _take(self, Turn turn)
+    cdef _protect(self, Pass recycling)
     cdef void _move_time(self)
     cdef void _answer(self, outcome)
     cdef void _announce_arrival(self)

@@ -10,6 +10,7 @@ from finality.actors.desk import Desk
 from finality.actors.intake import Intake, Outcome
 from finality.actors.optimiser import Optimiser
 from finality.actors.position import Positions
+from finality.actors.recycling import Pass
 from finality.actors.reporter import Reporter
 from finality.actors.schedule import Schedule
 from finality.actors.timetable import Timetable
@@ -80,12 +81,14 @@ class Dispatcher:
         if recycling is None or turn.shortage is None:
             self._desk.attempt(turn.transaction, turn.attempt)
             return
+        if recycling.protected and recycling.turns > 1:  # With one attempt there is nothing to serialise.
+            self._protect(recycling)
         self._desk.recycle(turn.shortage, turn.attempt)
-        if recycling.protected and recycling.deadline_ns is not None and recycling.has_more():
-            if recycling.coordinator is None:
-                self._coordinators.protect(recycling, recycling.deadline_ns)
-            if self._backlog.clock.now_ns() > recycling.deadline_ns:
-                self._overdue = recycling.coordinator
+        if recycling.protected and recycling.is_overdue():
+            self._overdue = self._protect(recycling)
+
+    def _protect(self, recycling: Pass) -> Coordinator:
+        return recycling.coordinator or self._coordinators.protect(recycling)
 
     def _move_time(self) -> None:
         """Do the next chore on the way to a new time of day. That never moves in the middle of work."""
@@ -94,10 +97,10 @@ class Dispatcher:
             if not next(self._chores, False):
                 self._chores = None
                 self._answer(ledger.seq)
-        elif isinstance(command, Timed) and command.at < ledger.day.now:
+        elif type(command) is Timed and command.at < ledger.day.now:
             message = f"the clock cannot go back from {ledger.day.now} to {command.at}"
             self._answer(ledger.reject(command, "OTHR", message))
-        elif isinstance(command, Timed):
+        elif type(command) is Timed:
             self._chores = self.timetable.advance(command.at)
 
     def _answer(self, outcome: Outcome) -> None:
@@ -107,4 +110,4 @@ class Dispatcher:
     def _announce_arrival(self) -> None:
         done = len(self._outcomes)
         command = self._commands[done] if done < len(self._commands) else None
-        self._backlog.arrival = None if isinstance(command, Timed) else command
+        self._backlog.arrival = None if type(command) is Timed else command

@@ -2,17 +2,19 @@ cimport cython
 from finality.actors.desk cimport Desk
 from finality.core.books.instructions cimport Instruction, Transaction
 from finality.core.books.ledger cimport Ledger
+from finality.core.model.admitted cimport Instructed, Traded
 from finality.core.rules cimport validation
 
-cdef object FIRST_ATTEMPT, Funded, Instructed, Traded
+cdef object FIRST_ATTEMPT, Funded
 
 @cython.final
 cdef class Intake:
     cdef Ledger _ledger
     cdef Desk _desk
     cdef object _reporter, _maintenance
+    @cython.locals(trade=Traded, side=Instructed)
     cdef take(self, command)
-    cdef _earlier(self, command)
+    cdef _earlier(self, command, ref)
     cdef _accept(self, command, refusal)
     cdef Transaction _match(self, Instruction instruction)
     cdef bint _is_routable(self, Transaction transaction)

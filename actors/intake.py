@@ -22,37 +22,43 @@ class Intake:
 
     def take(self, command: admitted.Arrival) -> Outcome:
         ledger = self._ledger
-        if isinstance(command, Traded):
-            return self._earlier(command) or self._accept(command, validation.check_trade(ledger, command))
-        if isinstance(command, Instructed):
-            return self._earlier(command) or self._accept(
-                command, validation.check_instruction(ledger, command)
+        if type(command) is Traded:
+            trade = command
+            return self._earlier(trade, trade.ref) or self._accept(
+                trade, validation.check_trade(ledger, trade)
             )
-        if isinstance(command, Funded):
-            return self._earlier(command) or self._fund(command)
-        if isinstance(command, admitted.Restricted):
-            return self._earlier(command) or self._accept(
-                command, validation.check_restriction(ledger, command)
+        if type(command) is Instructed:
+            side = command
+            return self._earlier(side, side.ref) or self._accept(
+                side, validation.check_instruction(ledger, side)
             )
-        if isinstance(command, admitted.Transferred):
-            return self._earlier(command) or self._accept(command, validation.check_transfer(ledger, command))
-        if isinstance(command, admitted.Requested):
-            return self._earlier(command) or self._maintenance.handle(command)
-        if isinstance(command, admitted.Blocked):
+        if type(command) is Funded:
+            return self._earlier(command, command.ref) or self._fund(command)
+        if type(command) is admitted.Restricted:
+            earlier = self._earlier(command, command.ref)
+            return earlier or self._accept(command, validation.check_restriction(ledger, command))
+        if type(command) is admitted.Transferred:
+            earlier = self._earlier(command, command.ref)
+            return earlier or self._accept(command, validation.check_transfer(ledger, command))
+        if type(command) is admitted.Requested:
+            return self._earlier(command, command.ref) or self._maintenance.handle(command)
+        if type(command) is admitted.Blocked:
             return self._block(command)
-        if isinstance(command, admitted.Limited):
+        if type(command) is admitted.Limited:
             ledger.limit(command)
             return ledger.seq
-        if isinstance(command, admitted.Unreadable):
+        if type(command) is admitted.Unreadable:
             return ledger.reject(command, command.code, command.message)
         return self._reporter.handle(command)
 
-    def _earlier(self, command: admitted.Acceptance | Funded | admitted.Requested) -> Outcome | None:
+    def _earlier(
+        self, command: admitted.Acceptance | Funded | admitted.Requested, ref: str | None
+    ) -> Outcome | None:
         """The same party, reference and content is a retry. Other content under it is a conflict."""
-        ledger, ref = self._ledger, command.ref
+        ledger = self._ledger
         if ref is None or ref not in ledger.register.by_ref:
             return None
-        for account in (command.seller, command.buyer) if isinstance(command, Traded) else (command.account,):
+        for account in (command.seller, command.buyer) if type(command) is Traded else (command.account,):
             earlier = ledger.register.of_party(ref, account)
             if earlier is None:
                 continue

@@ -26,6 +26,7 @@ class Option(NamedTuple):
 
 
 class Interleaving(Schedule):
+    interleaves = True
     name = ""
     reach: int | None = None  # How far into each line of sent attempts it looks.
     position = 0  # Choices so far, among two options or more.
@@ -47,7 +48,7 @@ class Interleaving(Schedule):
 
     def _options(self, backlog: Backlog) -> list[Option]:
         for recycling in reversed(backlog.passes):  # All run side by side, from the moment of their credit.
-            if recycling.deadline_ns is not None:
+            if recycling.started:
                 break
             recycling.start()
         options = []

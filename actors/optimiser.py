@@ -100,9 +100,9 @@ def _has_other_hope(transaction: Transaction) -> bool:
 def _are_nettable(members: Members) -> bool:
     """A conditional delivery first blocks its resources, and a lone restriction takes what it finds."""
     for member in members:
-        if _is_pre_empted(member.source) or _is_pre_empted(member.payer) or member.yet_to_block:
+        if _is_pre_empted(member.source) or _is_pre_empted(member.payer) or provision.is_yet_to_block(member):
             return False
-        if member.flexible and member.collection is None:
+        if member.receipt is None and member.flexible and member.collection is None:
             return False
     return True
 

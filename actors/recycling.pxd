@@ -12,9 +12,10 @@ cdef class Pass:
     cdef readonly Balance balance
     cdef readonly long long id
     cdef readonly object deadline_ns
+    cdef readonly bint started
     cdef public object coordinator
     cdef bint serialised, protected, over
-    cdef Py_ssize_t rank, _selected
+    cdef Py_ssize_t rank, turns, _selected
     cdef long long _number
     cdef Backlog _backlog
     cdef WaitQueue _queue
@@ -23,7 +24,7 @@ cdef class Pass:
     cdef void select(self)
     cpdef start(self)
     cpdef end(self)
-    cdef bint has_more(self)
+    cdef bint is_overdue(self)
     @cython.locals(found=Shortage)
     cdef Shortage _next(self, Shortage after, available)
     cpdef list sent(self, most)

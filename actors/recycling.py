@@ -26,9 +26,11 @@ class Pass:
         policy = ledger.static.settings.policy
         self.serialised = policy != "parallel"
         self.protected = policy == "t2s"  # A timeout can end its serialisation.
-        self.deadline_ns: int | None = None
+        self.started = False
+        self.deadline_ns = 0
         self.coordinator: Coordinator | None = None
-        self.rank = 0  # Attempts so far.
+        self.rank = 0  # Attempts so far, with the hopeless ones.
+        self.turns = 0  # Those that were really made.
         self.over = False
         self._cursor: Shortage | None = None
         self._ahead: set[int] | None = None  # Past the cursor, but attempted already.
@@ -44,7 +46,8 @@ class Pass:
     def start(self) -> None:
         """Set the protection timeout running, unless it is."""
         backlog = self._backlog
-        if self.deadline_ns is None:
+        if not self.started:
+            self.started = True
             allowed = backlog.timeout_base_ns + self._selected * backlog.timeout_per_transaction_ns
             self.deadline_ns = backlog.clock.now_ns() + allowed
 
@@ -59,8 +62,8 @@ class Pass:
             self.coordinator.stand_down()
             self.coordinator = None
 
-    def has_more(self) -> bool:
-        return self._next(self._cursor, None) is not None
+    def is_overdue(self) -> bool:
+        return self._backlog.clock.now_ns() > self.deadline_ns and self._next(self._cursor, None) is not None
 
     def _next(self, after: Shortage | None, available: int | None) -> Shortage | None:
         """Return the next still to be attempted, or the next of those that `available` might satisfy."""
@@ -104,6 +107,7 @@ class Pass:
         else:
             self._ahead = self._ahead or set()
             self._ahead.add(shortage.sequence)
+        self.turns += 1
         self._count_attempts(1)
         attempt = Attempt("credit", self.id, self._group(shortage), self.rank, self.serialised)
         turn = Turn(shortage.transaction, attempt)

@@ -10,6 +10,8 @@ from finality.actors.backlog import Backlog, Turn
 class Schedule:
     """Take things as they were sent, and finish the work that each command causes before the next."""
 
+    interleaves = False  # Whether a command can come in while there is other work.
+
     def next_turn(self, backlog: Backlog) -> Turn | None:
         """Return the attempt that goes next. None lets the next command in, or says that nothing is left."""
         while backlog.passes:

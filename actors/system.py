@@ -25,7 +25,7 @@ from finality.journal.recovery import recall, recover
 from finality.journal.writer import Writer
 
 SNAPSHOT_EVERY = 100_000  # Events, at the least.
-_BUFFERED_MAX = 65_536  # Events that a long cascade may keep from SQLite.
+_STRIDE = 128  # Commands.
 
 
 class System:
@@ -41,7 +41,7 @@ class System:
     ) -> None:
         """Recover what the journal holds. A new one starts at `start`, and then needs `begin`."""
         self.journal, self.fresh = journal, not journal.seq
-        self.positions = Positions()
+        self.positions, self._schedule = Positions(), schedule or Schedule()
         if self.fresh:
             self.ledger = _open(
                 journal, StaticData(market or Market()), start, ordering, self.positions.books
@@ -56,7 +56,7 @@ class System:
                 self.ledger.redefine(Redefined(static.market))
         self.reporter = Reporter(self.ledger, self.positions, journal)
         backlog = Backlog(self.ledger, clock, ordering)
-        self.dispatcher = Dispatcher(backlog, self.positions, self.reporter, schedule or Schedule(), nursery)
+        self.dispatcher = Dispatcher(backlog, self.positions, self.reporter, self._schedule, nursery)
 
     async def begin(self, opening: Sequence[Funded]) -> None:
         await self.settle(opening)
@@ -64,27 +64,34 @@ class System:
 
     async def settle(self, commands: Sequence[Admitted]) -> list[Outcome]:
         """Take in commands that arrive together, and return their outcomes once the engine is idle."""
+        outcomes: list[Outcome] = []
+        # If nothing can overtake, a few at a time come to the same, and stay in the processor's cache.
+        stride = max(len(commands), 1) if self._schedule.interleaves else _STRIDE
+        for first in range(0, len(commands), stride):
+            outcomes += await self._settle(commands[first : first + stride])
+        return outcomes
+
+    async def _settle(self, commands: Sequence[Admitted]) -> list[Outcome]:
         self.recall(archive.refs_in(commands, own=True))
         outcomes = self.dispatcher.receive(commands)
         while self.dispatcher.work():
+            self.journal.chain()
             await self.dispatcher.checkpoint()
-            if len(self.journal.pending) > _BUFFERED_MAX:
-                self.journal.write()
+        self.journal.archive(archive.sweep(self.ledger))
+        if len(self.journal.pending) >= _STRIDE:
+            self.journal.chain()
         return outcomes
 
     def recall(self, refs: list[str]) -> None:
         """Make sure that the ledger has all that bears these references."""
         recall(self.journal, self.ledger, refs)
 
-    def tidy(self) -> None:
-        """Before a commit, archive what has ended and take a snapshot, if either is due."""
+    def take_snapshot_if_due(self) -> None:
         ledger = self.ledger
         # A snapshot costs as much as what is open, so that much has to happen between two.
-        size = 10 * (ledger.register.open_count + len(ledger.matching.unmatched) + ledger.books.count)
+        size = 20 * (ledger.register.open_count + len(ledger.matching.unmatched) + ledger.books.count)
         if ledger.seq - self._snapshot_seq >= SNAPSHOT_EVERY + size:
             self.take_snapshot()
-        elif archive.is_sweep_due(ledger):
-            self.sweep()
 
     def sweep(self) -> None:
         """Move what has ended from memory to the archive."""

@@ -2,7 +2,8 @@ cimport cython
 from finality.actors.backlog cimport Backlog
 from finality.actors.desk cimport Desk
 from finality.actors.optimiser cimport Optimiser
-from finality.core.books.instructions cimport Transaction
+from finality.core.books cimport instructions
+from finality.core.books.instructions cimport Shortage, Transaction
 from finality.core.books.ledger cimport Ledger
 from finality.core.rules cimport partials
 
@@ -14,6 +15,7 @@ cdef class Timetable:
     cdef Optimiser _optimiser
     cdef object _reporter
     cdef dict _before, _after
+    @cython.locals(shortage=Shortage)
     cdef bint _could_split(self, Transaction transaction)
     cdef void _send(self, list transactions, trigger)
     cdef bint _miss_cut_off(self, Transaction transaction)

@@ -9,6 +9,7 @@ from finality.actors.desk import RETRY, Desk
 from finality.actors.maintenance import Maintenance
 from finality.actors.optimiser import Optimiser
 from finality.actors.reporter import Reporter
+from finality.core.books import instructions
 from finality.core.books.instructions import Transaction
 from finality.core.model.admitted import Funded, Timed
 from finality.core.model.calendar import Milestone
@@ -92,15 +93,13 @@ class Timetable:
 
     def _open_window(self) -> None:
         self._send(
-            [each for each in self._ledger.register.open() if self._could_split(each)], "window-opening"
+            [each for each in self._ledger.register.waiting() if self._could_split(each)], "window-opening"
         )
 
     def _could_split(self, transaction: Transaction) -> bool:
-        shortage = transaction.shortage
-        while shortage is not None:
+        for shortage in instructions.shortages_of(transaction):
             if shortage.part_need <= shortage.balance.amount and not transaction.pre_empts:
                 return True
-            shortage = shortage.next
         source = transaction.source
         if source is None or not _is_newly_short(transaction):
             return False

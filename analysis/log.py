@@ -236,7 +236,7 @@ class Log:
         yield {"event": "matched", **self._named(event.delivery), "counterparty_ref": receipt.ref}
 
     def _on_rejected(self, event: events.Rejected) -> Iterator[Entry]:
-        yield {"event": "rejected", **result.rejection(self._ledger, event).as_dict()}
+        yield {"event": "rejected", **result.rejection(event.command, event).as_dict()}
 
     def _on_held(self, event: events.Held) -> Iterator[Entry]:
         released = self._sizes(self._ledger.register[event.instruction], event.released, 0)["quantity"]

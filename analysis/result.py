@@ -9,7 +9,7 @@ import msgspec
 from finality.core.books.balances import CREDIT
 from finality.core.books.instructions import Instruction, assets_of
 from finality.core.books.ledger import Ledger
-from finality.core.model.admitted import Requested, Traded
+from finality.core.model.admitted import Admitted, Requested, Traded
 from finality.core.model.events import Booked, Decided, Place, Rejected, Reported
 from finality.core.model.lifecycle import Status
 from finality.journal.reader import Reader
@@ -127,14 +127,10 @@ def sizes(ledger: Ledger, instruction: Instruction, quantity: int, amount: int) 
     )
 
 
-def rejection(ledger: Ledger, event: Rejected | Decided) -> Rejection:
+def rejection(command: Admitted, event: Rejected | Decided) -> Rejection:
     """A refused request goes by the reference of the instruction that it was about."""
-    if isinstance(event, Decided):
-        return Rejection(ledger.register[event.instruction].ref, event.code or "OTHR", event.message or "")
-    ref = (
-        event.command.target if isinstance(event.command, Requested) else getattr(event.command, "ref", None)
-    )
-    return Rejection(ref, event.code, event.message)
+    ref = command.target if isinstance(command, Requested) else getattr(command, "ref", None)
+    return Rejection(ref, event.code or "OTHR", event.message or "")
 
 
 def outcome(reader: Reader) -> Outcome:
@@ -147,8 +143,10 @@ def outcome(reader: Reader) -> Outcome:
                 result.bookings.append(
                     Booking(delivery.ref, *sizes(ledger, delivery, part.quantity, part.amount))
                 )
-        elif type(event) is Rejected or (type(event) is Decided and event.status == "denied"):
-            result.rejected.append(rejection(ledger, event))
+        elif type(event) is Rejected:
+            result.rejected.append(rejection(event.command, event))
+        elif type(event) is Decided and event.status == "denied":
+            result.rejected.append(rejection(ledger.register.requests[event.request].command, event))
         elif type(event) is Reported:
             result.reports.append({**msgspec.structs.asdict(event), "activity": bool(event.items)})
     for instruction in ledger.register.instructions:

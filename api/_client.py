@@ -183,8 +183,9 @@ class Client:
             if start > system.ledger.seq:
                 self._waiters.await_events(system, more)
                 return []
-            with system.journal.view() as reader:
-                return list(islice(reader.events(max(start, 1)), RUN))
+            if start > system.journal.head()[0]:
+                system.journal.write()
+            return list(islice(system.journal.events(max(start, 1)), RUN))
 
         return work
 

@@ -17,7 +17,7 @@ from finality.core.model.errors import EngineStopped, InputError
 from finality.core.model.values import central_european
 
 COMMIT_SIZE = 8192  # Commands that may share one synced commit.
-OVERLAP_FROM = 512  # Events. Fewer are not worth a second thread, unless more work is waiting.
+OVERLAP_FROM = 1 << 16  # Bytes. A smaller commit is not worth a second thread, unless more work is waiting.
 _IDLE_SECONDS_MAX = 600
 Answer = TypeVar("Answer")
 Work = Callable[[System], Awaitable[Answer]]
@@ -133,7 +133,7 @@ class Host:
         async with trio.open_nursery() as coordinators:
             system = await self._open_system(self._clock, coordinators)
             try:
-                system.tidy()
+                system.take_snapshot_if_due()
                 system.journal.commit()
                 resolve(self.opened, system)
                 await self._serve(system)
@@ -152,10 +152,10 @@ class Host:
                 await self._do(job, system)
             for callback in self.before_commit:
                 callback(system)
-            system.tidy()
+            system.take_snapshot_if_due()
             journal, acknowledge = system.journal, partial(self._acknowledge, self._answers)
             self._answers = []
-            if self._queued or len(journal.pending) >= OVERLAP_FROM:
+            if self._queued or journal.batch_size >= OVERLAP_FROM:
                 journal.start_commit(acknowledge)
             else:
                 journal.commit()

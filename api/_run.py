@@ -266,9 +266,9 @@ async def _feed(
         outcomes = await system.settle(commands)
         if system.ledger.tally.rejected > before and len(refused) < SAMPLE_SIZE:
             refused += [
-                result.rejection(system.ledger, each)
-                for each in outcomes
-                if isinstance(each, Rejected | Decided)
+                result.rejection(command, outcome)
+                for command, outcome in zip(commands, outcomes, strict=True)
+                if isinstance(outcome, Rejected | Decided)
             ]
     system.journal.keep_note("progress", (reached, chooser.position if chooser else 0))
     system.journal.keep_note("last", system.ledger.seq)  # So that an audit sees a lost tail.

@@ -16,18 +16,19 @@ class Waiters:
         self._host = host
         self._ledger: Ledger | None = None  # Observed only while somebody waits.
         self._awaited: dict[Instruction, list[Future[Any]]] = {}
-        self._ended: list[Instruction] = []
         self._listeners: list[tuple[int, Future[Any]]] = []
         host.before_commit.append(self._publish)
         host.ended.add_done_callback(self._abandon)
 
     def await_end(self, system: System, instruction: Instruction, future: Future[Any]) -> None:
+        if instruction.finished:
+            self._host.answer(future, state_of(system.ledger, instruction))
+            return
         if self._ledger is None:
             self._ledger = system.ledger
             self._ledger.observers.append(self._notice)
         others = [other for other in self._awaited.get(instruction, ()) if not other.done()]
         self._awaited[instruction] = [*others, future]
-        self._ended.append(instruction)
 
     def await_events(self, system: System, future: Future[Any]) -> None:
         self._listeners.append((system.ledger.seq, future))
@@ -35,16 +36,17 @@ class Waiters:
     def _notice(self, seq: int, event: object) -> None:
         if self._ledger and type(event) is Booked:
             for part in event.parts:
-                self._ended += self._ledger.transaction(part.transaction).sides
+                self._tell(self._ledger, self._ledger.transaction(part.transaction).sides)
         elif self._ledger and type(event) is Cancelled:
-            self._ended += self._ledger.register[event.instruction].sides
+            self._tell(self._ledger, self._ledger.register[event.instruction].sides)
+
+    def _tell(self, ledger: Ledger, sides: tuple[Instruction, ...]) -> None:
+        for side in sides:
+            if side in self._awaited and side.finished:
+                for future in self._awaited.pop(side):
+                    self._host.answer(future, state_of(ledger, side))
 
     def _publish(self, system: System) -> None:
-        for instruction in self._ended:
-            if instruction in self._awaited and instruction.finished:
-                for future in self._awaited.pop(instruction):
-                    self._host.answer(future, state_of(system.ledger, instruction))
-        self._ended.clear()
         if self._ledger and not self._awaited:
             self._ledger.observers.remove(self._notice)
             self._ledger = None

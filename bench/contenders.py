@@ -1,8 +1,10 @@
 """One measurement in a process of its own: `contenders.py NAME WORK_FOLDER ARGUMENT`. It prints JSON.
 
-`balances` is a digest of the final balances, which the rivals in a row must agree on.
+`balances` is a digest of the final balances, and `hash` the journal's. The rivals in a row must agree on
+them. Release 0.1.0 runs this file too.
 """
 
+import csv
 import hashlib
 import json
 import os
@@ -13,7 +15,7 @@ import statistics
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from sqlite_loop import COMMIT_SIZE, cents_of, rows
@@ -35,14 +37,13 @@ def note_balances(balances) -> None:
 
 
 def note_journal(work: Path) -> None:
-    from finality.core.books.balances import Books
-    from finality.journal.reader import Reader
-    from finality.journal.replay import recover
+    from finality import BlockingEngine
 
-    with Reader.open(work) as reader:
-        ledger = recover(reader, Books())[0]
-    note_balances((balance.account, balance.asset, balance.amount) for balance in ledger.books)
-    figures["journal_bytes"] = (work / "journal.db").stat().st_size
+    with closing(sqlite3.connect(work / "journal.db")) as journal:
+        [(figures["hash"],)] = journal.execute("SELECT hex(hash) FROM events ORDER BY first DESC LIMIT 1")
+    with BlockingEngine(work, clock="simulated") as engine:
+        books = engine._host.opened.result().ledger.books
+    note_balances((balance.account, balance.asset, balance.amount) for balance in books)
 
 
 def peak_bytes(who: int = resource.RUSAGE_SELF) -> int:
@@ -60,6 +61,10 @@ def command_line(work: Path, market: str, *more: str) -> None:
     note_journal(work)
 
 
+def command_line_without_netting(work: Path, market: str) -> None:
+    command_line(work, market, "--set", "netting=false")
+
+
 def command_line_in_window(work: Path, market: str) -> None:
     command_line(work, market, "--until", "2026-03-02 08:00", "--set", "netting=false")
 
@@ -71,16 +76,6 @@ def sqlite(work: Path, market: str, *more: str) -> None:
 
 def sqlite_with_retry(work: Path, market: str) -> None:
     sqlite(work, market, "retry")
-
-
-def floor(work: Path, market: str) -> None:
-    """Read the CSV, and sync as many bytes as the journal has, which is about 225 a trade."""
-    with timed(), (work / "bytes").open("wb") as file:
-        for number, _ in enumerate(rows(Path(market), "trades"), 1):
-            if not number % COMMIT_SIZE:
-                file.write(bytes(225 * COMMIT_SIZE))
-                file.flush()
-                os.fsync(file.fileno())
 
 
 def opening(market: Path) -> dict[tuple[str, str], int]:
@@ -95,30 +90,14 @@ def legs(market: Path) -> list[tuple]:
     ]
 
 
-def bare_loop(work: Path, market: str) -> None:
-    """Check and post four legs on balances that are already at hand."""
-    from finality._speedups.booking import Balance, Postings
-
-    balances = {key: Balance(*key, False, "AWAS") for key in opening(Path(market))}
-    for key, size in opening(Path(market)).items():
-        balances[key].receive(size)
-    trades = [(tuple(balances[key] for key in trade[:4]), *trade[4:]) for trade in legs(Path(market))]
-    with timed():
-        for ends, quantity, amount in trades:
-            Postings().settle(ends, quantity, amount).post()
-    note_balances((*key, balance.amount) for key, balance in balances.items())
-
-
 def batch_api(work: Path, market: str) -> None:
     from finality import BlockingEngine, Deposit, Trade
 
     folder = Path(market)
     deposits = [Deposit(account=a, isin=isin, quantity=size) for a, isin, size in rows(folder, "positions")]
     deposits += [Deposit(account=account, amount=amount) for account, _, amount in rows(folder, "cash")]
-    trades = [
-        Trade(ref=ref, seller=seller, buyer=buyer, isin=isin, quantity=quantity, amount=amount, isd=isd)
-        for ref, seller, buyer, isin, quantity, amount, isd in rows(folder, "trades")
-    ]
+    with (folder / "trades.csv").open(newline="") as file:
+        trades = [Trade(**row | {"priority": int(row.get("priority", 4))}) for row in csv.DictReader(file)]
     with BlockingEngine(work, start=START) as engine:
         engine.submit_batch(deposits)
         with timed():
@@ -343,7 +322,8 @@ def concurrent_callers(work: Path, count: str) -> None:
             for caller in range(200):
                 callers.start_soon(call, engine, range(caller, int(count), 200))
 
-    trio.run(main)
+    with timed():
+        trio.run(main)
     figures.update(
         median_ms=1000 * statistics.median(times), p99_ms=1000 * statistics.quantiles(times, n=100)[98]
     )
@@ -388,6 +368,18 @@ def long_history(work: Path, count: str) -> None:
     began = time.perf_counter()
     with BlockingEngine(work, start=START):
         figures["restart_s"] = time.perf_counter() - began
+    with closing(sqlite3.connect(work / "journal.db", isolation_level=None)) as journal:
+        journal.execute("DELETE FROM snapshot")
+    figures.update(json.loads(subprocess.check_output([sys.executable, __file__, "reopening", work, ""])))
+
+
+def reopening(work: Path, _: str) -> None:
+    from finality import BlockingEngine
+
+    began = time.perf_counter()
+    with BlockingEngine(work, start=START):
+        figures["without_snapshot_s"] = time.perf_counter() - began
+    figures["without_snapshot_mb"] = peak_bytes() / 10**6
 
 
 def night(work: Path, market: str) -> None:

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from stdnum import isin as isin_standard
 
+import finality
+
 ISD = "2026-03-02"
 ACCOUNTS = [f"A{number:03}" for number in range(200)]
 ISINS = [(stem := f"XS00BENCH{number:02}") + isin_standard.calc_check_digit(stem) for number in range(100)]
@@ -48,6 +50,22 @@ def balances(folder: Path, quantity) -> None:
 def funded(folder: Path, count: int) -> Path:
     balances(folder, lambda: 10**8)
     write(folder, "trades", TRADE, trades(count))
+    return folder
+
+
+def varied(folder: Path, count: int) -> Path:
+    """Funded, but every trade has a common reference of its own, and its own priority and trade date."""
+    draw = random.Random(3)
+    balances(folder, lambda: 10**8)
+    rows = (
+        (*row, f"C{row[0]}", draw.randint(2, 4), f"2026-02-{draw.randint(23, 27)}") for row in trades(count)
+    )
+    write(folder, "trades", (*TRADE, "common_ref", "priority", "trade_date"), rows)
+    return folder
+
+
+def generated(folder: Path, count: int) -> Path:
+    finality.generate(folder, trades=count, seed=1)
     return folder
 
 

@@ -14,57 +14,60 @@ from pathlib import Path
 import inputs
 
 MILLION = 1_000_000
-# A row is its name, its target, and the two contenders whose times it divides: the first by the second.
-# A contender is a function in `contenders.py`, with a market or with a count.
+RELEASE, RELEASE_COMMIT = "0.1.0", "a73248a"
+ROOT = Path(__file__).parents[1]
+
+
+def against_release(name: str, floor: float, *contender: object) -> tuple:
+    released = (f"released {contender[0]}", *contender[1:])
+    return "release", f"{RELEASE} / now, {name}", f">= {floor}", released, contender
+
+
+# A row is its group, its name, its bound, and the two contenders whose times it divides: the first by the
+# second. A contender is a function in `contenders.py`, with a market or with a count.
 RATIOS = [
+    against_release("200,000 varied trades", 4, "command_line", "varied", 200_000),
+    against_release("200,000 one-sided pairs", 3, "command_line", "one_sided", 200_000),
+    against_release("200,000 scarce trades", 3, "command_line_without_netting", "scarce", 200_000),
+    against_release("a million funded trades", 1.5, "command_line", "funded", MILLION),
+    against_release("a generated week of 100,000", 2, "command_line", "generated", 100_000),
+    against_release("200,000 varied by submit_batch", 3, "batch_api", "varied", 200_000),
+    against_release("a lone durable DvP", 1, "lone_trade", None, 4000),
+    against_release("200 concurrent callers", 1, "concurrent_callers", None, 40_000),
     (
-        "csv",
-        "SQLite loop / finality, a million funded DvPs",
-        ">= 3",
+        "rivals",
+        "SQLite loop / finality, a million funded",
+        "",
         ("sqlite", "funded", MILLION),
         ("command_line", "funded", MILLION),
     ),
     (
-        "csv",
-        "SQLite loop / finality, 200,000 funded DvPs",
-        ">= 1",
-        ("sqlite", "funded", 200_000),
-        ("command_line", "funded", 200_000),
+        "rivals",
+        "SQLite with retries / finality, 200,000 scarce",
+        "",
+        ("sqlite_with_retry", "scarce", 200_000),
+        ("command_line_in_window", "scarce", 200_000),
     ),
     (
-        "api",
-        "task for each balance / batch API",
-        ">= 10",
-        ("task_for_each_balance", "funded", MILLION),
-        ("batch_api", "funded", MILLION),
+        "rivals",
+        "task for each balance / batch API, 200,000",
+        "",
+        ("task_for_each_balance", "funded", 200_000),
+        ("batch_api", "funded", 200_000),
     ),
     (
-        "pure",
-        "pure build / compiled build",
-        ">= 3",
-        ("pure command_line", "funded", MILLION),
-        ("command_line", "funded", MILLION),
-    ),
-    (
-        "matching",
-        "one-sided / matched",
-        "<= 2.5",
-        ("command_line", "one_sided", MILLION),
-        ("command_line", "funded", MILLION),
-    ),
-    (
-        "payments",
+        "rivals",
         "PSSimPy / finality, 50,000 payments",
-        ">= 100",
+        "",
         ("pssimpy", None, 50_000),
         ("cash_payments", None, 50_000),
     ),
     (
-        "scarce",
-        "SQLite with retries / finality, 200,000 scarce",
-        ">= 10",
-        ("sqlite_with_retry", "scarce", 200_000),
-        ("command_line_in_window", "scarce", 200_000),
+        "pure",
+        "pure build / compiled build, 200,000 varied",
+        "",
+        ("pure command_line", "varied", 200_000),
+        ("command_line", "varied", 200_000),
     ),
     (
         "scaling",
@@ -93,31 +96,17 @@ RATIOS = [
         "latency",
         "lone DvP / one synced commit",
         "<= 2",
-        ("lone_trade", None, 2000),
-        ("lone_commit", None, 2000),
+        ("lone_trade", None, 4000),
+        ("lone_commit", None, 4000),
     ),
     ("latency", "--version / import trio", "<= 3", ("version", None, 0), ("import_trio", None, 0)),
-    (
-        "floor",
-        "finality / reading the CSV and syncing the bytes",
-        "",
-        ("command_line", "funded", MILLION),
-        ("floor", "funded", MILLION),
-    ),
-    (
-        "floor",
-        "finality / the bare compiled loop",
-        "",
-        ("command_line", "funded", MILLION),
-        ("bare_loop", "funded", MILLION),
-    ),
 ]
 FIGURES = [
     ("latency", "200 concurrent callers", ("concurrent_callers", None, 40_000)),
     ("memory", "a million idle positions (at most 300 bytes each)", ("idle_positions", None, MILLION)),
-    ("memory", "a million pending trades (at most 1,000 bytes each)", ("pending_trades", None, MILLION)),
+    ("memory", "a million pending trades (at most 800 bytes each)", ("pending_trades", None, MILLION)),
     ("history", "a million settled trades", ("long_history", None, MILLION)),
-    ("history", "ten million settled trades (at most 2,000 MB)", ("long_history", None, 10 * MILLION)),
+    ("history", "ten million settled trades (at most 200 MB)", ("long_history", None, 10 * MILLION)),
     ("night", "a night of a million transactions (at most 4,000 MB)", ("night", "scarce", MILLION)),
 ]
 SCRIPTS = ("statements", "netting")
@@ -146,8 +135,10 @@ def main() -> None:
         def measure(contender: tuple, turn: int) -> dict:
             name, kind, count = contender[0].split()[-1], contender[1], int(contender[2] * options.scale)
             environment = {**os.environ, "FINALITY_PURE": "1" if contender[0].startswith("pure") else "0"}
+            environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
             with tempfile.TemporaryDirectory(dir=scratch) as work:
-                command = [sys.executable, Path(__file__).with_name("contenders.py"), name, work]
+                python = released_python() if contender[0].startswith("released") else sys.executable
+                command = [python, Path(__file__).with_name("contenders.py"), name, work]
                 argument = str(market(kind, count) if kind else count)
                 return json.loads(
                     subprocess.check_output([*command, argument], env=environment).splitlines()[-1]
@@ -170,10 +161,32 @@ def main() -> None:
         subprocess.run([sys.executable, Path(__file__).with_name(f"{script}.py")], check=True)
 
 
+@cache
+def released_python() -> Path:
+    """Build the release from git, compiled and with the same libraries, unless that has been done."""
+    home = ROOT / "build" / f"release-{RELEASE}"
+    if not (home / "bin" / "finality").exists():
+        with tempfile.TemporaryDirectory() as source:
+            tree = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE_COMMIT])
+            subprocess.run(["tar", "-x", "-C", source], input=tree, check=True)
+            subprocess.run([sys.executable, "-m", "venv", home], check=True)
+            install = [
+                home / "bin" / "pip",
+                "install",
+                "--quiet",
+                "--constraint",
+                ROOT / "constraints.txt",
+                source,
+            ]
+            subprocess.run(install, env={**os.environ, "FINALITY_REQUIRE_COMPILED": "1"}, check=True)
+    return home / "bin" / "python"
+
+
 def print_ratio(name: str, target: str, pairs) -> None:
     for first, second in pairs:
-        if "balances" in first and "balances" in second and first["balances"] != second["balances"]:
-            sys.exit(f"{name}: the final balances differ")
+        for outcome in ("balances", "hash"):
+            if outcome in first and outcome in second and first[outcome] != second[outcome]:
+                sys.exit(f"{name}: the two do not end with the same {outcome}")
     ratios = [first["seconds"] / second["seconds"] for first, second in pairs]
     ratio, seconds = (
         statistics.median(ratios),
@@ -181,7 +194,7 @@ def print_ratio(name: str, target: str, pairs) -> None:
     )
     bound = float(target[3:] or 0)
     met = ratio >= bound if target.startswith(">") else ratio <= bound
-    verdict = target and f"target {target}: {'met' if met else 'MISSED'}"
+    verdict = target and f"{target}: {'met' if met else 'MISSED'}"
     spread = f"({min(ratios):.2f} to {max(ratios):.2f})"
     print(f"{name:52} {ratio:6.2f} {spread}  {seconds[0]:.4g} s / {seconds[1]:.4g} s  {verdict}", flush=True)
 

@@ -32,7 +32,7 @@ def main() -> None:
         print(f"finality {__version__} ({BUILD})")
         return
     # A run makes millions of small objects and hardly a cycle, and this process is our own.
-    gc.set_threshold(200_000, 20, 100)
+    gc.set_threshold(2_000_000, 20, 100)
     try:
         _dispatch(sys.argv[1:])
     except InvariantBroken:

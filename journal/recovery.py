@@ -28,9 +28,9 @@ def recover(journal: Writer, books: Books) -> tuple[Ledger, int]:
         recall(journal, ledger, archive.refs_in(events, own=False))
         for event in events:
             replay.apply(ledger, event)
-        if archive.is_sweep_due(ledger):
-            ledger.links.touched.clear()
-            journal.archive(journal.unarchived(archive.retire(ledger)))
+        ledger.links.touched.clear()
+        if rows := archive.sweep(ledger):
+            journal.archive(journal.unarchived(rows))
     return ledger, taken_at
 
 

@@ -6,6 +6,7 @@ import sqlite3
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
+from operator import attrgetter
 from pathlib import Path
 
 import msgspec
@@ -14,33 +15,12 @@ from finality.core.books.archive import Archived, Ending
 from finality.core.model.admitted import Event
 from finality.core.model.errors import JournalError
 from finality.journal import layout
+from finality.journal.batch import PREPARE, Batch, as_json
 from finality.journal.reader import Reader, locate
 
 _ENDING: msgspec.json.Decoder[Ending] = msgspec.json.Decoder(Ending)
-_ARCHIVED_MAX = 65_536  # Rows that a recovery may keep from SQLite.
-
-# A whole batch is one statement, which SQLite runs, commits and syncs without once needing the GIL.
-# Compiled code holds on to that, so a thread that had to ask for it between statements would starve.
-_STORE = "INSERT INTO batch VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
-_BATCH = (
-    "CREATE TEMP VIEW batch (rows, bytes, archived, notes, name, seq, version, hash, body) "
-    "AS SELECT 0, 0, 0, 0, 0, 0, 0, 0, 0",
-    """CREATE TEMP TRIGGER store INSTEAD OF INSERT ON batch BEGIN
-        INSERT INTO events SELECT
-            json_extract(value, '$[0]'), json_extract(value, '$[1]'),
-            substr(NEW.bytes, json_extract(value, '$[2]'), 32),
-            substr(NEW.bytes, json_extract(value, '$[2]') + 32, json_extract(value, '$[3]'))
-        FROM json_each(NEW.rows);
-        REPLACE INTO archive SELECT
-            json_extract(value, '$[0]'), json_extract(value, '$[1]'),
-            CAST(json_extract(value, '$[2]') AS BLOB)
-        FROM json_each(NEW.archived);
-        REPLACE INTO notes SELECT key, CAST(value AS BLOB) FROM json_each(NEW.notes);
-        REPLACE INTO snapshot SELECT NEW.name, NEW.seq, NEW.version, NEW.hash, NEW.body
-        WHERE NEW.name NOTNULL;
-    END""",
-)
-_Snapshot = tuple[str, int, int, bytes, bytes]
+_BATCH_BYTES_MAX = 1 << 24  # What a long cascade, or a recovery, may keep from SQLite.
+_REF = attrgetter("ref")
 
 
 class Writer(Reader):
@@ -52,12 +32,10 @@ class Writer(Reader):
     def __init__(self, path: str | os.PathLike[str] | None) -> None:
         self.file = None if path is None else locate(path)
         self.pending: list[Event] = []
-        self._archived: list[Archived] = []
-        self._notes: dict[str, str] = {}
-        self._snapshot: _Snapshot | None = None
-        self._writing = False
+        self._batch = Batch()  # For the next commit.
+        self._batch_in_sync = Batch()
         self._syncing: threading.Thread | None = None
-        self._archived_in_sync: list[Archived] = []
+        self._writing = False
         self._fault: BaseException | None = None
         name = str(self.file or "the journal in memory")
         with layout.translated(name, "opened"), ExitStack() as stack:
@@ -68,7 +46,7 @@ class Writer(Reader):
             self._beside: sqlite3.Connection | None = None  # For reading while the other one syncs.
             super().__init__(self._writer, name)
             self._check_format()
-            self.seq, link = self.head()  # Of the last event that has been handed to SQLite.
+            self.seq, link = self.head()  # Of the last event in the chain.
             self._chain = hashlib.sha256(bytes.fromhex(link))
             if self.seq % layout.RUN:
                 *_, (_, _, self._chain) = self.rows(self.seq)
@@ -79,35 +57,59 @@ class Writer(Reader):
     def _connect(self) -> sqlite3.Connection:
         return sqlite3.connect(self.file or ":memory:", isolation_level=None, check_same_thread=False)
 
+    def chain(self) -> None:
+        """Encode the pending events and link them into the hash chain."""
+        done = 0
+        while done < len(self.pending):
+            events = self.pending[done : done + layout.RUN - self.seq % layout.RUN]
+            lines = layout.ENCODER.encode_lines(events)
+            self._chain.update(lines)
+            link = self._chain.digest()
+            self._batch.add_events(self.seq + 1, len(events), link, lines)
+            self.seq += len(events)
+            done += len(events)
+            if not self.seq % layout.RUN:
+                self._chain = hashlib.sha256(link)
+        self.pending.clear()
+        if self._batch.size > _BATCH_BYTES_MAX:
+            self._store_here(commit=False)
+
+    @property
+    def batch_size(self) -> int:
+        """Return about how many bytes the next commit has."""
+        return self._batch.size
+
     def keep_note(self, name: str, value: object) -> None:
-        self._notes[name] = layout.ENCODER.encode(value).decode()
+        self._batch.notes[name] = as_json(value)
 
     def keep_snapshot(self, name: str, version: int, state: object) -> None:
         body = layout.ENCODER.encode(state)
-        self._snapshot = name, self.seq + len(self.pending), version, hashlib.sha256(body).digest(), body
+        self._batch.snapshot = (
+            name,
+            self.seq + len(self.pending),
+            version,
+            hashlib.sha256(body).digest(),
+            body,
+        )
 
     def archive(self, rows: list[Archived]) -> None:
-        if rows:
-            self._archived += rows
-            self._greatest_ref = max(self._greatest_ref, max([row.ref for row in rows]))
-        if len(self._archived) > max(_ARCHIVED_MAX, len(rows)):
-            self.write()
+        if refs := list(map(_REF, rows)):
+            self._batch.add_archived(rows, refs)
+            self._greatest_ref = max(self._greatest_ref, max(refs))
+            self.chain()
 
     def archived(self, refs: list[str]) -> list[tuple[int, Ending | None]]:
         """Return the number and the ending of everything archived under these references."""
         greatest = self._greatest_ref
-        refs = [ref for ref in refs if ref <= greatest] if refs and min(refs) <= greatest else []
-        if not refs:
+        if not refs or min(refs) > greatest:
             return []
-        if self._archived or self._archived_in_sync:
-            # A retry has to find what is on its way to the disk, too.
-            wanted = set(refs)
-            if not wanted.isdisjoint([row.ref for row in self._archived]):
-                self.write()
-            elif not wanted.isdisjoint([row.ref for row in self._archived_in_sync]):
-                self.wait()
+        # A retry has to find what is on its way to the disk, too.
+        if self._batch.archives_any(refs):
+            self.write()
+        elif self._batch_in_sync.archives_any(refs):
+            self.wait()
         sql = "SELECT seq, ending FROM json_each(?) AS wanted CROSS JOIN archive ON ref = wanted.value"
-        found = dict(self._query(sql, _json(refs)))
+        found = dict(self._query(sql, as_json(refs)))
         return [(seq, found[seq] and _ENDING.decode(found[seq])) for seq in sorted(found)]
 
     def unarchived(self, rows: list[Archived]) -> list[Archived]:
@@ -115,26 +117,25 @@ class Writer(Reader):
         sql = """SELECT key FROM json_each(?) WHERE NOT EXISTS (
             SELECT 1 FROM archive
             WHERE ref = json_extract(value, '$[0]') AND seq = json_extract(value, '$[1]'))"""
-        return [rows[index] for (index,) in self._query(sql, _json(rows))]
+        return [rows[index] for (index,) in self._query(sql, as_json(rows))]
 
     def write(self) -> None:
         """Hand what is pending to SQLite, so that it can be read. It counts for nothing until a commit."""
-        self.wait()
-        if batch := self._take_batch():
-            self._store(batch, commit=False)
+        self.chain()
+        self._store_here(commit=False)
 
     def commit(self) -> None:
         """Make all that is pending durable."""
-        self.wait()
-        self._store(self._take_batch(), commit=True)
+        self.chain()
+        self._store_here(commit=True)
 
     def start_commit(self, then: Callable[[BaseException | None], None]) -> None:
         """Commit on another thread, which calls `then` once it is durable, or with the error."""
-        if self.file is None or (self._syncing is None and self._writer.in_transaction) or not self._writing:
+        self.chain()
+        if self.file is None or not self._writing or (self._syncing is None and self._writer.in_transaction):
             self.commit()  # No second connection could read what this batch builds on.
             then(None)
             return
-        archived, batch = self._archived, self._take_batch()
         self.wait()
         if self._beside is None:
             with layout.translated(self.name, "opened"):
@@ -142,61 +143,39 @@ class Writer(Reader):
 
         def sync() -> None:
             with suppress(BaseException):  # `_store` has kept it.
-                self._store(batch, commit=True)
+                self._store(self._batch_in_sync, commit=True)
             then(self._fault)
 
-        self._connection, self._archived_in_sync = self._beside, archived
+        self._connection = self._beside
+        self._batch, self._batch_in_sync = self._batch_in_sync, self._batch
         # `start` gives up the GIL until the thread runs, and the thread keeps it until it is inside SQLite.
         self._syncing = threading.Thread(target=sync, name="finality-journal", daemon=True)
         self._syncing.start()
-
-    @property
-    def busy(self) -> bool:
-        """Say whether a batch is on its way to the disk."""
-        return self._syncing is not None and self._syncing.is_alive()
 
     def wait(self) -> None:
         """Return once no batch is on its way to the disk. Raises if any write has failed."""
         if self._syncing is not None:
             self._syncing.join()
-            self._syncing, self._archived_in_sync, self._connection = None, [], self._writer
+            self._syncing, self._connection = None, self._writer
+            self._batch_in_sync.clear()
         if self._fault is not None:
             raise self._fault
 
-    def _take_batch(self) -> tuple[object, ...] | None:
-        """Chain the pending events, and return all that is to be stored, as parameters for `_STORE`."""
-        if not (self.pending or self._archived or self._notes or self._snapshot):
-            return None
-        pieces: list[bytes] = []
-        rows, done, offset = [], 0, 1
-        while done < len(self.pending):
-            events = self.pending[done : done + layout.RUN - self.seq % layout.RUN]
-            lines = layout.ENCODER.encode_lines(events)
-            self._chain.update(lines)
-            link = self._chain.digest()
-            rows.append((self.seq + 1, len(events), offset, len(lines)))
-            pieces += link, lines
-            offset += len(link) + len(lines)
-            self.seq += len(events)
-            done += len(events)
-            if not self.seq % layout.RUN:
-                self._chain = hashlib.sha256(link)
-        batch = _json(rows), b"".join(pieces), _json(self._archived), _json(self._notes)
-        snapshot = self._snapshot or (None,) * 5
-        self.pending.clear()
-        self._archived, self._notes, self._snapshot = [], {}, None
-        return *batch, *snapshot
+    def _store_here(self, commit: bool) -> None:
+        self.wait()
+        self._store(self._batch, commit)
+        self._batch.clear()
 
-    def _store(self, batch: tuple[object, ...] | None, commit: bool) -> None:
+    def _store(self, batch: Batch, commit: bool) -> None:
         writer = self._writer
         try:
             with layout.translated(self.name, "written"):
                 if batch and not self._writing:
                     self._start()
-                if not (commit or writer.in_transaction):
+                if batch and not (commit or writer.in_transaction):
                     writer.execute("BEGIN IMMEDIATE")
                 if batch:
-                    writer.execute(_STORE, batch)
+                    batch.store(writer)
                 if commit and writer.in_transaction:
                     writer.execute("COMMIT")
         except BaseException as error:
@@ -207,7 +186,7 @@ class Writer(Reader):
         blank, self._writing = self.blank, True
         for pragma in layout.PRAGMAS:
             self._writer.execute(f"PRAGMA {pragma}")
-        for statement in ("BEGIN IMMEDIATE", *layout.SCHEMA, *_BATCH) if blank else _BATCH:
+        for statement in ("BEGIN IMMEDIATE", *layout.SCHEMA, *PREPARE) if blank else PREPARE:
             self._writer.execute(statement)
 
     def view(self) -> Reader:
@@ -232,10 +211,6 @@ class Writer(Reader):
 class _View(Reader):
     def close(self) -> None:
         """The connection is the writer's."""
-
-
-def _json(value: object) -> str:
-    return layout.ENCODER.encode(value).decode()
 
 
 def _lock(file: Path) -> sqlite3.Connection:

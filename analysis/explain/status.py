@@ -100,7 +100,7 @@ def _history(
     ledger: Ledger, log: Log, event: admitted.Event, ref: str
 ) -> Iterator[tuple[Instruction | None, Entry]]:
     """Yield an event's entries on a reference, each with the instruction that it is about, if any."""
-    if type(event) is events.Rejected and result.rejection(ledger, event).ref == ref:
+    if type(event) is events.Rejected and result.rejection(event.command, event).ref == ref:
         yield None, log.entries(event)[0]
     elif ref not in ledger.register.by_ref:
         return

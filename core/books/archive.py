@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterable
 
+from finality.core.books import instructions
 from finality.core.books.instructions import Instruction, Request, Transaction
 from finality.core.books.ledger import Ledger
+from finality.core.books.register import Register
 from finality.core.model.admitted import (
-    PLAIN_OPTIONS,
     Acceptance,
     Event,
     Funded,
@@ -20,7 +21,7 @@ from finality.core.model.admitted import (
 from finality.core.model.errors import InvariantBroken
 from finality.core.model.lifecycle import FINAL, Status
 
-SWEEP_EVERY = 4096  # Ended instructions and requests, at the least.
+SWEEP_EVERY = 64  # Instructions and requests, at the least.
 
 
 class Ending(Value, frozen=True, array_like=True):
@@ -40,32 +41,62 @@ class Archived(Value, frozen=True, array_like=True):
     ending: Ending | None
 
 
-def is_sweep_due(ledger: Ledger) -> bool:
-    """A sweep looks at all that is in memory, so it waits until a fair share of that has ended."""
-    return ledger.register.ended_count >= max(SWEEP_EVERY, len(ledger.register.instructions) // 8)
+def sweep(ledger: Ledger) -> list[Archived]:
+    """Retire what has ended, if that is worth a look.
+
+    Most instructions end soon after they arrive, so the new ones are looked at often. The rest wait
+    until a fair share of them has ended.
+    """
+    register = ledger.register
+    rows = []
+    if len(register.instructions) - register.swept_count >= SWEEP_EVERY:
+        rows = _retire_from(register, register.swept_count)
+        register.ended_count -= len(rows)
+    if register.ended_count >= max(SWEEP_EVERY, len(register.instructions) // 2):
+        rows += retire(ledger)
+    return rows
 
 
 def retire(ledger: Ledger) -> list[Archived]:
-    """Drop what has ended and that nothing open refers to, and return it for the archive."""
-    register, kept, rows = ledger.register, [], []
-    for instruction in register.instructions:
-        if _is_needed(instruction):
-            kept.append(instruction)
-            continue
-        ref, transaction = instruction.command.ref, instruction.transaction
-        register.release(ref, instruction)
-        if transaction is None:
-            rows.append(Archived(ref, instruction.id, Ending("cancelled", 0, 0)))
-        else:
-            rows.append(Archived(ref, instruction.id, _ending(instruction, transaction)))
-            _dismantle(instruction, transaction)
-    register.instructions, register.ended_count = kept, 0
+    """Drop all that has ended and that nothing open refers to, and return it for the archive."""
+    register = ledger.register
+    rows = _retire_from(register, 0)
+    register.ended_count = 0
     for request in [request for request in register.requests.values() if request.status != "pending"]:
         del register.requests[request.id]
         if (own_ref := request.command.ref) is not None and request in register.bearers(own_ref):
             register.release(own_ref, request)
             rows.append(Archived(own_ref, request.id, None))
     return rows
+
+
+def _retire_from(register: Register, start: int) -> list[Archived]:
+    swept, kept, rows = register.instructions[start:], [], []
+    first_id = 0
+    if start and swept:
+        first = swept[0]
+        first_id = first.id
+    for instruction in swept:
+        transaction = instruction.transaction
+        # The two sides of a pair go together.
+        if _is_needed(instruction) or (transaction is not None and _earliest_id(transaction) < first_id):
+            kept.append(instruction)
+            continue
+        ref = instructions.ref_of(instruction)
+        register.release(ref, instruction)
+        if transaction is None:
+            rows.append(Archived(ref, instruction.id, Ending("cancelled", 0, 0)))
+        else:
+            rows.append(Archived(ref, instruction.id, _ending(instruction, transaction)))
+            _dismantle(instruction, transaction)
+    register.instructions[start:] = kept
+    register.swept_count = len(register.instructions)
+    return rows
+
+
+def _earliest_id(transaction: Transaction) -> int:
+    delivery, receipt = transaction.delivery, transaction.receipt
+    return delivery.id if receipt is None else min(delivery.id, abs(receipt.id))
 
 
 def _is_needed(instruction: Instruction) -> bool:
@@ -104,26 +135,29 @@ def refs_in(events: Iterable[Event], own: bool) -> list[str]:
     """Return the references that the commands among these events name, and with `own` those they bear."""
     refs: list[str] = []
     for event in events:
-        if isinstance(event, Traded):
-            _add_named(event.delivery, refs)
-            _add_named(event.receipt, refs)
-        elif isinstance(event, (Instructed, Restricted)):
+        if type(event) is Traded:
+            trade = event
+            ref: str | None = trade.ref
+            _add_named(trade.delivery, refs)
+            _add_named(trade.receipt, refs)
+        elif type(event) is Instructed or type(event) is Restricted:
+            ref = event.ref
             _add_named(event.options, refs)
-        elif isinstance(event, Requested):
+        elif type(event) is Requested:
+            ref = event.ref
             refs += [event.target, *[link.ref for link in event.links]]
-        elif not isinstance(event, (Transferred, Funded)):
-            continue
-        if own and event.ref is not None:
-            refs.append(event.ref)
+        else:
+            ref = event.ref if type(event) is Funded or type(event) is Transferred else None
+        if own and ref is not None:
+            refs.append(ref)
     return refs
 
 
 def _add_named(options: Options, refs: list[str]) -> None:
-    if options is not PLAIN_OPTIONS:
-        for link in options.links:
-            refs.append(link.ref)
-        if options.reservation is not None:
-            refs.append(options.reservation)
+    for link in options.links:
+        refs.append(link.ref)
+    if options.reservation is not None:
+        refs.append(options.reservation)
 
 
 def recall(ledger: Ledger, id: int, ending: Ending | None, event_at: Callable[[int], Event]) -> None:

@@ -12,7 +12,7 @@ class Booking(Postings):
     __slots__ = ("movements", "parts", "shortages", "transactions")
 
     def __init__(self) -> None:
-        Postings.__init__(self)
+        self.start()
         self.transactions: list[Transaction] = []
         self.parts: list[Part] = []  # One for each transaction.
         self.movements: tuple[Movement, ...] = ()

@@ -1,9 +1,12 @@
 cimport cython
 from finality._speedups.queue cimport Waiting
 from finality.core.books.balances cimport Balance
+from finality.core.model.admitted cimport Instructed, Options, Terms, Traded
 
 cdef extern from "<stdbool.h>":
     ctypedef bint flag "bool"  # One byte, where a `bint` takes four.
+
+cdef object Lack
 
 cdef class Transaction
 cdef class Shortage
@@ -12,7 +15,8 @@ cdef class Shortage
 @cython.final
 cdef class Instruction:
     cdef readonly long long id
-    cdef readonly object command, options, isd, entered
+    cdef readonly Options options
+    cdef readonly object command, isd, entered
     cdef public object linkage
     cdef readonly Transaction transaction
     cdef readonly flag delivers, alleged, withdrawn
@@ -22,7 +26,8 @@ cdef class Transaction:
     cdef readonly Instruction delivery, receipt
     cdef readonly Balance source, target, payer, payee
     cdef readonly Shortage shortage
-    cdef readonly object terms, quantity, amount, changed, released, drawn
+    cdef readonly Terms terms
+    cdef readonly object quantity, amount, changed, released, drawn
     cdef readonly str fill, status, condition
     cdef readonly tuple reasons
     cdef readonly int parts
@@ -33,10 +38,16 @@ cdef class Shortage(Waiting):
     cdef readonly Transaction transaction
     cdef readonly Balance balance
     cdef readonly object available
-    cdef readonly Shortage next
+    cdef readonly list others
     cdef long long since
 
+@cython.locals(trade=Traded)
+cdef str ref_of(Instruction instruction)
+@cython.locals(trade=Traded, instructed=Instructed)
+cdef str account_of(Instruction instruction)
 cpdef tuple sizes_of(command)
-@cython.locals(shortage=Shortage)
-cdef void chain(Transaction transaction, list shortages)
+cdef list shortages_of(Transaction transaction)
+cdef void set_shortages(Transaction transaction, list shortages)
+@cython.locals(successor=Shortage, other=Shortage, index=Py_ssize_t)
+cdef void remove_shortage(Transaction transaction, Balance balance)
 cdef void tell(Transaction transaction, tuple views)

@@ -12,6 +12,7 @@ import msgspec
 
 from finality._speedups.queue import Waiting
 from finality.core.books.balances import Balance
+from finality.core.model import layout
 from finality.core.model.admitted import (
     Acceptance,
     Funded,
@@ -23,8 +24,11 @@ from finality.core.model.admitted import (
     Terms,
     Traded,
 )
+from finality.core.model.errors import InvariantBroken
 from finality.core.model.events import Lack, Reasons, RequestStatus
 from finality.core.model.lifecycle import FINAL, Fill, Status
+
+layout.check()
 
 Views = tuple[Reasons, Reasons]  # The deliverer's, and the receiver's.
 NO_REASONS: Views = ((), ())
@@ -54,14 +58,11 @@ class Instruction:
 
     @property
     def ref(self) -> str:
-        return self.command.ref
+        return ref_of(self)
 
     @property
     def account(self) -> str:
-        command = self.command
-        if type(command) is Traded:
-            return command.seller if self.delivers else command.buyer
-        return command.account  # type: ignore[union-attr]  # Nothing derives from `Traded`.
+        return account_of(self)
 
     @property
     def status(self) -> Status:
@@ -141,7 +142,7 @@ class Transaction:
 
     @property
     def ref(self) -> str:
-        return self.delivery.command.ref
+        return ref_of(self.delivery)
 
     @property
     def isd(self) -> date:
@@ -183,11 +184,7 @@ class Transaction:
 
     @property
     def shortages(self) -> list[Shortage]:
-        found, shortage = [], self.shortage
-        while shortage is not None:
-            found.append(shortage)
-            shortage = shortage.next
-        return found
+        return shortages_of(self)
 
     @property
     def flexible(self) -> bool:
@@ -198,11 +195,6 @@ class Transaction:
     def pre_empts(self) -> bool:
         """Say whether it takes credits before recycling sees them, as a reservation does outside a set."""
         return self.fill == "pre-empting" and self.collection is None
-
-    @property
-    def yet_to_block(self) -> bool:
-        """Say whether it is a conditional delivery that has not set its resources aside."""
-        return self.terms.administrator is not None and self.condition is None
 
     @property
     def undrawn(self) -> int:
@@ -216,17 +208,17 @@ class Transaction:
 class Shortage(Waiting):
     """A balance had too little for an attempt. This is also the transaction's place in that balance's queue.
 
-    A transaction's shortages are chained by `next`, as nearly all have just one.
+    Nearly every transaction has just one, so it holds the first, and that holds any `others`.
     """
 
-    __slots__ = ("available", "balance", "next", "since", "transaction")
+    __slots__ = ("available", "balance", "others", "since", "transaction")
 
     def __init__(self, transaction: Transaction, balance: Balance, need: int, available: int) -> None:
         Waiting.__init__(self, need)
         self.transaction = transaction  # Of a linked set, the first.
         self.balance = balance
         self.available = available
-        self.next: Shortage | None = None
+        self.others: list[Shortage] | None = None
         self.since = 0  # How many passes had started when it joined the queue.
 
     @property
@@ -305,12 +297,51 @@ class Linkage:
         return self._linked("BEFO", "AFTE")
 
 
-def chain(transaction: Transaction, shortages: list[Shortage]) -> None:
-    """Make these the shortages that a transaction waits on."""
-    transaction.shortage = None
-    for shortage in reversed(shortages):
-        shortage.transaction, shortage.next = transaction, transaction.shortage
-        transaction.shortage = shortage
+def ref_of(instruction: Instruction) -> str:
+    command = instruction.command
+    if type(command) is Traded:
+        trade = command
+        return trade.ref
+    return command.ref
+
+
+def account_of(instruction: Instruction) -> str:
+    command = instruction.command
+    if type(command) is Traded:
+        trade = command
+        return trade.seller if instruction.delivers else trade.buyer
+    if type(command) is Instructed:
+        instructed = command
+        return instructed.account
+    return command.account
+
+
+def shortages_of(transaction: Transaction) -> list[Shortage]:
+    first = transaction.shortage
+    if first is None:
+        return []
+    return [first] if first.others is None else [first, *first.others]
+
+
+def set_shortages(transaction: Transaction, shortages: list[Shortage]) -> None:
+    transaction.shortage = shortages[0] if shortages else None
+    if transaction.shortage is not None:
+        transaction.shortage.others = shortages[1:] if len(shortages) > 1 else None
+
+
+def remove_shortage(transaction: Transaction, balance: Balance) -> None:
+    first = transaction.shortage
+    if first is None or not first.others:
+        raise InvariantBroken("a set that is covered is still short of something")
+    others = first.others
+    if first.balance is balance:
+        transaction.shortage = successor = others.pop(0)
+        first.others, successor.others = None, others
+        return
+    for index, other in enumerate(others):
+        if other.balance is balance:
+            del others[index]
+            return
 
 
 def tell(transaction: Transaction, views: Views) -> None:
@@ -321,7 +352,7 @@ def tell(transaction: Transaction, views: Views) -> None:
 
 def sizes_of(command: Acceptance) -> tuple[int, int]:
     """Return the quantity and the amount that a command states."""
-    if isinstance(command, (Traded, Instructed)):
+    if type(command) is Traded or type(command) is Instructed:
         return command.quantity, command.amount
     if isinstance(command, Restricted):
         return (0, command.size) if command.cash else (command.size, 0)
@@ -330,7 +361,7 @@ def sizes_of(command: Acceptance) -> tuple[int, int]:
 
 def assets_of(command: Acceptance) -> tuple[str | None, str | None]:
     """Return the security and the currency that a command moves."""
-    if isinstance(command, (Traded, Instructed)):
+    if type(command) is Traded or type(command) is Instructed:
         return command.isin, command.terms.currency
     if isinstance(command, Restricted):
         return (None, command.asset) if command.cash else (command.asset, None)

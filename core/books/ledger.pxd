@@ -1,5 +1,5 @@
 cimport cython
-from finality.core.books cimport instructions
+from finality.core.books cimport instructions, links
 from finality.core.books.balances cimport Balance, Books
 from finality.core.books.booking cimport Booking
 from finality.core.books.day cimport Day
@@ -7,10 +7,11 @@ from finality.core.books.instructions cimport Instruction, Shortage, Transaction
 from finality.core.books.links cimport Links
 from finality.core.books.matching cimport Matching
 from finality.core.books.register cimport Register
+from finality.core.model.admitted cimport Instructed, Options, Terms, Traded
 from finality.core.model.static_data cimport StaticData
 
 cdef dict INSTRUCTION
-cdef object Advised, Booked, Failed, Instructed, Lacking, Matched, Traded, NO_REASONS, PLAIN_OPTIONS
+cdef object Advised, Booked, Failed, Lacking, Matched, NO_REASONS
 
 @cython.final
 cdef class Tally:
@@ -34,17 +35,25 @@ cdef class Ledger:
 
     cpdef record(self, event)
     cpdef Transaction transaction(self, id)
-    cpdef cash_account(self, account, options)
+    cpdef str cash_account(self, str account, Options options)
     cdef Instruction accept(self, command)
     cdef Instruction enter(self, long long id, command, isd)
+    @cython.locals(seller=Instruction, buyer=Instruction)
+    cdef Instruction _trade(self, long long id, Traded trade, isd)
+    cdef Instruction _instruction(self, long long id, Instructed command, isd)
+    cdef _isd(self, stated, currency)
+    @cython.locals(instruction=Instruction, transaction=Transaction)
     cdef Instruction _one_sided_move(self, long long id, command, isd)
+    @cython.locals(command=Instructed, transaction=Transaction)
     cdef Transaction pair(self, Instruction delivery, Instruction receipt)
+    cdef void _join(self, Transaction transaction, Instruction receipt, str isin)
     cdef void _open(self, Transaction transaction)
     cdef void _link(self, Instruction instruction)
     cdef Transaction match(self, Instruction delivery, Instruction receipt)
     cpdef allege(self, Instruction instruction)
     @cython.locals(index=Py_ssize_t)
     cpdef book(self, Booking booking, attempt)
+    @cython.locals(id=object)
     cdef void _take_off(self, Transaction transaction, quantity, amount)
     @cython.locals(moves=dict)
     cdef void _advance(self, Transaction transaction, happening)
@@ -52,7 +61,6 @@ cdef class Ledger:
     cdef void _note_movements(self, movements)
     cdef void fail(self, Transaction transaction, list shortages, attempt, tuple members)
     cdef void lack(self, Transaction transaction, list shortages)
-    @cython.locals(before=Shortage, shortage=Shortage)
     cdef void cover(self, Transaction transaction, Balance balance, attempt)
     cdef void advise(self, Transaction transaction, tuple views, bint failing)
     cpdef hold(self, Instruction instruction, on, released)

@@ -10,7 +10,7 @@ from datetime import date
 
 from msgspec.structs import replace
 
-from finality.core.books import instructions
+from finality.core.books import instructions, links
 from finality.core.books.balances import COLLATERAL, CONDITIONAL, Balance, Books, headroom_of
 from finality.core.books.booking import Booking
 from finality.core.books.day import Day
@@ -70,7 +70,9 @@ class Ledger:
 
     def cash_account(self, account: str, options: Options) -> str:
         """Return the cash account that an instruction on a securities account pays from."""
-        return options.cash_account or self.static.cash_accounts.get(account, account)
+        if options.cash_account is not None:
+            return options.cash_account
+        return self.static.cash_accounts.get(account, account) if self.static.cash_accounts else account
 
     # Arriving and matching.
 
@@ -90,26 +92,34 @@ class Ledger:
 
     def enter(self, id: int, command: admitted.Acceptance, isd: date | None) -> Instruction:
         """Make and register a command's instructions. A snapshot does so too, and states the `isd`."""
-        now = self.day.now
-        if isinstance(command, Traded):
-            terms = command.terms
-            isd = isd or terms.isd or self.day.default_isd(terms.currency, self.static.calendar)
-            first = Instruction(id, command, True, command.delivery, isd, now)
-            self.pair(first, Instruction(-id, command, False, command.receipt, isd, now))
-        elif isinstance(command, Instructed):
-            terms = command.terms
-            isd = isd or terms.isd or self.day.default_isd(terms.currency, self.static.calendar)
-            first = Instruction(id, command, command.side == "deliver", command.options, isd, now)
+        if type(command) is Traded:
+            first = self._trade(id, command, isd)
+        elif type(command) is Instructed:
+            first = self._instruction(id, command, isd)
         else:
             first = self._one_sided_move(id, command, isd)
         self.register.add(first)
         return first
 
+    def _trade(self, id: int, trade: Traded, isd: date | None) -> Instruction:
+        isd, now = self._isd(isd or trade.terms.isd, trade.terms.currency), self.day.now
+        seller = Instruction(id, trade, True, trade.delivery, isd, now)
+        buyer = Instruction(-id, trade, False, trade.receipt, isd, now)
+        self._join(Transaction(seller, buyer, trade.terms, trade.quantity, trade.amount), buyer, trade.isin)
+        return seller
+
+    def _instruction(self, id: int, command: Instructed, isd: date | None) -> Instruction:
+        isd = self._isd(isd or command.terms.isd, command.terms.currency)
+        return Instruction(id, command, command.side == "deliver", command.options, isd, self.day.now)
+
+    def _isd(self, stated: date | None, currency: str | None) -> date:
+        return self.day.default_isd(currency, self.static.calendar) if stated is None else stated
+
     def _one_sided_move(
         self, id: int, command: Restricted | admitted.Transferred, isd: date | None
     ) -> Instruction:
         """A restriction or a transfer needs no match, and is a transaction by itself."""
-        if isinstance(command, Restricted):
+        if type(command) is Restricted:
             isd, options, fill = (
                 isd or command.isd,
                 command.options,
@@ -122,7 +132,7 @@ class Ledger:
             options, fill, currency = PLAIN_OPTIONS, "once", command.currency
             out_of = self.books.named(command.account, currency, True, "AWAS")
             into = self.books.named(command.to, currency, True, "AWAS")
-        isd = isd or self.day.default_isd(currency, self.static.calendar)
+        isd = self._isd(isd, currency)
         instruction = Instruction(id, command, True, options, isd, self.day.now)
         quantity, amount = instructions.sizes_of(command)
         terms = Terms("PFOD" if currency else "FOP", currency)
@@ -135,34 +145,36 @@ class Ledger:
         return instruction
 
     def pair(self, delivery: Instruction, receipt: Instruction) -> Transaction:
-        """Make the transaction of two sides, on the deliverer's figures, and find its balances once."""
-        command = delivery.command
-        if not isinstance(command, (Traded, Instructed)):
+        """Make the transaction of two instructions, on the deliverer's figures."""
+        if type(delivery.command) is not Instructed:
             raise InvariantBroken("only settlement instructions match")
-        terms, books, seller, buyer = command.terms, self.books, delivery.account, receipt.account
-        transaction = Transaction(delivery, receipt, terms, command.quantity, command.amount)
+        command = delivery.command
+        transaction = Transaction(delivery, receipt, command.terms, command.quantity, command.amount)
+        self._join(transaction, receipt, command.isin)
+        return transaction
+
+    def _join(self, transaction: Transaction, receipt: Instruction, isin: str) -> None:
+        """Give both sides their transaction, and find its four balances once."""
+        delivery, books, currency = transaction.delivery, self.books, transaction.terms.currency
+        delivery.transaction = receipt.transaction = transaction
+        seller, buyer = instructions.account_of(delivery), instructions.account_of(receipt)
         if transaction.quantity:
-            isin = command.isin
             transaction.source = books.named(seller, isin, False, delivery.options.sub_balance)
             transaction.target = books.named(buyer, isin, False, receipt.options.sub_balance)
-        if transaction.amount:
-            currency = terms.currency or "EUR"
+        if currency is not None:
             buyers = books.named(self.cash_account(buyer, receipt.options), currency, True, "AWAS")
             sellers = books.named(self.cash_account(seller, delivery.options), currency, True, "AWAS")
-            if terms.seller_pays:
+            if transaction.terms.seller_pays:
                 transaction.payer, transaction.payee = sellers, buyers
             else:
                 transaction.payer, transaction.payee = buyers, sellers
-        delivery.transaction = receipt.transaction = transaction
-        return transaction
 
     def _open(self, transaction: Transaction) -> None:
         self.register.open_count += 1
         transaction.late = self.day.free_over if transaction.payer is None else self.day.paid_over
 
     def _link(self, instruction: Instruction) -> None:
-        options = instruction.options
-        if self.links.awaited or (options is not PLAIN_OPTIONS and admitted.names_others(options)):
+        if self.links.awaited or links.names_others(instruction.options):
             self.links.enter(instruction)
 
     def match(self, delivery: Instruction, receipt: Instruction) -> Transaction:
@@ -215,9 +227,10 @@ class Ledger:
             self._advance(transaction, "book-part")
             self.tally.parts += 1
             transaction.shortage, transaction.changed = None, self.day.now
-            transaction.released = max(transaction.released - quantity, 0)
+            if transaction.released:
+                transaction.released = max(transaction.released - quantity, 0)
             if self.day.window_open:
-                counts, id = self.day.parts_in_window, transaction.id
+                counts, id = self.day.parts_in_window, transaction.delivery.id
                 counts[id] = counts.get(id, 0) + 1
         else:
             self._end(transaction, "book-rest")
@@ -236,7 +249,9 @@ class Ledger:
         self._advance(transaction, happening)
         transaction.reasons, transaction.shortage, transaction.released = NO_REASONS, None, 0
         self.register.open_count -= 1
-        self.register.ended_count += 1
+        self.register.ended_count += (
+            2 if transaction.receipt is not None and transaction.receipt.id > 0 else 1
+        )
 
     def _note_movements(self, movements: Sequence[Movement]) -> None:
         """Keep what has to be known of movements later on."""
@@ -259,25 +274,17 @@ class Ledger:
     def fail(
         self, transaction: Transaction, shortages: list[Shortage], attempt: Attempt, members: tuple[int, ...]
     ) -> None:
-        instructions.chain(transaction, shortages)
+        instructions.set_shortages(transaction, shortages)
         self.record(Failed(transaction.delivery.id, _lacks(shortages), attempt, members))
 
     def lack(self, transaction: Transaction, shortages: list[Shortage]) -> None:
         """Change what a transaction waits for, without an attempt."""
-        instructions.chain(transaction, shortages)
+        instructions.set_shortages(transaction, shortages)
         self.record(Lacking(transaction.delivery.id, _lacks(shortages)))
 
     def cover(self, transaction: Transaction, balance: Balance, attempt: Attempt) -> None:
         """Strike off one of a set's shortages."""
-        before, shortage = None, transaction.shortage
-        while shortage is not None and shortage.balance is not balance:
-            before, shortage = shortage, shortage.next
-        if shortage is None:
-            raise InvariantBroken("only what was short is covered")
-        if before is None:
-            transaction.shortage = shortage.next
-        else:
-            before.next = shortage.next
+        instructions.remove_shortage(transaction, balance)
         self.record(events.Covered(transaction.id, balance.place, attempt))
 
     def advise(self, transaction: Transaction, views: Views, failing: bool) -> None:

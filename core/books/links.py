@@ -5,7 +5,7 @@ from datetime import date
 
 from finality.core.books.instructions import Collection, Instruction, Linkage, Pool, Transaction
 from finality.core.books.register import Register
-from finality.core.model.admitted import Link, Restricted
+from finality.core.model.admitted import Link, Options, Restricted
 
 
 class Links:
@@ -196,6 +196,11 @@ class Links:
                 self._unite(member, next(reversed(linkage.pool.members.values())))
 
 
+def names_others(options: Options) -> bool:
+    """Say whether a side is linked, pooled or draws on a reservation."""
+    return len(options.links) > 0 or options.pool is not None or options.reservation is not None
+
+
 def linkage_of(instruction: Instruction) -> Linkage:
     """Return an instruction's linkage. Both sides of a pair have one or neither, so one look is enough."""
     if instruction.linkage is None:
@@ -212,7 +217,7 @@ def spent(instruction: Instruction) -> bool:
 
 def settling_with(transaction: Transaction) -> list[Transaction]:
     """Return the transactions that settle all or none with this one, itself included, oldest first."""
-    collection = transaction.collection
+    collection = None if transaction.delivery.linkage is None else transaction.collection
     if collection is None:
         return [transaction]
     members = [collection.members[id] for id in sorted(collection.members)]

@@ -1,24 +1,30 @@
 cimport cython
 from finality.core.books.instructions cimport Instruction
+from finality.core.model.admitted cimport Instructed, Options, Terms
 from finality.core.model.static_data cimport StaticData
 
 cdef Py_ssize_t _FEW
-cdef object Instructed
 
 @cython.final
 cdef class Alike:
     cdef tuple key
     cdef object currency, deliveries, receipts
 
+cdef class Offer
+
 @cython.final
 cdef class Unalleged:
-    cdef readonly object at_once_from, instructions
+    cdef object at_once_from
+    cdef readonly Offer first, last
+    cdef void add(self, Offer offer)
+    cdef void remove(self, Offer offer)
 
 @cython.final
 cdef class Offer:
     cdef readonly object amount, changed
     cdef readonly tuple optional
-    cdef Instruction instruction
+    cdef readonly Instruction instruction
+    cdef Offer earlier, later
     cdef Alike alike
     cdef Unalleged unalleged
 
@@ -26,7 +32,7 @@ cdef class Offer:
 cdef class Matching:
     cdef readonly dict unmatched
     cdef StaticData _static
-    cdef dict _alike, _unalleged
+    cdef dict _alike, _paid, _free
     cdef object _delay
     cpdef Offer offer_of(self, Instruction instruction)
     cdef Offer add(self, Instruction instruction)
@@ -36,12 +42,14 @@ cdef class Matching:
     cdef Instruction counterpart(self, Instruction instruction)
     cpdef allegement_time(self, Instruction instruction)
     cdef void forget_allegement(self, Instruction instruction)
-    @cython.locals(unalleged=Unalleged)
+    @cython.locals(by_isd=dict, unalleged=Unalleged)
     cdef Unalleged _unalleged_on(self, isd, bint paid)
-    @cython.locals(alike=Alike)
+    @cython.locals(alike=Alike, command=Instructed)
     cdef Offer _offer(self, Instruction instruction)
 
+@cython.locals(few=list)
 cdef _with(offers, Offer offer)
+@cython.locals(few=list)
 cdef _without(offers, Offer offer)
 @cython.locals(index=Py_ssize_t)
 cdef bint _agree(tuple ours, tuple theirs)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import OrderedDict
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 
@@ -18,7 +17,7 @@ _FEW = 8  # Look-alikes that are quicker to compare than to index.
 class Offer:
     """An unmatched instruction's matching fields, with the deliverer's before the receiver's."""
 
-    __slots__ = ("alike", "amount", "changed", "instruction", "optional", "unalleged")
+    __slots__ = ("alike", "amount", "changed", "earlier", "instruction", "later", "optional", "unalleged")
 
     def __init__(self, instruction: Instruction, alike: Alike, amount: int, optional: Fields) -> None:
         self.instruction = instruction
@@ -27,6 +26,8 @@ class Offer:
         self.optional = optional  # None is a blank, which matches anything.
         self.changed: datetime | None = None  # Its last hold or release, from which it lapses.
         self.unalleged: Unalleged | None = None
+        self.earlier: Offer | None = None  # Its neighbours there.
+        self.later: Offer | None = None
 
 
 class Alike:
@@ -42,13 +43,33 @@ class Alike:
 
 
 class Unalleged:
-    """Those with one cut-off, in order of arrival, so that the first is the next to be alleged."""
+    """Those with one cut-off, linked in order of arrival, so that the first is the next to be alleged."""
 
-    __slots__ = ("at_once_from", "instructions")
+    __slots__ = ("at_once_from", "first", "last")
 
     def __init__(self, at_once_from: datetime) -> None:
         self.at_once_from = at_once_from
-        self.instructions: OrderedDict[Instruction, None] = OrderedDict()
+        self.first: Offer | None = None
+        self.last: Offer | None = None
+
+    def add(self, offer: Offer) -> None:
+        offer.unalleged, offer.earlier = self, self.last
+        if self.last is None:
+            self.first = offer
+        else:
+            self.last.later = offer
+        self.last = offer
+
+    def remove(self, offer: Offer) -> None:
+        if offer.earlier is None:
+            self.first = offer.later
+        else:
+            offer.earlier.later = offer.later
+        if offer.later is None:
+            self.last = offer.earlier
+        else:
+            offer.later.earlier = offer.earlier
+        offer.unalleged, offer.earlier, offer.later = None, None, None
 
 
 class Matching:
@@ -56,7 +77,9 @@ class Matching:
         self._static = static
         self.unmatched: dict[Instruction, Offer] = {}
         self._alike: dict[Fields, Alike] = {}
-        self._unalleged: dict[tuple[date, bool], Unalleged] = {}  # By ISD, and whether they are paid.
+        # Not yet alleged, by ISD. Paid and free instructions have different cut-offs.
+        self._paid: dict[date, Unalleged] = {}
+        self._free: dict[date, Unalleged] = {}
         self._delay = timedelta(seconds=static.settings.allegement_delay)
 
     def __iter__(self) -> Iterator[Instruction]:
@@ -80,8 +103,7 @@ class Matching:
         else:
             offer.alike.receipts = _with(offer.alike.receipts, offer)
         if not instruction.alleged:
-            offer.unalleged = self._unalleged_on(instruction.isd, offer.amount > 0)
-            offer.unalleged.instructions[instruction] = None
+            self._unalleged_on(instruction.isd, offer.amount > 0).add(offer)
         return offer
 
     def remove(self, instruction: Instruction) -> None:
@@ -94,7 +116,7 @@ class Matching:
         if not (alike.deliveries or alike.receipts):
             del self._alike[alike.key]
         if offer.unalleged is not None:
-            del offer.unalleged.instructions[instruction]
+            offer.unalleged.remove(offer)
 
     def counterpart(self, instruction: Instruction) -> Instruction | None:
         """Return the match with the smallest difference in amount, and then the closest entry time."""
@@ -122,29 +144,29 @@ class Matching:
         return min(instruction.entered + self._delay, unalleged.at_once_from)
 
     def next_to_allege(self) -> Instruction | None:
-        firsts = [next(iter(each.instructions)) for each in self._unalleged.values() if each.instructions]
+        firsts = [
+            each.first.instruction for each in (*self._paid.values(), *self._free.values()) if each.first
+        ]
         return min([(self.allegement_time(each), each.id, each) for each in firsts])[2] if firsts else None
 
     def forget_allegement(self, instruction: Instruction) -> None:
         offer = self.offer_of(instruction)
         if offer.unalleged is None:
             raise InvariantBroken("an instruction is alleged once")
-        del offer.unalleged.instructions[instruction]
-        offer.unalleged = None
+        offer.unalleged.remove(offer)
 
     def _unalleged_on(self, isd: date, paid: bool) -> Unalleged:
-        unalleged = self._unalleged.get((isd, paid))
+        by_isd = self._paid if paid else self._free
+        unalleged = by_isd.get(isd)
         if unalleged is None:
             lead = timedelta(seconds=self._static.settings.allegement_lead)
-            unalleged = self._unalleged[isd, paid] = Unalleged(
-                self._static.calendar.cut_off(isd, paid) - lead
-            )
+            unalleged = by_isd[isd] = Unalleged(self._static.calendar.cut_off(isd, paid) - lead)
         return unalleged
 
     def _offer(self, instruction: Instruction) -> Offer:
-        command, static = instruction.command, self._static
-        if not isinstance(command, Instructed):
+        if type(instruction.command) is not Instructed:
             raise InvariantBroken("only a settlement instruction waits for its match")
+        command, static = instruction.command, self._static
         terms, options, own, other = command.terms, command.options, command.account, command.counterparty
         # A counterparty that is named by its owner's BIC leaves the account blank.
         owner = static.parties.get(other)
@@ -158,10 +180,16 @@ class Matching:
         else:
             seller, buyer = other_party, own_party
             optional = (traded, common, other_account, own, options.counterparty_client, options.client)
-        key = (
-            terms.currency, seller, buyer, command.isin, command.quantity, instruction.isd,
-            terms.seller_pays, terms.opt_out, terms.cum_ex, terms.administrator, terms.blocks,
-        )  # fmt: skip
+        additional = None  # Most have none, and a short key is quicker to look up.
+        if (
+            terms.seller_pays
+            or terms.opt_out
+            or terms.cum_ex
+            or terms.administrator
+            or terms.blocks != "securities"
+        ):
+            additional = terms.seller_pays, terms.opt_out, terms.cum_ex, terms.administrator, terms.blocks
+        key = seller, buyer, command.isin, command.quantity, instruction.isd, terms.currency, additional
         alike = self._alike.get(key)
         if alike is None:
             alike = self._alike[key] = Alike(key, terms.currency or "EUR")
@@ -169,19 +197,28 @@ class Matching:
 
 
 def _with(offers: list[Offer] | LookAlikeIndex[Offer], offer: Offer) -> list[Offer] | LookAlikeIndex[Offer]:
-    offers.append(offer)
-    return LookAlikeIndex(offers) if isinstance(offers, list) and len(offers) > _FEW else offers
+    if not isinstance(offers, list):
+        offers.append(offer)
+        return offers
+    few = offers
+    few.append(offer)
+    return LookAlikeIndex(few) if len(few) > _FEW else few
 
 
 def _without(
     offers: list[Offer] | LookAlikeIndex[Offer], offer: Offer
 ) -> list[Offer] | LookAlikeIndex[Offer]:
-    offers.remove(offer)
-    return offers if offers or isinstance(offers, list) else []
+    if not isinstance(offers, list):
+        offers.remove(offer)
+        return offers or []
+    few = offers
+    del few[-1 if few[-1] is offer else few.index(offer)]
+    return few
 
 
 def _agree(ours: Fields, theirs: Fields) -> bool:
     for index in range(len(ours)):
-        if ours[index] is not None and theirs[index] is not None and ours[index] != theirs[index]:
+        own, other = ours[index], theirs[index]
+        if own is not other and own is not None and other is not None and own != other:
             return False
     return True

@@ -1,13 +1,16 @@
 cimport cython
+from finality.core.books cimport instructions
 from finality.core.books.instructions cimport Instruction, Transaction
 from finality.core.model.static_data cimport StaticData
+
+cdef frozenset FINAL
 
 @cython.final
 cdef class Register:
     cdef readonly StaticData static
     cdef readonly list instructions
     cdef readonly dict requests, cancellations, by_ref
-    cdef readonly Py_ssize_t open_count, ended_count
+    cdef readonly Py_ssize_t open_count, ended_count, swept_count
     @cython.locals(found=Instruction)
     cpdef Instruction find(self, long long id)
     @cython.locals(low=Py_ssize_t, middle=Py_ssize_t, high=Py_ssize_t, instruction=Instruction)
@@ -22,7 +25,10 @@ cdef class Register:
     @cython.locals(bearers=list, index=Py_ssize_t)
     cdef void _enter(self, ref, bearer)
     cdef void release(self, ref, bearer)
-    @cython.locals(buyer=Instruction)
     cpdef list bearers(self, ref)
     cpdef party(self, account)
     cdef of_party(self, ref, account)
+
+@cython.locals(instruction=Instruction, buyer=Instruction)
+cdef void _add_with_buyer(bearer, list found)
+cdef _account_of(bearer)

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+from finality.core.books import instructions
 from finality.core.books.instructions import Instruction, Request, Transaction
 from finality.core.model.lifecycle import FINAL
 from finality.core.model.static_data import StaticData
@@ -21,7 +22,8 @@ class Register:
         # A reference belongs to a party, so several can share one. They are then listed in order of id.
         self.by_ref: dict[str, Bearer | list[Bearer]] = {}
         self.open_count = 0  # Transactions that have not ended.
-        self.ended_count = 0  # Instructions and requests that have ended since the last sweep.
+        self.ended_count = 0  # Instructions and requests that have ended, and wait to be archived.
+        self.swept_count = 0  # How many of the instructions a sweep has looked at.
 
     def __getitem__(self, id: int) -> Instruction:
         found = self.find(abs(id))
@@ -75,7 +77,7 @@ class Register:
             self.instructions.append(instruction)
         else:  # It is back from the archive.
             self.instructions.insert(index, instruction)
-        self._enter(instruction.command.ref, instruction)
+        self._enter(instructions.ref_of(instruction), instruction)
 
     def add_request(self, request: Request) -> None:
         self.requests[request.id] = request
@@ -87,30 +89,32 @@ class Register:
         earlier = self.by_ref.setdefault(ref, bearer)
         if earlier is bearer:
             return
-        bearers = earlier if isinstance(earlier, list) else [earlier]
+        if isinstance(earlier, list):
+            bearers = earlier
+        else:
+            bearers = self.by_ref[ref] = [earlier]
         index = len(bearers)
         while index and bearers[index - 1].id > bearer.id:
             index -= 1
         bearers.insert(index, bearer)
-        self.by_ref[ref] = bearers
 
     def release(self, ref: str, bearer: Bearer) -> None:
         """Free a reference, as far as this one bore it."""
-        bearers = self.by_ref.pop(ref)
+        bearers = self.by_ref[ref]
         if isinstance(bearers, list) and len(bearers) > 1:
-            bearers.remove(bearer)
-            self.by_ref[ref] = bearers
+            del bearers[0 if bearers[0] is bearer else bearers.index(bearer)]
+        else:
+            del self.by_ref[ref]
 
     def bearers(self, ref: str) -> list[Bearer]:
         """Return all that go by a reference, in order of arrival."""
-        listed = self.by_ref.get(ref, [])
+        listed = self.by_ref.get(ref)
         found: list[Bearer] = []
-        for bearer in listed if isinstance(listed, list) else [listed]:
-            found.append(bearer)
-            if isinstance(bearer, Instruction):
-                buyer = bearer.counterpart
-                if buyer is not None and buyer.id < 0:
-                    found.append(buyer)
+        if isinstance(listed, list):
+            for bearer in listed:
+                _add_with_buyer(bearer, found)
+        elif listed is not None:
+            _add_with_buyer(listed, found)
         return found
 
     def party(self, account: str | None) -> str | None:
@@ -120,7 +124,7 @@ class Register:
         """Return what the party of `account` has sent under a reference."""
         party = self.party(account)
         for bearer in self.bearers(ref):
-            if self.party(bearer.account) == party:
+            if self.party(_account_of(bearer)) == party:
                 return bearer
         return None
 
@@ -132,3 +136,16 @@ class Register:
             for each in self.bearers(ref)
             if isinstance(each, Instruction) and account in (None, each.account, self.party(each.account))
         ]
+
+
+def _add_with_buyer(bearer: Bearer, found: list[Bearer]) -> None:
+    found.append(bearer)
+    if isinstance(bearer, Instruction):
+        instruction = bearer
+        buyer = None if instruction.transaction is None else instruction.transaction.receipt
+        if buyer is not None and buyer.id < 0:
+            found.append(buyer)
+
+
+def _account_of(bearer: Bearer) -> str | None:
+    return instructions.account_of(bearer) if isinstance(bearer, Instruction) else bearer.account

@@ -13,53 +13,55 @@ from finality.core.model.events import Advised, Booked, Failed, Lack, Lacking, M
 
 def apply(ledger: Ledger, event: Event) -> None:
     register = ledger.register
-    if isinstance(event, Booked):
+    if type(event) is Booked:
         ledger.book(booking_of(ledger, event.parts, event.movements), event.attempt)
-    elif isinstance(event, (Traded, Instructed, Restricted, Transferred)):
+    elif type(event) is Traded or type(event) is Instructed:
         ledger.accept(event)
-    elif isinstance(event, Advised):
+    elif type(event) is Advised:
         views = _shared((event.delivery, event.receipt))
         ledger.advise(ledger.transaction(event.transaction), views, event.failing)
-    elif isinstance(event, Matched):
+    elif type(event) is Matched:
         ledger.match(register[event.delivery], register[event.receipt])
-    elif isinstance(event, Failed):
+    elif type(event) is Failed:
         transaction = ledger.transaction(event.transaction)
         ledger.fail(transaction, shortages_of(ledger, transaction, event.lacks), event.attempt, event.members)
-    elif isinstance(event, Lacking):
+    elif type(event) is Lacking:
         transaction = ledger.transaction(event.transaction)
         ledger.lack(transaction, shortages_of(ledger, transaction, event.lacks))
-    elif isinstance(event, events.Covered):
+    elif isinstance(event, (Restricted, Transferred)):
+        ledger.accept(event)
+    elif type(event) is events.Covered:
         ledger.cover(ledger.transaction(event.transaction), ledger.books.at(event.place), event.attempt)
-    elif isinstance(event, admitted.Funded):
+    elif type(event) is admitted.Funded:
         ledger.fund(event)
-    elif isinstance(event, admitted.Timed):
+    elif type(event) is admitted.Timed:
         ledger.set_time(event)
-    elif isinstance(event, events.Alleged):
+    elif type(event) is events.Alleged:
         ledger.allege(register[event.instruction])
-    elif isinstance(event, events.Rejected):
+    elif type(event) is events.Rejected:
         ledger.reject(event.command, event.code, event.message)
-    elif isinstance(event, events.Repeated):
+    elif type(event) is events.Repeated:
         ledger.repeat(event.ref, event.first)
-    elif isinstance(event, admitted.Requested):
+    elif type(event) is admitted.Requested:
         ledger.request(event)
-    elif isinstance(event, events.Decided):
+    elif type(event) is events.Decided:
         request, instruction = register.requests[event.request], register[event.instruction]
         ledger.decide(request, instruction, event.status, event.code, event.message)
-    elif isinstance(event, events.Held):
+    elif type(event) is events.Held:
         ledger.hold(register[event.instruction], event.on, event.released)
-    elif isinstance(event, events.Cleared):
+    elif type(event) is events.Cleared:
         ledger.clear(ledger.transaction(event.transaction))
-    elif isinstance(event, events.Amended):
+    elif type(event) is events.Amended:
         ledger.amend(event)
-    elif isinstance(event, events.Cancelled):
+    elif type(event) is events.Cancelled:
         ledger.cancel(register[event.instruction], event.code, event.message)
-    elif isinstance(event, admitted.Blocked):
+    elif type(event) is admitted.Blocked:
         ledger.block(event)
-    elif isinstance(event, admitted.Limited):
+    elif type(event) is admitted.Limited:
         ledger.limit(event)
-    elif isinstance(event, events.Reached):
+    elif type(event) is events.Reached:
         ledger.reach(event)
-    elif isinstance(event, events.Redefined):
+    elif type(event) is events.Redefined:
         ledger.redefine(event)
     else:
         ledger.record(event)

@@ -125,7 +125,7 @@ def _progress(transaction: Transaction) -> _Progress:
         transaction.amount,
         transaction.status,
         transaction.reasons,
-        tuple([shortage.lack for shortage in transaction.shortages]),
+        tuple([shortage.lack for shortage in instructions.shortages_of(transaction)]),
         transaction.parts,
         transaction.released,
         transaction.condition,
@@ -203,7 +203,7 @@ def _restore_progress(ledger: Ledger, delivery: Instruction, progress: _Progress
     transaction.released, transaction.drawn = progress.released, progress.drawn
     transaction.late = True  # Unless its reasons say otherwise.
     instructions.tell(transaction, progress.reasons)
-    instructions.chain(transaction, replay.shortages_of(ledger, transaction, progress.lacks))
+    instructions.set_shortages(transaction, replay.shortages_of(ledger, transaction, progress.lacks))
     if transaction.status not in FINAL:
         ledger.register.open_count += 1
 

@@ -5,7 +5,7 @@ how a retry is told from a conflict.
 """
 
 from datetime import date, datetime
-from typing import Literal
+from typing import Literal, final
 
 import msgspec
 
@@ -81,6 +81,7 @@ PLAIN_TERMS = Terms()
 PLAIN_OPTIONS = Options()
 
 
+@final
 class Traded(Event, frozen=True):
     ref: str
     seller: str
@@ -93,6 +94,7 @@ class Traded(Event, frozen=True):
     receipt: Options = PLAIN_OPTIONS
 
 
+@final
 class Instructed(Event, frozen=True):
     ref: str
     side: Side
@@ -105,6 +107,7 @@ class Instructed(Event, frozen=True):
     options: Options = PLAIN_OPTIONS
 
 
+@final
 class Restricted(Event, frozen=True):
     ref: str
     account: str
@@ -117,6 +120,7 @@ class Restricted(Event, frozen=True):
     options: Options = PLAIN_OPTIONS
 
 
+@final
 class Transferred(Event, frozen=True):
     ref: str
     account: str
@@ -125,6 +129,7 @@ class Transferred(Event, frozen=True):
     amount: int
 
 
+@final
 class Funded(Event, frozen=True):
     """A deposit, or with a negative size a withdrawal."""
 
@@ -135,6 +140,7 @@ class Funded(Event, frozen=True):
     ref: str | None = None
 
 
+@final
 class Requested(Event, frozen=True):
     kind: RequestKind
     target: str
@@ -147,12 +153,14 @@ class Requested(Event, frozen=True):
     unlink: tuple[str, ...] = ()
 
 
+@final
 class Blocked(Event, frozen=True):
     on: bool
     account: str | None = None
     isin: str | None = None
 
 
+@final
 class Limited(Event, frozen=True):
     account: str
     cash_account: str
@@ -160,6 +168,7 @@ class Limited(Event, frozen=True):
     limit: int
 
 
+@final
 class Subscribed(Event, frozen=True):
     kind: str
     account: str
@@ -169,6 +178,7 @@ class Subscribed(Event, frozen=True):
     send_empty: bool = True
 
 
+@final
 class ReportAsked(Event, frozen=True):
     kind: str
     account: str
@@ -176,6 +186,7 @@ class ReportAsked(Event, frozen=True):
     recipient: str
 
 
+@final
 class Unreadable(Event, frozen=True):
     """An unusable message. It only ever appears inside the event that rejects it."""
 
@@ -187,6 +198,7 @@ class Unreadable(Event, frozen=True):
     channel: str | None = None
 
 
+@final
 class Timed(Event, frozen=True):
     """The clock moved. The events that follow happened at this time."""
 
@@ -197,8 +209,3 @@ Acceptance = Traded | Instructed | Restricted | Transferred
 Arrival = Acceptance | Funded | Requested | Blocked | Limited | Subscribed | ReportAsked | Unreadable
 Admitted = Arrival | Timed
 Step = Admitted | list[Admitted]  # A list arrives together.
-
-
-def names_others(options: Options) -> bool:
-    """Say whether a side is linked, pooled or draws on a reservation."""
-    return bool(options.links or options.pool or options.reservation)

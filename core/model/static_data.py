@@ -95,7 +95,7 @@ class StaticData:
             self._prices.setdefault(price.isin, []).append(price)
 
     def party(self, account: str) -> str:
-        return self.owners.get(account, account)
+        return self.owners.get(account, account) if self.owners else account
 
     def csd(self, account: str) -> str | None:
         return self.accounts[account].csd if account in self.accounts else None

@@ -11,7 +11,7 @@ Sizes = tuple[int, int]  # A quantity and an amount.
 
 def provide(ledger: Ledger, transaction: Transaction, may_split: bool) -> Booking:
     """Check a trade by itself. A shortfall is met by collateral if it is cash, and else by a part."""
-    if transaction.yet_to_block:
+    if is_yet_to_block(transaction):
         return _checked(movements.alone(ledger, movements.to_block(ledger, transaction)), transaction)
     whole = Booking()
     add_due(whole, transaction)
@@ -24,6 +24,11 @@ def provide(ledger: Ledger, transaction: Transaction, may_split: bool) -> Bookin
     if ledger.static.credit_lines and len(shortages) == 1 and first.balance.sub == "AWAS":
         return _secured(ledger, transaction, whole, first)
     return whole
+
+
+def is_yet_to_block(transaction: Transaction) -> bool:
+    """Say whether it is a conditional delivery that has not set its resources aside."""
+    return transaction.terms.administrator is not None and transaction.condition is None
 
 
 def provide_together(ledger: Ledger, members: list[Transaction]) -> Booking:
@@ -73,7 +78,7 @@ def _sized(ledger: Ledger, sizes: dict[Transaction, Sizes]) -> Booking:
 def in_full(ledger: Ledger, members: list[Transaction]) -> Booking:
     """Check all that is due of these transactions, with no part and no credit."""
     first = members[0]
-    if first.yet_to_block:
+    if is_yet_to_block(first):
         return provide(ledger, first, False)
     return _checked(unchecked(ledger, members), first)
 

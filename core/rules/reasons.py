@@ -145,11 +145,19 @@ def as_seen(ledger: Ledger, transaction: Transaction, causes: Causes) -> Views:
         causes &= ~LINKED
         if causes & INCOMPLETE and not _has_notice(ledger, transaction):
             causes &= ~INCOMPLETE
-    if transaction.parts and transaction.original != (transaction.quantity, transaction.amount):
+    if transaction.parts and _has_moved_any(transaction):
         causes |= PARTLY_SETTLED
     if transaction.released:
         causes |= PARTLY_RELEASED
     return _views(causes, early, transaction.receipt is not None)
+
+
+def _has_moved_any(transaction: Transaction) -> bool:
+    """In a set, a reservation can be booked for nothing. A part of a trade never is."""
+    return transaction.receipt is not None or transaction.original != (
+        transaction.quantity,
+        transaction.amount,
+    )
 
 
 def _has_notice(ledger: Ledger, transaction: Transaction) -> bool:

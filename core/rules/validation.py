@@ -4,19 +4,19 @@ from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
 
+from finality.core.books import links
 from finality.core.books.instructions import Instruction, assets_of
 from finality.core.books.ledger import Ledger
 from finality.core.books.links import spent, upstream
 from finality.core.model.admitted import (
-    PLAIN_OPTIONS,
     Funded,
     Instructed,
     Link,
     Options,
     Restricted,
+    Terms,
     Traded,
     Transferred,
-    names_others,
 )
 from finality.core.model.commands import Pool
 from finality.core.model.events import Place
@@ -29,26 +29,27 @@ class Refusal(NamedTuple):
     message: str
 
 
-def check_trade(ledger: Ledger, command: Traded) -> Refusal | None:
-    delivery, receipt = command.delivery, command.receipt
-    if command.seller == command.buyer and command.quantity and delivery.sub_balance == receipt.sub_balance:
-        return Refusal("SAFE", f"{command.seller} is both the seller and the buyer")
+def check_trade(ledger: Ledger, trade: Traded) -> Refusal | None:
+    if (
+        trade.seller == trade.buyer
+        and trade.quantity
+        and trade.delivery.sub_balance == trade.receipt.sub_balance
+    ):
+        return Refusal("SAFE", f"{trade.seller} is both the seller and the buyer")
     return (
-        _check_delivery(ledger, command)
-        or _check_side(ledger, command, command.seller, delivery)
-        or _check_reservation(ledger, command, command.buyer, receipt.reservation)
+        _check_delivery(ledger, trade.terms, trade.isin, trade.quantity, trade.amount)
+        or _check_side(ledger, trade, trade.seller, trade.delivery)
+        or _check_reservation(ledger, trade, trade.buyer, trade.receipt.reservation)
     )
 
 
 def check_instruction(ledger: Ledger, command: Instructed) -> Refusal | None:
+    account = command.account
     # A BIC leaves the account open, so it may mean another account of the same owner.
-    if (
-        command.account == command.counterparty
-        and command.quantity
-        and command.account not in ledger.static.parties
-    ):
-        return Refusal("SAFE", f"{command.account} is both the seller and the buyer")
-    return _check_delivery(ledger, command) or _check_side(ledger, command, command.account, command.options)
+    if account == command.counterparty and command.quantity and account not in ledger.static.parties:
+        return Refusal("SAFE", f"{account} is both the seller and the buyer")
+    refusal = _check_delivery(ledger, command.terms, command.isin, command.quantity, command.amount)
+    return refusal or _check_side(ledger, command, account, command.options)
 
 
 def check_restriction(ledger: Ledger, command: Restricted) -> Refusal | None:
@@ -92,21 +93,19 @@ def _check_unblocked(ledger: Ledger, accounts: Sequence[str], isin: str | None) 
     return Refusal("SBLO", f"{isin} is blocked") if isin in ledger.blocked_securities else None
 
 
-def _check_delivery(ledger: Ledger, command: Traded | Instructed) -> Refusal | None:
-    terms, quantity = command.terms, command.quantity
-    isd = terms.isd
-    if not (quantity or command.amount):
+def _check_delivery(ledger: Ledger, terms: Terms, isin: str, quantity: int, amount: int) -> Refusal | None:
+    if not (quantity or amount):
         return Refusal("DQUA", "there is neither a quantity nor an amount")
-    if terms.trade_date and terms.trade_date > (isd or ledger.day.today):
+    if terms.trade_date is not None and terms.trade_date > (terms.isd or ledger.day.today):
         return Refusal("DTRD", f"the trade date {terms.trade_date} is after the intended settlement date")
-    if terms.administrator and not {"securities": quantity, "cash": command.amount}.get(terms.blocks, True):
+    if terms.administrator and not {"securities": quantity, "cash": amount}.get(terms.blocks, True):
         return Refusal("OTHR", f"the conditional delivery has no {terms.blocks} to block")
-    return check_lot(ledger, command.isin, quantity) or _check_isd(ledger, isd, terms.currency)
+    return check_lot(ledger, isin, quantity) or _check_isd(ledger, terms.isd, terms.currency)
 
 
 def check_lot(ledger: Ledger, isin: str, quantity: int) -> Refusal | None:
     listing = ledger.static.listing(isin)
-    if not quantity or quantity in listing.deviating:
+    if not quantity or (listing.deviating and quantity in listing.deviating):
         return None
     if quantity < listing.minimum:
         rule, size = "is below the minimum settlement unit", listing.minimum
@@ -131,7 +130,7 @@ def _check_isd(ledger: Ledger, isd: date | None, currency: str | None) -> Refusa
 def _check_side(
     ledger: Ledger, command: Traded | Instructed | Restricted, account: str, options: Options
 ) -> Refusal | None:
-    if ledger.links.awaited or (options is not PLAIN_OPTIONS and names_others(options)):
+    if ledger.links.awaited or links.names_others(options):
         return _check_linked_side(ledger, command, account, options)
     return None
 
@@ -139,10 +138,9 @@ def _check_side(
 def _check_linked_side(
     ledger: Ledger, command: Traded | Instructed | Restricted, account: str, options: Options
 ) -> Refusal | None:
-    links = ledger.links
-    inward = links.awaiting(command.ref, account)
+    inward = ledger.links.awaiting(command.ref, account)
     if isinstance(command, Traded) and account == command.seller:
-        inward += [each for each in links.awaiting(command.ref, command.buyer) if each not in inward]
+        inward += [each for each in ledger.links.awaiting(command.ref, command.buyer) if each not in inward]
     with_others = options.pool or any(
         link.kind == "WITH" for link in [*options.links, *(link for _, link in inward)]
     )
@@ -191,14 +189,14 @@ def check_links(
     ledger: Ledger,
     ref: str,
     account: str,
-    links: Sequence[Link],
+    outward: Sequence[Link],
     inward: Sequence[tuple[Instruction, Link]] = (),
     together: Sequence[Instruction] = (),
 ) -> Refusal | None:
-    """Check new links from `ref`, and `inward` to it, given what it settles `together` with already."""
+    """Check new links `outward` from `ref`, and `inward` to it, given what it settles `together` with already."""
     related: dict[str, list[Instruction]] = {"WITH": list(together), "AFTE": [], "BEFO": []}
     kinds: dict[tuple[str, str | None], str] = {}
-    for link in (link for link in links if link.kind != "INFO"):
+    for link in (link for link in outward if link.kind != "INFO"):
         if link.ref == ref and link.owner in (None, account, ledger.static.party(account)):
             return Refusal("INVL", f"{ref} is linked to itself")
         if kinds.setdefault((link.ref, link.owner), link.kind) != link.kind:

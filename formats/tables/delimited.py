@@ -13,7 +13,7 @@ from finality.core.model.errors import InputError
 from finality.formats.tables.grid import HEAD_ROWS, Batch, Grid, Misfit, batch_of, tidy
 
 LINE_LENGTH_MAX = 100_000
-_BLOCK_LENGTH = 1 << 16  # Small enough for its cells to stay in the processor's cache.
+_BLOCK_LENGTH = 1 << 14  # Small enough for its cells to stay in the processor's cache.
 _SEPARATORS = ",;\t|"
 
 

@@ -314,7 +314,12 @@ def test_one_bad_message_does_not_stop_the_others(text):
 def test_what_cannot_be_admitted_is_rejected_with_an_iso_code(changes, code):
     command = admit(Admission(StaticData(Market())), replace(MT_SALE, **changes))
     assert isinstance(command, admitted.Unreadable)
-    assert (command.code, command.account, command.message_type, command.channel) == (code, "A", "MT543", "mt")
+    assert (command.code, command.account, command.message_type, command.channel) == (
+        code,
+        "A",
+        "MT543",
+        "mt",
+    )
 
 
 def test_a_damaged_message_always_ends_as_a_command():
