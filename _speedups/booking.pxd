@@ -5,8 +5,12 @@ cdef Py_ssize_t _FEW
 cdef class Bookable:
     cdef readonly object amount
     cdef readonly bint bounded
+    cdef bint watched
     cdef void debit(self, size)
     cdef void credit(self, size)
+
+cdef bint bears(Bookable source, Bookable target, size)
+cdef void transfer(Bookable source, Bookable target, size)
 
 @cython.final
 cdef class Posting:
@@ -16,10 +20,10 @@ cdef class Posting:
     cdef void add(self, size, bint is_debit)
     cdef bint is_short(self)
 
+@cython.final
 cdef class Postings:
     cdef readonly list postings
     cdef dict _by_balance
-    cdef void start(self)
     cdef void move(self, Bookable source, Bookable target, size)
     @cython.locals(posting=Posting, each=Posting)
     cdef void _add(self, Bookable balance, size, bint is_debit)

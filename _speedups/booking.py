@@ -6,17 +6,29 @@ _FEW = 8  # Postings that are quicker to look through than to index.
 class Bookable:
     """What the loop needs of anything that can be debited and credited."""
 
-    __slots__ = ("amount", "bounded")
+    __slots__ = ("amount", "bounded", "watched")
 
     def __init__(self, bounded: bool) -> None:
         self.amount = 0
         self.bounded = bounded  # A debt or a mirror account is not, and goes below zero.
+        self.watched = False  # Somebody may care when it changes. Beside the amount, this is quick to read.
 
     def debit(self, size: int) -> None:
         self.amount -= size
 
     def credit(self, size: int) -> None:
         self.amount += size
+
+
+def bears(source: Bookable | None, target: Bookable | None, size: int) -> bool:
+    """Say whether a leg needs no netting, and its source holds enough."""
+    return source is None or (source is not target and source.amount >= size)
+
+
+def transfer(source: Bookable | None, target: Bookable | None, size: int) -> None:
+    if source is not None and target is not None and size:
+        source.debit(size)
+        target.credit(size)
 
 
 class Posting:
@@ -46,7 +58,7 @@ class Postings:
 
     __slots__ = ("_by_balance", "postings")
 
-    def start(self) -> None:
+    def __init__(self) -> None:
         self.postings: list[Posting] = []
         self._by_balance: dict[Bookable, Posting] | None = None
 

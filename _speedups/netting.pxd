@@ -1,75 +1,74 @@
 cimport cython
 
-cdef Py_ssize_t _WINDOW, _STRIDE, _CHAIN_MAX, _OWN_STEPS, _DEAD_ENDS_MAX, _IDLE_SWEEPS_MAX
+cdef int _WINDOW, _STRIDE, _CHAIN_MAX, _OWN_STEPS, _DEAD_ENDS_MAX, _IDLE_SWEEPS_MAX, _NONE
 
-@cython.final
-cdef class Balance:
-    cdef object level, unit
-    cdef double rough
-    cdef bint short
-    cdef list debits, credits
-    cdef Py_ssize_t cursor
-
-@cython.final
-cdef class Item:
-    cdef object weight
-    cdef double rough
-    cdef list legs
-    cdef bint chosen, pinned
-
-@cython.final
-cdef class Leg:
-    cdef Item item
-    cdef Balance balance
-    cdef readonly object change
-    cdef double rough
-
-@cython.locals(leg=Leg)
-cdef bint _fits(Item item)
 cdef double _distress(double rough) noexcept
-@cython.locals(leg=Leg, relief=double, sign=double)
-cdef double _relief(Item item)
-@cython.locals(leg=Leg)
-cdef list _best_last(list supplies)
-cpdef double _yield_per_unit(Leg leg)
+
+@cython.final
+cdef class Levels:
+    cdef bint _large
+    cdef list _levels, _units, _changes
+    cdef long long[::1] _small_levels, _small_units, _small_changes
+    cdef of(self, int balance)
+    cdef bint is_short(self, int balance)
+    cdef bint bears(self, int leg, int balance)
+    cdef double move(self, int leg, int balance, bint on)
 
 @cython.final
 cdef class Search:
-    cdef readonly object total
-    cdef list items, ranked, shorts
-    cdef long long steps, seed
-    @cython.locals(item=Item, balance=Balance, leg=Leg)
-    cdef void _connect(self, effects, dict balances)
-    @cython.locals(item=Item)
+    cdef Levels _levels
+    cdef list _weights, _ranked, _units, _shorts, _changes, _listed_changes
+    cdef double[::1] _worth, _rough, _size
+    cdef unsigned char[::1] _chosen, _pinned, _is_short
+    cdef int[::1] _first_leg, _item, _balance, _listed, _first_debit, _first_credit
+    cdef long long _steps, _seed
+
+    cdef void _add_legs(self, effects, dict balances)
+    @cython.locals(leg=int)
+    cdef void _sort_legs(self)
+    @cython.locals(item=int)
     cpdef list chosen(self)
-    cdef Py_ssize_t _draw(self, Py_ssize_t below)
-    cdef double _chance(self)
-    @cython.locals(leg=Leg, was_short=bint)
-    cdef void _flip(self, Item item)
-    @cython.locals(balance=Balance)
-    cdef Balance _short(self)
-    @cython.locals(item=Item, leg=Leg, balance=Balance)
+    @cython.locals(item=int)
+    cpdef total(self)
+    cdef int _draw(self, int below)
+    cdef double _chance(self) noexcept
+    @cython.locals(leg=int)
+    cdef bint _fits(self, int item)
+    @cython.locals(leg=int, relief=double, sign=double, rough=double)
+    cdef double _relief(self, int item)
+    @cython.locals(leg=int, balance=int, chosen=bint, is_short=bint)
+    cdef void _flip(self, int item)
+    @cython.locals(balance=int)
+    cdef int _short(self)
+    @cython.locals(item=int, balance=int, at=int)
     cpdef start_from(self, wanted)
-    @cython.locals(leg=Leg, best=Leg, least=double, mended=double, cost=double)
-    cdef Item _least_missed(self, Balance balance)
-    @cython.locals(item=Item)
-    cdef void _fill(self)
-    @cython.locals(item=Item, leg=Leg, debit=Leg, count=Py_ssize_t, first=Py_ssize_t, offset=Py_ssize_t)
+    @cython.locals(at=int, leg=int, item=int, best=int, least=double, mended=double, cost=double)
+    cdef int _least_missed(self, int balance, int start)
+    @cython.locals(item=int, leg=int)
     cdef void _follow(self, list changed)
-    @cython.locals(item=Item)
+    @cython.locals(start=int, count=int, first=int, offset=int, debit=int, item=int)
+    cdef void _fill(self, int balance, list changed)
+    @cython.locals(item=int)
     cpdef close_circles(self, long long effort, bint like_for_like)
-    @cython.locals(item=Item, own=Py_ssize_t, dead_ends=Py_ssize_t)
-    cdef void _close(self, Item start, bint like_for_like)
-    @cython.locals(leg=Leg, credit=Leg, equal=list, fewest=list)
-    cdef list _relays(self, Item item)
-    @cython.locals(other=Balance, credit=Leg)
-    cdef list _supplies(self, Balance balance)
-    @cython.locals(item=Item, idle_sweeps=Py_ssize_t)
+    @cython.locals(own=int, dead_ends=int)
+    cdef void _close(self, int item, bint like_for_like)
+    @cython.locals(item=int)
+    cdef list _best_last(self, list items)
+    @cython.locals(at=int)
+    cdef list _unchosen(self, int start, int end)
+    @cython.locals(leg=int, balance=int)
+    cdef list _relays(self, int item)
+    @cython.locals(other=int, start=int, end=int, nearest=int)
+    cdef list _supplies(self, int balance)
+    cdef int _credit_count(self, int balance)
+    @cython.locals(item=int, idle_sweeps=int, hopeful=bint)
     cpdef exchange(self, long long effort)
-    @cython.locals(item=Item, balance=Balance, gain=double, fear=double)
-    cdef bint _force(self, Item start, double slack)
+    @cython.locals(item=int, balance=int, gain=double, fear=double)
+    cdef bint _force(self, int start, double slack)
+    @cython.locals(item=int, loss=object)
+    cdef _loss(self, list changed)
     @cython.locals(
-        leg=Leg, best=Item, most=double, worth=double, score=double,
-        debits=Py_ssize_t, count=Py_ssize_t, first=Py_ssize_t, offset=Py_ssize_t, at=Py_ssize_t,
+        best=int, item=int, start=int, debits=int, count=int, at=int, stride=int, _step=int,
+        most=double, worth=double, score=double,
     )
-    cdef Item _remedy(self, Balance balance, double fear)
+    cdef int _remedy(self, int balance, double fear)

@@ -26,7 +26,7 @@ cdef class Desk:
     cdef void recycle(self, Shortage shortage, attempt)
     cdef _debtors(self, Transaction first)
     cdef list eligible(self, Transaction transaction)
-    @cython.locals(first=Transaction, unit=_Ranked, each=Transaction)
+    @cython.locals(first=Transaction, transaction=Transaction, place=_Ranked, unit=object)
     cdef list in_order(self, transactions)
     @cython.locals(member=Transaction)
     cdef bint is_open_for(self, list members)

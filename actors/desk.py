@@ -109,14 +109,19 @@ class Desk:
     def in_order(self, transactions: Iterable[Transaction]) -> list[Members]:
         """Return those that are eligible, each alone or as its set, by priority, age, size and arrival."""
         ranked = []
-        for transaction in {each.collection or each: each for each in transactions}.values():
-            members = self.eligible(transaction)
+        seen: set[Collection | Transaction] = set()
+        for transaction in transactions:
+            unit = (
+                transaction if transaction.delivery.linkage is None else transaction.collection or transaction
+            )
+            members = None if unit in seen else self.eligible(transaction)
+            seen.add(unit)
             if members is not None:
-                first, unit = members[0], _Ranked(members)
+                first, place = members[0], _Ranked(members)
                 size = first.quantity or first.amount
-                ordering.rank(unit, first, ordering.band(members), size, self._backlog.ordering)
-                ranked.append(unit)
-        return [unit.members for unit in sorted(ranked)]
+                ordering.rank(place, first, ordering.band(members), size, self._backlog.ordering)
+                ranked.append(place)
+        return [place.members for place in sorted(ranked)]
 
     def is_open_for(self, members: Members) -> bool:
         """Say whether the day lets them settle now. Liquidity can be transferred at any time."""

@@ -14,12 +14,13 @@ cdef class Optimiser:
     cdef Desk _desk
     cdef bint stale
     cdef bint is_worthwhile(self)
-    @cython.locals(posting=Posting, index=dict)
     cdef void _optimise(self, list ranked)
+    @cython.locals(posting=Posting)
+    cdef tuple _effects(self, list members, dict index)
     @cython.locals(member=Transaction, value=object)
     cdef tuple _merit(self, list members)
 
-@cython.locals(each=Transaction, member=Transaction, targets=set)
+@cython.locals(each=Transaction, transaction=Transaction, member=Transaction, targets=set)
 cdef list _fed_by_others(list waiting)
 cdef bint _has_other_hope(Transaction transaction)
 @cython.locals(member=Transaction)

@@ -1,6 +1,7 @@
 """Break gridlock: propose a set that can settle on its net effect, and have the desk book it."""
 
 from finality._speedups.booking import Bookable
+from finality._speedups.netting import Effects
 from finality.actors import position
 from finality.actors.desk import Desk, Members
 from finality.core.books import links
@@ -42,17 +43,14 @@ class Optimiser:
 
     def _optimise(self, ranked: list[Members]) -> None:
         ledger = self._ledger
-        units = [members for members in ranked if self._desk.is_open_for(members) and _are_nettable(members)]
+        units, merits, effects = [], [], []
         index: dict[Bookable, int] = {}
-        candidates = []
-        weights = netting.weights([self._merit(members) for members in units])
-        for members, weight in zip(units, weights, strict=True):
-            effects = []
-            for posting in provision.unchecked(ledger, members).postings:
-                if posting.balance.bounded:
-                    change = -posting.size if posting.is_debit else posting.size
-                    effects.append((index.setdefault(posting.balance, len(index)), change))
-            candidates.append(netting.Candidate(tuple(effects), weight))
+        for members in ranked:
+            if self._desk.is_open_for(members) and _are_nettable(members):
+                units.append(members)
+                merits.append(self._merit(members))
+                effects.append(self._effects(members, index))
+        candidates = list(map(netting.Candidate, effects, netting.weights(merits)))
         chosen = self._choose(candidates, [max(each.amount, 0) for each in index]) if len(units) > 1 else []
         self.stale = False
         if chosen:
@@ -61,6 +59,15 @@ class Optimiser:
             if booking.shortages is None:
                 self.stale = True
                 self._desk.book(members, booking, _OPTIMISATION)
+
+    def _effects(self, members: Members, index: dict[Bookable, int]) -> Effects:
+        """Return the net effect on each balance that has a bound, which `index` numbers."""
+        effects = []
+        for posting in provision.unchecked(self._ledger, members).postings().postings:
+            if posting.balance.bounded:
+                change = -posting.size if posting.is_debit else posting.size
+                effects.append((index.setdefault(posting.balance, len(index)), change))
+        return tuple(effects)
 
     def _merit(self, members: Members) -> tuple[int, int, int]:
         band, value = ordering.band(members), 0
@@ -82,8 +89,9 @@ def _fed_by_others(waiting: list[Transaction]) -> list[Transaction]:
     while True:
         targets: set[Balance | None] = set()
         for transaction in waiting:
-            for member in links.settling_with(transaction):
-                targets.add(member.target)
+            targets.add(transaction.target)
+            if transaction.delivery.linkage is not None:
+                targets.update([member.target for member in links.settling_with(transaction)])
         fed = [each for each in waiting if each.source in targets or _has_other_hope(each)]
         if 10 * len(fed) > 9 * len(waiting) or not fed:  # The optimiser itself rules out the rest.
             return fed

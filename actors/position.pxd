@@ -12,6 +12,7 @@ cdef class Position(Balance):
     cdef Pass _recycling
     cdef void debit(self, size)
     cdef void credit(self, size)
+    cdef void _publish(self, change)
     @cython.locals(reservation=Shortage)
     cdef void wake(self, credit, Backlog backlog, pre_empt)
     cdef void _recycle(self, WaitQueue queue, Backlog backlog)

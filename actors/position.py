@@ -31,6 +31,7 @@ class Position(Balance):
         Balance.__init__(self, place)
         self._mail = mail
         self._subscribers = subscribers
+        self.watched = len(subscribers) > 0
         self._queue: WaitQueue | None = None  # Transactions that are short of this balance.
         self._reservations: WaitQueue | None = None  # Reservations that are not yet full.
         self._recycling: Pass | None = None  # The latest pass.
@@ -38,16 +39,20 @@ class Position(Balance):
     def debit(self, size: int) -> None:
         """Handle a debit. It can help nobody who waits, so it wakes nobody."""
         self.amount -= size
-        for subscriber in self._subscribers:
-            subscriber(self, -size)
+        if self.watched:
+            self._publish(-size)
 
     def credit(self, size: int) -> None:
         """Handle a credit. If anybody waits for it, the actor asks to be woken after the booking."""
         self.amount += size
+        if self.watched:
+            self._publish(size)
+            if size and (_has_any(self._queue) or _has_any(self._reservations)):
+                self._mail.append((self, size))
+
+    def _publish(self, change: int) -> None:
         for subscriber in self._subscribers:
-            subscriber(self, size)
-        if (_has_any(self._queue) or _has_any(self._reservations)) and size:
-            self._mail.append((self, size))
+            subscriber(self, change)
 
     def wake(self, credit: int, backlog: Backlog, pre_empt: Callable[[Transaction], None]) -> None:
         """Let reservations pre-empt a credit, and start a recycling pass on what is left."""
@@ -73,6 +78,7 @@ class Position(Balance):
 
     def join(self, shortage: Shortage, pre_empting: bool) -> None:
         """Give a transaction its place in the queue."""
+        self.watched = True
         if pre_empting:
             if self._reservations is None:
                 self._reservations = WaitQueue()
@@ -94,6 +100,7 @@ class Position(Balance):
 
     def subscribe(self, subscribers: tuple[Subscriber, ...]) -> None:
         self._subscribers += subscribers
+        self.watched = True
 
 
 class Positions:

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Future
 from datetime import datetime
 from itertools import islice
 from typing import Any, Literal, NamedTuple
@@ -10,7 +9,8 @@ from typing import Any, Literal, NamedTuple
 import msgspec
 import trio
 
-from finality._host import COMMIT_SIZE, Answer, Host, Work, wall_time
+from finality._host import COMMIT_SIZE, Host, Work, wall_time
+from finality._ticket import Answer, Ticket
 from finality._waiters import Waiters
 from finality.actors.clock import Clock
 from finality.actors.intake import Outcome
@@ -88,7 +88,7 @@ class Client:
         self._started = False
         self._waiters = Waiters(self._host)
 
-    def _start(self) -> Future[System]:
+    def _start(self) -> Ticket[System]:
         if self._started:
             raise EngineStopped("an engine is entered once: make a new one to reopen its journal")
         self._started = True
@@ -156,7 +156,7 @@ class Client:
 
         return work
 
-    def _watch(self, ref: str, account: str | None, ended: Future[Any]) -> Work[None]:
+    def _watch(self, ref: str, account: str | None, ended: Ticket[Any]) -> Work[None]:
         self._ready()
 
         async def work(system: System) -> None:
@@ -173,9 +173,9 @@ class Client:
     def _closed_before(self, seq: int) -> bool:
         """Say whether a subscriber that wants `seq` next has missed nothing by the engine's closing."""
         opened = self._host.opened
-        return opened.done() and not self._host.stopped().__cause__ and opened.result().ledger.seq < seq
+        return opened.done and not self._host.stopped().__cause__ and opened.result().ledger.seq < seq
 
-    def _events(self, start: int, more: Future[Any]) -> Work[list[tuple[int, Any]]]:
+    def _events(self, start: int, more: Ticket[Any]) -> Work[list[tuple[int, Any]]]:
         """Read the next events from the journal. If there are none, `more` is resolved when there are."""
         self._ready()
 

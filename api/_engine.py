@@ -1,15 +1,15 @@
 """The two ways to embed the engine. They have the same methods, awaited in one and blocking in the other."""
 
 from collections.abc import AsyncIterator, Iterable, Iterator
-from concurrent.futures import Future
 from contextlib import contextmanager, nullcontext
 from typing import Self
 
 import trio
 
 from finality._client import Client, JournalEvent, Receipt, journal_event, receipt
-from finality._host import Answer, Work
+from finality._host import Work
 from finality._loops import until_done
+from finality._ticket import Answer, Ticket
 from finality.actors.intake import Outcome
 from finality.analysis import result
 from finality.analysis.result import Cash, InstructionState, Position
@@ -23,9 +23,9 @@ class Engine(Client):
 
     async def __aenter__(self) -> Self:
         try:
-            await _awaited(self._start())
+            await _awaited(self._start(), withdraws=False)
         except BaseException:
-            if not self._host.opened.done():
+            if not self._host.opened.done:
                 self._host.close()
             raise
         return self
@@ -51,7 +51,7 @@ class Engine(Client):
 
     async def settled(self, ref: str, account: str | None = None) -> InstructionState:
         """Wait until an instruction has ended. Its `status` says whether it settled or was cancelled."""
-        ended: Future[InstructionState] = Future()
+        ended: Ticket[InstructionState] = Ticket()
         await self._call(self._watch(ref, account, ended))
         return await _awaited(ended)
 
@@ -81,7 +81,7 @@ class Engine(Client):
     async def events(self, start: int = 1, *, follow: bool = True) -> AsyncIterator[JournalEvent]:
         """Yield the durable events from number `start`, and with `follow` go on until the engine closes."""
         while True:
-            more: Future[bool] = Future()
+            more: Ticket[bool] = Ticket()
             try:
                 events = await self._call(self._events(start, more))
             except EngineStopped:
@@ -92,10 +92,10 @@ class Engine(Client):
                 yield journal_event(seq, event)
                 start = seq + 1
             if not (events or (follow and await _awaited(more))):
-                more.cancel()
+                more.withdraw()
                 return
 
-    async def _send(self, work: Work[Answer], size: int) -> Future[Answer]:
+    async def _send(self, work: Work[Answer], size: int) -> Ticket[Answer]:
         while not (offered := self._host.offer(work, size))[0]:
             await _awaited(offered[1])
         return offered[1]
@@ -116,7 +116,7 @@ class BlockingEngine(Client):
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if (fault := self._host.close().exception()) and error is None:
+        if (fault := self._host.close().error()) and error is None:
             raise fault
 
     def submit(self, command: Command) -> Receipt:
@@ -131,12 +131,12 @@ class BlockingEngine(Client):
 
     def settled(self, ref: str, account: str | None = None, timeout: float | None = None) -> InstructionState:
         """Raises `TimeoutError` after `timeout` seconds, which changes nothing in the engine."""
-        ended: Future[InstructionState] = Future()
+        ended: Ticket[InstructionState] = Ticket()
         self._host.call(self._watch(ref, account, ended))
         try:
             return ended.result(timeout)
         finally:
-            ended.cancel()
+            ended.withdraw()
 
     def instructions(self, ref: str, account: str | None = None) -> list[InstructionState]:
         return list(self._host.call(self._instructions(ref, account)))
@@ -160,7 +160,7 @@ class BlockingEngine(Client):
 
     def events(self, start: int = 1, *, follow: bool = True) -> Iterator[JournalEvent]:
         while True:
-            more: Future[bool] = Future()
+            more: Ticket[bool] = Ticket()
             try:
                 events = self._host.call(self._events(start, more))
             except EngineStopped:
@@ -171,26 +171,26 @@ class BlockingEngine(Client):
                 yield journal_event(seq, event)
                 start = seq + 1
             if not (events or (follow and more.result())):
-                more.cancel()
+                more.withdraw()
                 return
 
 
 @contextmanager
-def _portions_sent() -> Iterator[list[Future[list[Outcome]]]]:
+def _portions_sent() -> Iterator[list[Ticket[list[Outcome]]]]:
     """A batch's portions are queued together, so that one is settled while the one before is synced."""
-    sent: list[Future[list[Outcome]]] = []
+    sent: list[Ticket[list[Outcome]]] = []
     try:
         yield sent
     finally:
         for portion in reversed(sent):  # From the end, so that what goes through has no gap.
-            portion.cancel()
+            portion.withdraw()
 
 
-async def _awaited(future: Future[Answer], withdraws: bool = True) -> Answer:
-    """Wait for a future in the caller's own loop. Cancelling `withdraws` a job that has not begun."""
+async def _awaited(ticket: Ticket[Answer], withdraws: bool = True) -> Answer:
+    """Wait for a ticket in the caller's own loop. Cancelling `withdraws` a job that has not begun."""
     try:
-        await until_done(future)
+        await until_done(ticket)
     finally:
         if withdraws:
-            future.cancel()
-    return future.result()
+            ticket.withdraw()
+    return ticket.result()

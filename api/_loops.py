@@ -1,14 +1,15 @@
-"""Wait for the engine's futures in the caller's own event loop, be that Trio's or asyncio's."""
+"""Wait for the engine's tickets in the caller's own event loop, be that Trio's or asyncio's."""
 
 import asyncio
 import threading
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
 import trio
+
+from finality._ticket import Ticket
 
 _THREAD = threading.local()
 
@@ -34,7 +35,7 @@ class _Waker:
             self._ready.popleft().set()
 
 
-async def until_done(future: Future[Any]) -> None:
+async def until_done(ticket: Ticket[Any]) -> None:
     call_soon: Callable[[Callable[[], None]], object]
     done: trio.Event | asyncio.Event
     if trio.lowlevel.in_trio_task():
@@ -44,5 +45,5 @@ async def until_done(future: Future[Any]) -> None:
     waker: _Waker | None = getattr(_THREAD, "waker", None)
     if waker is None or waker.call_soon != call_soon:
         waker = _THREAD.waker = _Waker(call_soon)
-    future.add_done_callback(lambda _: waker.wake(done))
+    ticket.when_done(lambda: waker.wake(done))
     await done.wait()

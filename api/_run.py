@@ -4,7 +4,6 @@ import hashlib
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future
 from datetime import date, datetime
 from functools import cached_property, partial
 from itertools import chain, islice
@@ -15,6 +14,7 @@ import trio
 
 from finality._host import COMMIT_SIZE, Host, Work
 from finality._speedups import BUILD
+from finality._ticket import Ticket
 from finality.actors import interleaving
 from finality.actors.clock import Clock
 from finality.actors.interleaving import Interleaving
@@ -245,13 +245,13 @@ def _portions(
 
 def _in_flight(host: Host, jobs: Iterable[Work[int]]) -> Iterator[int]:
     """Keep the engine supplied with whole commits, and yield the answer to each once it is durable."""
-    sent: deque[Future[int]] = deque()
+    sent: deque[Ticket[int]] = deque()
     for job in jobs:
         sent.append(host.send(job, COMMIT_SIZE))
         if len(sent) == _IN_FLIGHT:
             yield sent.popleft().result()
-    for future in sent:
-        yield future.result()
+    for ticket in sent:
+        yield ticket.result()
 
 
 async def _feed(

@@ -1,9 +1,9 @@
 """Callers that wait for an instruction to end, or for new events. It all runs on the engine's thread."""
 
-from concurrent.futures import Future
 from typing import Any
 
-from finality._host import Host, resolve
+from finality._host import Host
+from finality._ticket import Ticket
 from finality.actors.system import System
 from finality.analysis.result import state_of
 from finality.core.books.instructions import Instruction
@@ -15,23 +15,23 @@ class Waiters:
     def __init__(self, host: Host) -> None:
         self._host = host
         self._ledger: Ledger | None = None  # Observed only while somebody waits.
-        self._awaited: dict[Instruction, list[Future[Any]]] = {}
-        self._listeners: list[tuple[int, Future[Any]]] = []
+        self._awaited: dict[Instruction, list[Ticket[Any]]] = {}
+        self._listeners: list[tuple[int, Ticket[Any]]] = []
         host.before_commit.append(self._publish)
-        host.ended.add_done_callback(self._abandon)
+        host.ended.when_done(self._abandon)
 
-    def await_end(self, system: System, instruction: Instruction, future: Future[Any]) -> None:
+    def await_end(self, system: System, instruction: Instruction, ticket: Ticket[Any]) -> None:
         if instruction.finished:
-            self._host.answer(future, state_of(system.ledger, instruction))
+            self._host.answer(ticket, state_of(system.ledger, instruction))
             return
         if self._ledger is None:
             self._ledger = system.ledger
             self._ledger.observers.append(self._notice)
-        others = [other for other in self._awaited.get(instruction, ()) if not other.done()]
-        self._awaited[instruction] = [*others, future]
+        others = [other for other in self._awaited.get(instruction, ()) if not other.done]
+        self._awaited[instruction] = [*others, ticket]
 
-    def await_events(self, system: System, future: Future[Any]) -> None:
-        self._listeners.append((system.ledger.seq, future))
+    def await_events(self, system: System, ticket: Ticket[Any]) -> None:
+        self._listeners.append((system.ledger.seq, ticket))
 
     def _notice(self, seq: int, event: object) -> None:
         if self._ledger and type(event) is Booked:
@@ -43,23 +43,23 @@ class Waiters:
     def _tell(self, ledger: Ledger, sides: tuple[Instruction, ...]) -> None:
         for side in sides:
             if side in self._awaited and side.finished:
-                for future in self._awaited.pop(side):
-                    self._host.answer(future, state_of(ledger, side))
+                for ticket in self._awaited.pop(side):
+                    self._host.answer(ticket, state_of(ledger, side))
 
     def _publish(self, system: System) -> None:
         if self._ledger and not self._awaited:
             self._ledger.observers.remove(self._notice)
             self._ledger = None
         listeners, self._listeners = self._listeners, []
-        for seq, future in listeners:
+        for seq, ticket in listeners:
             if seq < system.ledger.seq:
-                self._host.answer(future, True)
-            elif not future.done():
-                self._listeners.append((seq, future))
+                self._host.answer(ticket, True)
+            elif not ticket.done:
+                self._listeners.append((seq, ticket))
 
-    def _abandon(self, ended: Future[None]) -> None:
-        for futures in self._awaited.values():
-            for future in futures:
-                resolve(future, error=self._host.stopped())
-        for _, future in self._listeners:
-            resolve(future, False, self._host.stopped() if ended.exception() else None)
+    def _abandon(self) -> None:
+        for tickets in self._awaited.values():
+            for ticket in tickets:
+                ticket.resolve(None, self._host.stopped())
+        for _, ticket in self._listeners:
+            ticket.resolve(False, self._host.stopped() if self._host.ended.error() else None)

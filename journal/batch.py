@@ -9,6 +9,7 @@ from finality.journal.layout import ENCODER
 # SQLite runs, commits and syncs one statement without once needing the GIL. Compiled code holds on to
 # that, so a thread that had to ask for it between statements would starve.
 _STORE = "INSERT INTO batch VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
+_STORE_ROW = "INSERT INTO events VALUES (?, ?, ?, ?)"
 PREPARE = (
     "CREATE TEMP VIEW batch (rows, bytes, archived, notes, name, seq, version, hash, body) "
     "AS SELECT 0, 0, 0, 0, 0, 0, 0, 0, 0",
@@ -65,9 +66,14 @@ class Batch:
         return not self._refs.isdisjoint(refs)
 
     def store(self, connection: sqlite3.Connection) -> None:
-        rows, notes, snapshot = as_json(self._rows), as_json(self.notes), self.snapshot or (None,) * 5
-        archived = (b"[%b]" % b",".join(self._archived)).decode()
         with self._bytes.getbuffer() as memory, memory[: self._bytes.tell()] as used:
+            if len(self._rows) == 1 and not (self._archived or self.notes or self.snapshot):
+                # The trigger would add half to the time of a lone command's commit.
+                first, count, _, _ = self._rows[0]
+                connection.execute(_STORE_ROW, (first, count, bytes(used[:32]), bytes(used[32:])))
+                return
+            rows, notes, snapshot = as_json(self._rows), as_json(self.notes), self.snapshot or (None,) * 5
+            archived = (b"[%b]" % b",".join(self._archived)).decode()
             connection.execute(_STORE, (rows, used, archived, notes, *snapshot))
 
 

@@ -26,7 +26,9 @@ SCHEMA = (
     "hash BLOB NOT NULL, body BLOB NOT NULL)",
     "CREATE TABLE archive (ref TEXT, seq INTEGER, ending BLOB, PRIMARY KEY (ref, seq)) WITHOUT ROWID",
 )
+# A sync takes twice as long while the write-ahead log grows, so that is kept short and used again.
 PRAGMAS = (
+    "wal_autocheckpoint = 256",
     "journal_mode = WAL",
     "synchronous = FULL",
     "fullfsync = ON",

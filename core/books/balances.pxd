@@ -12,9 +12,9 @@ cdef class Books:
     cdef readonly dict positions, cash
     cdef readonly Py_ssize_t count
     cdef readonly object issued
-    cdef dict _others
+    cdef dict _others, _holders, _cash_holders
     cdef object _open_balance
-    @cython.locals(others=dict, balances=dict)
+    @cython.locals(others=dict, holders=dict)
     cdef Balance find(self, str account, str asset, bint cash, str sub)
     @cython.locals(balance=Balance)
     cdef Balance named(self, str account, str asset, bint cash, str sub)

@@ -52,6 +52,9 @@ class Books:
         self.positions: dict[str, dict[str, Balance]] = {}
         self.cash: dict[str, dict[str, Balance]] = {}
         self._others: dict[str, dict[Place, Balance]] = {}
+        # The same by asset and then account, so that both sides of a trade look in the same place.
+        self._holders: dict[str, dict[str, Balance]] = {}
+        self._cash_holders: dict[str, dict[str, Balance]] = {}
         self.count = 0
         self.issued: Counter[tuple[str, bool]] = Counter()  # Deposits less withdrawals, by asset.
 
@@ -59,8 +62,8 @@ class Books:
         if sub != "AWAS":
             others = self._others.get(account)
             return None if others is None else others.get(Place(account, asset, cash, sub))
-        balances = self.cash.get(account) if cash else self.positions.get(account)
-        return None if balances is None else balances.get(asset)
+        holders = self._cash_holders.get(asset) if cash else self._holders.get(asset)
+        return None if holders is None else holders.get(account)
 
     def named(self, account: str, asset: str, cash: bool, sub: str) -> Balance:
         """Return a balance, and open it if there is none."""
@@ -72,6 +75,7 @@ class Books:
         self.count += 1
         if sub == "AWAS":
             (self.cash if cash else self.positions).setdefault(account, {})[asset] = balance
+            (self._cash_holders if cash else self._holders).setdefault(asset, {})[account] = balance
         else:
             self._others.setdefault(account, {})[place] = balance
             if sub in HELD_IN:  # Whatever an account holds is listed by its AWAS balance.

@@ -2,43 +2,87 @@
 
 from collections.abc import Iterable
 
+from finality._speedups import booking as loop
 from finality._speedups.booking import Postings
 from finality.core.books.balances import Balance, Books
 from finality.core.books.instructions import Shortage, Transaction
-from finality.core.model.events import Movement, Part
+from finality.core.model.events import Movement
+
+Share = tuple[Transaction, int, int]  # A transaction, with the quantity and the amount that settle of it.
 
 
-class Booking(Postings):
-    __slots__ = ("movements", "parts", "shortages", "transactions")
+class Booking:
+    """Most settle one transaction and nothing else, and then there is nothing to net."""
+
+    __slots__ = ("_postings", "amount", "first", "movements", "others", "quantity", "shortages")
 
     def __init__(self) -> None:
-        self.start()
-        self.transactions: list[Transaction] = []
-        self.parts: list[Part] = []  # One for each transaction.
+        self.first: Transaction | None = None
+        self.quantity = self.amount = 0  # Of the first.
+        self.others: list[Share] | None = None
         self.movements: tuple[Movement, ...] = ()
         self.shortages: list[Shortage] | None = None  # If there are any, nothing may be booked.
+        self._postings: Postings | None = None
 
     def add(self, transaction: Transaction, quantity: int, amount: int) -> None:
         """Add all or a part of a transaction."""
-        self.transactions.append(transaction)
-        self.parts.append(Part(transaction.delivery.id, quantity, amount))
-        if quantity:
-            self.move(transaction.source, transaction.target, quantity)
-        if amount:
-            self.move(transaction.payer, transaction.payee, amount)
+        if self.first is None:
+            self.first, self.quantity, self.amount = transaction, quantity, amount
+            return
+        self.others = self.others or []
+        self.others.append((transaction, quantity, amount))
+        _add_legs(self.postings(), transaction, quantity, amount)
 
     def add_movements(self, books: Books, movements: Iterable[Movement]) -> None:
-        """Add legs of the engine's own, after the parts."""
+        """Add legs of the engine's own, after the transactions."""
         added = tuple(movements)
         self.movements += added
         for movement in added:
             source = None if movement.source is None else books.at(movement.source)
             target = None if movement.target is None else books.at(movement.target)
-            self.move(source, target, movement.size)
+            self.postings().move(source, target, movement.size)
+
+    def shares(self) -> list[Share]:
+        return [] if self.first is None else [(self.first, self.quantity, self.amount), *(self.others or ())]
+
+    def postings(self) -> Postings:
+        if self._postings is None:
+            self._postings = Postings()
+            if self.first is not None:
+                _add_legs(self._postings, self.first, self.quantity, self.amount)
+        return self._postings
+
+    def is_covered(self) -> bool:
+        """Say whether every balance can bear its net debit."""
+        return self._is_simply_covered() or self.postings().is_covered()
+
+    def _is_simply_covered(self) -> bool:
+        first = self.first
+        if first is None or self._postings is not None:
+            return False
+        return loop.bears(first.source, first.target, self.quantity) and loop.bears(
+            first.payer, first.payee, self.amount
+        )
+
+    def post(self) -> bool:
+        """Send every debit and credit, or none if any balance would go below zero."""
+        first = self.first
+        if first is None or not self._is_simply_covered():
+            return self.postings().post()
+        loop.transfer(first.source, first.target, self.quantity)
+        loop.transfer(first.payer, first.payee, self.amount)
+        return True
 
     def changes(self) -> list[tuple[Balance, int]]:
         """Return the net effect on each balance. A debit is negative."""
         return [
             (posting.balance, -posting.size if posting.is_debit else posting.size)  # type: ignore[misc]
-            for posting in self.postings
+            for posting in self.postings().postings
         ]
+
+
+def _add_legs(postings: Postings, transaction: Transaction, quantity: int, amount: int) -> None:
+    if quantity:
+        postings.move(transaction.source, transaction.target, quantity)
+    if amount:
+        postings.move(transaction.payer, transaction.payee, amount)

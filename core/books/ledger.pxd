@@ -11,7 +11,7 @@ from finality.core.model.admitted cimport Instructed, Options, Terms, Traded
 from finality.core.model.static_data cimport StaticData
 
 cdef dict INSTRUCTION
-cdef object Advised, Booked, Failed, Lacking, Matched, NO_REASONS
+cdef object Advised, Booked, Failed, Lacking, Matched, Part, NO_REASONS
 
 @cython.final
 cdef class Tally:
@@ -51,10 +51,9 @@ cdef class Ledger:
     cdef void _link(self, Instruction instruction)
     cdef Transaction match(self, Instruction delivery, Instruction receipt)
     cpdef allege(self, Instruction instruction)
-    @cython.locals(index=Py_ssize_t)
     cpdef book(self, Booking booking, attempt)
     @cython.locals(id=object)
-    cdef void _take_off(self, Transaction transaction, quantity, amount)
+    cdef _take_off(self, Transaction transaction, quantity, amount)
     @cython.locals(moves=dict)
     cdef void _advance(self, Transaction transaction, happening)
     cdef void _end(self, Transaction transaction, happening)

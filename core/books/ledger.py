@@ -21,7 +21,17 @@ from finality.core.books.register import Register
 from finality.core.model import admitted, events
 from finality.core.model.admitted import PLAIN_OPTIONS, Event, Instructed, Options, Restricted, Terms, Traded
 from finality.core.model.errors import InvariantBroken, invariant
-from finality.core.model.events import Advised, Attempt, Booked, Failed, Lacking, Matched, Movement, Place
+from finality.core.model.events import (
+    Advised,
+    Attempt,
+    Booked,
+    Failed,
+    Lacking,
+    Matched,
+    Movement,
+    Part,
+    Place,
+)
 from finality.core.model.lifecycle import INSTRUCTION, REQUEST, RESTRICTION, Happening
 from finality.core.model.static_data import StaticData
 
@@ -210,14 +220,18 @@ class Ledger:
     def book(self, booking: Booking, attempt: Attempt) -> None:
         if not booking.post():
             raise InvariantBroken("no balance goes below zero")
-        for index in range(len(booking.parts)):
-            part = booking.parts[index]
-            self._take_off(booking.transactions[index], part.quantity, part.amount)
+        parts: tuple[Part, ...] = ()
+        if booking.first is not None:
+            parts = (self._take_off(booking.first, booking.quantity, booking.amount),)
+        if booking.others is not None:
+            parts += tuple(
+                [self._take_off(other, quantity, amount) for other, quantity, amount in booking.others]
+            )
         if booking.movements:
             self._note_movements(booking.movements)
-        self.record(Booked(tuple(booking.parts), attempt, booking.movements))
+        self.record(Booked(parts, attempt, booking.movements))
 
-    def _take_off(self, transaction: Transaction, quantity: int, amount: int) -> None:
+    def _take_off(self, transaction: Transaction, quantity: int, amount: int) -> Part:
         transaction.quantity -= quantity
         transaction.amount -= amount
         transaction.parts += 1
@@ -237,6 +251,7 @@ class Ledger:
             self.tally.settled += 1
         if transaction.delivery.linkage is not None:
             self.links.booked(transaction)
+        return Part(transaction.delivery.id, quantity, amount)
 
     def _advance(self, transaction: Transaction, happening: Happening) -> None:
         moves = INSTRUCTION[transaction.status]

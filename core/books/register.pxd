@@ -17,7 +17,7 @@ cdef class Register:
     cdef Py_ssize_t _count_before(self, long long id)
     @cython.locals(instruction=Instruction)
     cpdef list open(self)
-    @cython.locals(transaction=Transaction)
+    @cython.locals(instruction=Instruction)
     cdef list waiting(self)
     @cython.locals(transaction=Transaction)
     cdef list due(self, today)

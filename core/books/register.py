@@ -65,7 +65,12 @@ class Register:
 
     def waiting(self) -> list[Transaction]:
         """Return those that wait for a balance."""
-        return [transaction for transaction in self.open() if transaction.shortage is not None]
+        found = []
+        for instruction in self.instructions:
+            transaction = instruction.transaction
+            if transaction is not None and transaction.shortage is not None and instruction.delivers:
+                found.append(transaction)
+        return found
 
     def due(self, today: date) -> list[Transaction]:
         """Return the open ones whose intended settlement date has come."""

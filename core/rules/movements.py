@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from msgspec.structs import replace
 
 from finality.core.books.balances import CONDITIONAL, Balance, headroom_of
-from finality.core.books.booking import Booking
+from finality.core.books.booking import Booking, Share
 from finality.core.books.instructions import Instruction, Transaction
 from finality.core.books.ledger import Ledger
-from finality.core.model.events import Movement, Part, Place
+from finality.core.model.events import Movement, Place
 from finality.core.rules.realignment import realign
 
 # What one booking has taken so far from each reservation, and from each reserved balance.
@@ -22,26 +22,28 @@ def may_have(ledger: Ledger, transaction: Transaction) -> bool:
     return len(ledger.limits) > 0 or len(ledger.static.csd_links) > 0
 
 
-def of_parts(ledger: Ledger, transactions: list[Transaction], parts: list[Part]) -> Iterator[Movement]:
-    """Yield the legs that go with these parts, beyond the securities and the cash themselves."""
+def of_shares(ledger: Ledger, shares: list[Share]) -> Iterator[Movement]:
+    """Yield the legs that go with a booking, beyond the securities and the cash themselves."""
     drawn: Drawn = {}
-    for transaction, part in zip(transactions, parts, strict=True):
+    for transaction, quantity, amount in shares:
         if transaction.receipt is None or not may_have(ledger, transaction):
             continue
         if transaction.delivery.linkage is not None:
             # What a conditional delivery has blocked was drawn then.
-            quantity, amount = _blocked(transaction) if transaction.condition else (0, 0)
-            yield from _draws(ledger, transaction, part.quantity - quantity, part.amount - amount, drawn)
+            blocked_quantity, blocked_amount = _blocked(transaction) if transaction.condition else (0, 0)
+            yield from _draws(
+                ledger, transaction, quantity - blocked_quantity, amount - blocked_amount, drawn
+            )
         if transaction.condition:
             yield from give_back(transaction)
-        if ledger.limits and part.amount:
+        if ledger.limits and amount:
             used = headroom(ledger, transaction, transaction.paying_side)
             refilled = headroom(ledger, transaction, transaction.paid_side)
             if used or refilled:
-                yield Movement("headroom", used, refilled, part.amount, transaction.id)
-        if ledger.static.csd_links and part.quantity:
+                yield Movement("headroom", used, refilled, amount, transaction.id)
+        if ledger.static.csd_links and quantity:
             seller, buyer, isin = transaction.delivery.account, transaction.receipt.account, transaction.isin
-            yield from realign(ledger.static, seller, buyer, isin or "", part.quantity, transaction.id)
+            yield from realign(ledger.static, seller, buyer, isin or "", quantity, transaction.id)
 
 
 def alone(ledger: Ledger, movements: Iterable[Movement]) -> Booking:

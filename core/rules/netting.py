@@ -85,9 +85,9 @@ class Problem:
         search.start_from([at in proposed for at in self.hopeful])
         search.close_circles(effort // 4, like_for_like=True)
         search.close_circles(min(effort // 8, len(self.hopeful)), like_for_like=False)
-        base, base_total = search.chosen(), search.total
+        base, base_total = search.chosen(), search.total()
         search.exchange(min(effort, _STEPS_PER_CANDIDATE_MAX * len(self.hopeful)))
-        if search.total < base_total:
+        if search.total() < base_total:
             search.start_from(base)
         search.close_circles(0, like_for_like=True)
         return [at for at, chosen in zip(self.hopeful, search.chosen(), strict=True) if chosen]
@@ -114,7 +114,7 @@ def _in_balances_alone(
     return effects, levels
 
 
-def _hopeful(effects: Sequence[Effects], levels: Sequence[int]) -> list[int]:
+def _hopeful(effects: list[Effects], levels: list[int]) -> list[int]:
     """Rule out, again and again, whatever takes more than a balance could hold at best."""
     ceilings = list(levels)
     debits: dict[int, list[tuple[int, int]]] = defaultdict(list)

@@ -72,7 +72,7 @@ def _sized(ledger: Ledger, sizes: dict[Transaction, Sizes]) -> Booking:
     booking = Booking()
     for member, (quantity, amount) in sizes.items():
         booking.add(member, quantity, amount)
-    return _completed(ledger, booking, booking.transactions[0])
+    return _completed(ledger, booking, next(iter(sizes)))
 
 
 def in_full(ledger: Ledger, members: list[Transaction]) -> Booking:
@@ -110,18 +110,18 @@ def _completed(ledger: Ledger, booking: Booking, first: Transaction) -> Booking:
 
 
 def _add_movements(ledger: Ledger, booking: Booking) -> None:
-    for transaction in booking.transactions:
-        if movements.may_have(ledger, transaction):
-            booking.add_movements(
-                ledger.books, movements.of_parts(ledger, booking.transactions, booking.parts)
-            )
-            return
+    if booking.others is not None or (
+        booking.first is not None and movements.may_have(ledger, booking.first)
+    ):
+        booking.add_movements(ledger.books, movements.of_shares(ledger, booking.shares()))
 
 
 def _checked(booking: Booking, first: Transaction) -> Booking:
     """Note on a booking each balance that cannot bear its net debit."""
-    shortages = None
-    for posting in booking.postings:
+    shortages = booking.shortages = None
+    if booking.is_covered():
+        return booking
+    for posting in booking.postings().postings:
         if posting.is_short():
             balance: Balance = posting.balance  # type: ignore[assignment]  # The loop knows only its base.
             shortages = shortages or []
