@@ -22,7 +22,7 @@ DIRECTIVES = {
     "auto_pickle": False,
 }
 # Fused multiply-add would round the netting search's floats otherwise than the pure build does.
-UNIX_FLAGS = ["-O2", "-g0", "-ffp-contract=off"]
+UNIX_FLAGS = ["-O2", "-g0", "-ffp-contract=off", *(["-fno-plt"] if sys.platform == "linux" else [])]
 
 
 def packages() -> dict[str, str]:

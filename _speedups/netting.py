@@ -273,7 +273,7 @@ class Search:
         return items
 
     def _relays(self, item: int) -> list[int]:
-        """Return those with a credit equal to a debit which `item` left uncovered, for the debit with fewest."""
+        """Return those whose credit equals a debit that `item` left uncovered, for the debit with fewest."""
         fewest: list[int] = []
         for leg in range(self._first_leg[item], self._first_leg[item + 1]):
             balance = self._balance[leg]
@@ -286,7 +286,7 @@ class Search:
         return fewest
 
     def _supplies(self, balance: int) -> list[int]:
-        """Return those with the credits nearest in size to the shortfall, on the short balance with fewest."""
+        """Return those whose credits are nearest to the shortfall, on the short balance with fewest."""
         for other in self._shorts[-_WINDOW:]:
             if self._is_short[other] and self._credit_count(other) < self._credit_count(balance):
                 balance = other
@@ -349,7 +349,7 @@ class Search:
         return loss
 
     def _remedy(self, balance: int, fear: float) -> int:
-        """Return the best item to drop for its debit or add for its credit, where distress costs `fear` a unit."""
+        """Return the best debit's item to drop or credit's item to add. Distress costs `fear` a unit."""
         best, most = _NONE, -1e300
         start = self._first_debit[balance]
         debits, count = self._first_credit[balance] - start, self._first_debit[balance + 1] - start

@@ -2,7 +2,8 @@
 
 A pass that goes beyond its first attempt gets a coordinator, whose cancel scope
 has the timeout as its deadline on the engine's own clock. While the scope stands, the pass sends
-the desk one old transaction, or one young group, at a time. When Trio cancels it, the rest goes at once.
+the desk one old transaction, or one young group, at a time. When Trio cancels it, the rest goes
+at once.
 
 Starting a task costs several times as much as a typical pass, so one whose pass ended in time
 stays for the next.

@@ -151,7 +151,7 @@ class Host:
                 acknowledge(None)
 
     def _take(self, system: System) -> list[_Job] | None:
-        """Wait for jobs, or for the real clock, and return None once closed. Trio has nothing else to do."""
+        """Wait for jobs or the real clock, and return None once closed. Trio has nothing else to do."""
         jobs, size = [], 0
         with self._lock:
             self._asleep = idle = not (self._queued or self._closing)

@@ -43,7 +43,7 @@ cdef class Ledger:
     cdef Instruction _instruction(self, long long id, Instructed command, isd)
     cdef _isd(self, stated, currency)
     @cython.locals(instruction=Instruction, transaction=Transaction)
-    cdef Instruction _one_sided_move(self, long long id, command, isd)
+    cdef Instruction _single(self, long long id, command, isd)
     @cython.locals(command=Instructed, transaction=Transaction)
     cdef Transaction pair(self, Instruction delivery, Instruction receipt)
     cdef void _join(self, Transaction transaction, Instruction receipt, str isin)

@@ -107,7 +107,7 @@ class Ledger:
         elif type(command) is Instructed:
             first = self._instruction(id, command, isd)
         else:
-            first = self._one_sided_move(id, command, isd)
+            first = self._single(id, command, isd)
         self.register.add(first)
         return first
 
@@ -125,9 +125,7 @@ class Ledger:
     def _isd(self, stated: date | None, currency: str | None) -> date:
         return self.day.default_isd(currency, self.static.calendar) if stated is None else stated
 
-    def _one_sided_move(
-        self, id: int, command: Restricted | admitted.Transferred, isd: date | None
-    ) -> Instruction:
+    def _single(self, id: int, command: Restricted | admitted.Transferred, isd: date | None) -> Instruction:
         """A restriction or a transfer needs no match, and is a transaction by itself."""
         if type(command) is Restricted:
             isd, options, fill = (

@@ -193,7 +193,7 @@ def check_links(
     inward: Sequence[tuple[Instruction, Link]] = (),
     together: Sequence[Instruction] = (),
 ) -> Refusal | None:
-    """Check new links `outward` from `ref`, and `inward` to it, given what it settles `together` with already."""
+    """Check new links `outward` from `ref` and `inward` to it, given what it settles `together` with."""
     related: dict[str, list[Instruction]] = {"WITH": list(together), "AFTE": [], "BEFO": []}
     kinds: dict[tuple[str, str | None], str] = {}
     for link in (link for link in outward if link.kind != "INFO"):

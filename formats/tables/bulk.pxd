@@ -20,5 +20,6 @@ cdef class Bulk:
     @cython.locals(agreed=Agreed)
     cdef Agreed _agreed(self, list fields, list cells, int kind)
 
+cpdef list opening_positions(Admission admission, part)
 @cython.locals(cells=list)
 cdef bint _is_as_above(list columns, Py_ssize_t row)

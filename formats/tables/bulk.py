@@ -1,4 +1,4 @@
-"""Admit the rows of trades and instructions without making a command of each.
+"""Admit the rows of trades, instructions and opening positions without making a command of each.
 
 It has no rules of its own. It asks admission about each row's particulars, and once about each
 distinct set of terms and options. It raises `InputError` on anything doubtful, so that the caller
@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from finality.core.model import numbers, values
 from finality.core.model.admission import SIDES, Admission
-from finality.core.model.admitted import Admitted, Instructed, Options, Terms, Traded
+from finality.core.model.admitted import Admitted, Funded, Instructed, Options, Terms, Traded
 from finality.formats.tables.table import Part, Table
 
 # These differ from row to row. The other columns hold the terms and options, which many rows share.
@@ -91,6 +91,15 @@ class Bulk:
             return Agreed(terms, admission.sellers_options(command), admission.buyers_options(command))
         options = admission.options(command)
         return Agreed(terms, options, options)
+
+
+def opening_positions(admission: Admission, part: Part) -> list[Funded]:
+    positions, columns = [], part.columns
+    for account, isin, quantity in zip(columns["account"], columns["isin"], columns["quantity"], strict=True):
+        listing = admission.static.listing(isin)
+        size = numbers.to_minor(quantity, listing.decimals, "quantity")
+        positions.append(Funded(admission.account(account, "account"), listing.isin, False, size))
+    return positions
 
 
 def _is_as_above(columns: list[list[Hashable]], row: int) -> bool:

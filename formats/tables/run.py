@@ -23,7 +23,7 @@ from finality.formats.scenario_parts import (
     static_data,
     stopping_time,
 )
-from finality.formats.tables.bulk import Bulk
+from finality.formats.tables.bulk import Bulk, opening_positions
 from finality.formats.tables.hints import COMMANDS, TABLES, Hints
 from finality.formats.tables.sources import Sources, visible_files
 from finality.formats.tables.table import Part, Table
@@ -58,7 +58,7 @@ class _Reader:
         for name in COMMANDS:
             with self._noting():
                 if table := self._table(name):
-                    self._read_orders(table)
+                    self._read_commands(table)
         messages: list[Admitted] = []
         for path in self._inbox:
             with self._noting():
@@ -110,13 +110,16 @@ class _Reader:
                     records += [(record, partial(table.blame, number)) for number, _, record in rows]
         return records
 
-    def _read_orders(self, table: Table) -> None:
+    def _read_commands(self, table: Table) -> None:
         bulk = Bulk(table, self._admission, self._dates) if table.name in ("trades", "instructions") else None
         cash_above = 0
         for part in table.parts():
-            if bulk:
-                with suppress(InputError):
+            with suppress(InputError):
+                if bulk:
                     self._arrive(part.columns.get("at", [""]), bulk.commands(part))
+                    continue
+                if table.name == "positions" and "at" not in part.columns:
+                    self._opening += opening_positions(self._admission, part)
                     continue
             for number, at, command in self._rows(table, part, self._admission.admit):
                 if table.name == "cash":
