@@ -1,0 +1,51 @@
+"""The settlement path is plain Python, with its C types in `.pxd` files beside it."""
+
+import os
+import re
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+import finality
+from finality.core.model import admitted
+
+ROOT = Path(__file__).parents[1]
+DESCRIBED = ROOT / "core" / "model" / "admitted.pxd"
+TYPED = [
+    file for folder in ("_speedups", "core", "actors", "formats") for file in (ROOT / folder).rglob("*.pxd")
+]
+
+
+def test_the_modules_that_have_c_types_are_compiled_all_or_none():
+    names = [".".join(file.relative_to(ROOT).with_suffix("").parts) for file in TYPED if file != DESCRIBED]
+    compiled = {not import_module(f"finality.{name}").__file__.endswith(".py") for name in names}
+    assert compiled == {finality.BUILD == "compiled"}
+    if os.environ.get("FINALITY_PURE") == "1":
+        assert finality.BUILD == "pure"
+    elif os.environ.get("FINALITY_REQUIRE_COMPILED") == "1":
+        assert finality.BUILD == "compiled"
+
+
+@pytest.mark.one_build
+def test_the_pure_build_needs_no_cython():
+    program = """
+import sys
+sys.modules["cython"] = sys.modules["Cython"] = None
+import finality
+assert finality.run("examples/first-trade.yaml").counts["settled"] == 1
+"""
+    subprocess.run(
+        [sys.executable, "-c", program], check=True, cwd=ROOT, env={**os.environ, "FINALITY_PURE": "1"}
+    )
+
+
+@pytest.mark.one_build
+def test_the_described_commands_list_every_field_in_alphabetical_order():
+    classes = re.findall(r"cdef class (\w+):\n((?:    .*\n)+)", DESCRIBED.read_text())
+    assert len(classes) == 4
+    for name, body in classes:
+        declared = ", ".join(re.findall(r"cdef \w+ (.*)", body)).split(", ")
+        assert declared == sorted(getattr(admitted, name).__struct_fields__)
