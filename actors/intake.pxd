@@ -1,5 +1,6 @@
 cimport cython
 from finality.actors.desk cimport Desk
+from finality.core.books cimport instructions
 from finality.core.books.instructions cimport Instruction, Transaction
 from finality.core.books.ledger cimport Ledger
 from finality.core.model.admitted cimport Instructed, Traded
@@ -12,7 +13,6 @@ cdef class Intake:
     cdef Ledger _ledger
     cdef Desk _desk
     cdef object _reporter, _maintenance
-    @cython.locals(trade=Traded, side=Instructed)
     cdef take(self, command)
     cdef _earlier(self, command, ref)
     cdef _accept(self, command, refusal)

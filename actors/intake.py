@@ -3,6 +3,7 @@
 from finality.actors.desk import Desk
 from finality.actors.maintenance import Maintenance
 from finality.actors.reporter import Reporter
+from finality.core.books import instructions
 from finality.core.books.instructions import Instruction, Transaction
 from finality.core.books.ledger import Ledger
 from finality.core.model import admitted
@@ -21,27 +22,21 @@ class Intake:
         self._maintenance = Maintenance(ledger, desk)
 
     def take(self, command: admitted.Arrival) -> Outcome:
-        ledger = self._ledger
+        ledger, ref = self._ledger, instructions.ref_in(command)
+        if ref in ledger.register.by_ref and (earlier := self._earlier(command, ref)):
+            return earlier
         if type(command) is Traded:
-            trade = command
-            return self._earlier(trade, trade.ref) or self._accept(
-                trade, validation.check_trade(ledger, trade)
-            )
+            return self._accept(command, validation.check_trade(ledger, command))
         if type(command) is Instructed:
-            side = command
-            return self._earlier(side, side.ref) or self._accept(
-                side, validation.check_instruction(ledger, side)
-            )
-        if type(command) is Funded:
-            return self._earlier(command, command.ref) or self._fund(command)
+            return self._accept(command, validation.check_instruction(ledger, command))
         if type(command) is admitted.Restricted:
-            earlier = self._earlier(command, command.ref)
-            return earlier or self._accept(command, validation.check_restriction(ledger, command))
+            return self._accept(command, validation.check_restriction(ledger, command))
         if type(command) is admitted.Transferred:
-            earlier = self._earlier(command, command.ref)
-            return earlier or self._accept(command, validation.check_transfer(ledger, command))
+            return self._accept(command, validation.check_transfer(ledger, command))
+        if type(command) is Funded:
+            return self._fund(command)
         if type(command) is admitted.Requested:
-            return self._earlier(command, command.ref) or self._maintenance.handle(command)
+            return self._maintenance.handle(command)
         if type(command) is admitted.Blocked:
             return self._block(command)
         if type(command) is admitted.Limited:
@@ -51,13 +46,9 @@ class Intake:
             return ledger.reject(command, command.code, command.message)
         return self._reporter.handle(command)
 
-    def _earlier(
-        self, command: admitted.Acceptance | Funded | admitted.Requested, ref: str | None
-    ) -> Outcome | None:
+    def _earlier(self, command: admitted.Arrival, ref: str) -> Outcome | None:
         """The same party, reference and content is a retry. Other content under it is a conflict."""
         ledger = self._ledger
-        if ref is None or ref not in ledger.register.by_ref:
-            return None
         for account in (command.seller, command.buyer) if type(command) is Traded else (command.account,):
             earlier = ledger.register.of_party(ref, account)
             if earlier is None:

@@ -1,5 +1,6 @@
 """The engine's own thread. Callers hand it jobs and get tickets, whatever loop they run, or none."""
 
+import sys
 import threading
 from collections.abc import Awaitable, Callable
 from datetime import datetime
@@ -33,7 +34,7 @@ class Host:
 
     def __init__(self, open_system: Opener, intake_max: int, real_time: bool) -> None:
         self._open_system, self._intake_max, self._clock = open_system, intake_max, Clock(real_time)
-        self._inlet, self._jobs = trio.open_memory_channel[_Job](max(intake_max, 1))
+        self._inlet, self._jobs = trio.open_memory_channel[_Job](int(min(max(intake_max, 1), sys.maxsize)))
         # Callers reach the channel from their own threads. That is safe under this lock because no task
         # ever blocks on it, so neither end has a task to wake. Waking Trio itself would add a quarter
         # to the time of a lone commit.

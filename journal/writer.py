@@ -132,11 +132,13 @@ class Writer(Reader):
     def start_commit(self, then: Callable[[BaseException | None], None]) -> None:
         """Commit on another thread, which calls `then` once it is durable, or with the error."""
         self.chain()
-        if self.file is None or not self._writing or (self._syncing is None and self._writer.in_transaction):
-            self.commit()  # No second connection could read what this batch builds on.
+        self.wait()
+        # Meanwhile this thread reads through a second connection, which sees only a file, and only what
+        # has been committed to it.
+        if self.file is None or not self._writing or self._writer.in_transaction:
+            self.commit()
             then(None)
             return
-        self.wait()
         if self._beside is None:
             with layout.translated(self.name, "opened"):
                 self._beside = self._connect()
@@ -146,7 +148,7 @@ class Writer(Reader):
                 self._store(self._batch_in_sync, commit=True)
             then(self._fault)
 
-        self._connection = self._beside
+        self._connection = self._beside  # Until `wait`, all reading goes through it.
         self._batch, self._batch_in_sync = self._batch_in_sync, self._batch
         # `start` gives up the GIL until the thread runs, and the thread keeps it until it is inside SQLite.
         self._syncing = threading.Thread(target=sync, name="finality-journal", daemon=True)

@@ -139,7 +139,7 @@ def _footprint(option: Option, ledger: Ledger) -> Footprint:
             return None
         balances.add((account, subject.isin))
         if currency := subject.terms.currency:
-            balances.add((side.cash_account or ledger.static.cash_accounts.get(account, account), currency))
+            balances.add((ledger.static.cash_account(account, side), currency))
     return frozenset(balances)
 
 

@@ -75,7 +75,7 @@ def _incoming(ledger: Ledger) -> _Incoming:
             and side.delivers != command.terms.seller_pays
         ):
             incoming[
-                Place(ledger.cash_account(side.account, side.options), command.terms.currency, True)
+                Place(ledger.static.cash_account(side.account, side.options), command.terms.currency, True)
             ].append((side, amount))
     return incoming
 

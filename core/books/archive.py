@@ -1,4 +1,7 @@
-"""Finished instructions leave memory for the archive, and come back when something names them."""
+"""Finished instructions leave memory for the archive, and come back when something names them.
+
+They may leave only between two commands, since the events of one can still name what it has ended.
+"""
 
 from collections.abc import Callable, Iterable
 
@@ -15,7 +18,6 @@ from finality.core.model.admitted import (
     Requested,
     Restricted,
     Traded,
-    Transferred,
     Value,
 )
 from finality.core.model.errors import InvariantBroken
@@ -71,6 +73,7 @@ def retire(ledger: Ledger) -> list[Archived]:
 
 
 def _retire_from(register: Register, start: int) -> list[Archived]:
+    """Retire what has ended among the register's instructions from the position `start` on."""
     swept, kept, rows = register.instructions[start:], [], []
     first_id = 0
     if start and swept:
@@ -78,11 +81,11 @@ def _retire_from(register: Register, start: int) -> list[Archived]:
         first_id = first.id
     for instruction in swept:
         transaction = instruction.transaction
-        # The two sides of a pair go together.
+        # The two sides of a pair go together, so one waits if the other lies before `start`.
         if _is_needed(instruction) or (transaction is not None and _earliest_id(transaction) < first_id):
             kept.append(instruction)
             continue
-        ref = instructions.ref_of(instruction)
+        ref = instructions.ref_in(instruction.command)
         register.release(ref, instruction)
         if transaction is None:
             rows.append(Archived(ref, instruction.id, Ending("cancelled", 0, 0)))
@@ -135,21 +138,16 @@ def refs_in(events: Iterable[Event], own: bool) -> list[str]:
     """Return the references that the commands among these events name, and with `own` those they bear."""
     refs: list[str] = []
     for event in events:
+        if own and (ref := instructions.ref_in(event)):
+            refs.append(ref)
         if type(event) is Traded:
             trade = event
-            ref: str | None = trade.ref
             _add_named(trade.delivery, refs)
             _add_named(trade.receipt, refs)
         elif type(event) is Instructed or type(event) is Restricted:
-            ref = event.ref
             _add_named(event.options, refs)
         elif type(event) is Requested:
-            ref = event.ref
             refs += [event.target, *[link.ref for link in event.links]]
-        else:
-            ref = event.ref if type(event) is Funded or type(event) is Transferred else None
-        if own and ref is not None:
-            refs.append(ref)
     return refs
 
 
@@ -170,9 +168,9 @@ def recall(ledger: Ledger, id: int, ending: Ending | None, event_at: Callable[[i
     if ending.counterpart:
         other = _enter(ledger, ending.counterpart, event_at(ending.counterpart))
         if instruction.delivers:
-            ledger.pair(instruction, other)
+            ledger.registrar.pair(instruction, other)
         else:
-            ledger.pair(other, instruction)
+            ledger.registrar.pair(other, instruction)
     transaction = instruction.transaction
     if transaction is None:
         instruction.withdrawn = True
@@ -189,4 +187,4 @@ def recall(ledger: Ledger, id: int, ending: Ending | None, event_at: Callable[[i
 def _enter(ledger: Ledger, id: int, command: Event) -> Instruction:
     if not isinstance(command, Acceptance):
         raise InvariantBroken("the archive names only instructions and requests")
-    return ledger.enter(id, command, None)
+    return ledger.registrar.enter(id, command, None)

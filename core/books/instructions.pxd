@@ -41,8 +41,8 @@ cdef class Shortage(Waiting):
     cdef readonly list others
     cdef long long since
 
-@cython.locals(trade=Traded)
-cdef str ref_of(Instruction instruction)
+@cython.locals(trade=Traded, instructed=Instructed)
+cdef str ref_in(event)
 @cython.locals(trade=Traded, instructed=Instructed)
 cdef str account_of(Instruction instruction)
 cpdef tuple sizes_of(command)

@@ -15,6 +15,7 @@ from finality.core.books.balances import Balance
 from finality.core.model import layout
 from finality.core.model.admitted import (
     Acceptance,
+    Event,
     Funded,
     Instructed,
     Link,
@@ -23,6 +24,7 @@ from finality.core.model.admitted import (
     Restricted,
     Terms,
     Traded,
+    Transferred,
 )
 from finality.core.model.errors import InvariantBroken
 from finality.core.model.events import Lack, Reasons, RequestStatus
@@ -58,7 +60,7 @@ class Instruction:
 
     @property
     def ref(self) -> str:
-        return ref_of(self)
+        return ref_in(self.command)
 
     @property
     def account(self) -> str:
@@ -142,7 +144,7 @@ class Transaction:
 
     @property
     def ref(self) -> str:
-        return ref_of(self.delivery)
+        return ref_in(self.delivery.command)
 
     @property
     def isd(self) -> date:
@@ -297,12 +299,20 @@ class Linkage:
         return self._linked("BEFO", "AFTE")
 
 
-def ref_of(instruction: Instruction) -> str:
-    command = instruction.command
-    if type(command) is Traded:
-        trade = command
+def ref_in(event: Event) -> str:
+    """Return the reference that a command bears, which is blank if it has none.
+
+    A name of its own for each kind gives it its C type, so that compiled code reads the field directly.
+    """
+    if type(event) is Traded:
+        trade = event
         return trade.ref
-    return command.ref
+    if type(event) is Instructed:
+        instructed = event
+        return instructed.ref
+    if isinstance(event, (Funded, Requested, Restricted, Transferred)):
+        return event.ref or ""
+    return ""
 
 
 def account_of(instruction: Instruction) -> str:

@@ -7,7 +7,7 @@ from finality.core.books.instructions cimport Instruction, Shortage, Transaction
 from finality.core.books.links cimport Links
 from finality.core.books.matching cimport Matching
 from finality.core.books.register cimport Register
-from finality.core.model.admitted cimport Instructed, Options, Terms, Traded
+from finality.core.books.registrar cimport Registrar
 from finality.core.model.static_data cimport StaticData
 
 cdef dict INSTRUCTION
@@ -25,6 +25,7 @@ cdef class Ledger:
     cdef readonly Day day
     cdef readonly Books books
     cdef readonly Register register
+    cdef Registrar registrar
     cdef readonly Matching matching
     cdef readonly Links links
     cdef readonly set blocked_accounts, blocked_securities
@@ -35,18 +36,7 @@ cdef class Ledger:
 
     cpdef record(self, event)
     cpdef Transaction transaction(self, id)
-    cpdef str cash_account(self, str account, Options options)
     cdef Instruction accept(self, command)
-    cdef Instruction enter(self, long long id, command, isd)
-    @cython.locals(seller=Instruction, buyer=Instruction)
-    cdef Instruction _trade(self, long long id, Traded trade, isd)
-    cdef Instruction _instruction(self, long long id, Instructed command, isd)
-    cdef _isd(self, stated, currency)
-    @cython.locals(instruction=Instruction, transaction=Transaction)
-    cdef Instruction _single(self, long long id, command, isd)
-    @cython.locals(command=Instructed, transaction=Transaction)
-    cdef Transaction pair(self, Instruction delivery, Instruction receipt)
-    cdef void _join(self, Transaction transaction, Instruction receipt, str isin)
     cdef void _open(self, Transaction transaction)
     cdef void _link(self, Instruction instruction)
     cdef Transaction match(self, Instruction delivery, Instruction receipt)

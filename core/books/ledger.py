@@ -6,7 +6,6 @@ same ones from a journal. They decide nothing, so a journal outlives any change 
 """
 
 from collections.abc import Callable, Sequence
-from datetime import date
 
 from msgspec.structs import replace
 
@@ -18,8 +17,9 @@ from finality.core.books.instructions import NO_REASONS, Instruction, Request, S
 from finality.core.books.links import Links
 from finality.core.books.matching import Matching
 from finality.core.books.register import Register
+from finality.core.books.registrar import Registrar
 from finality.core.model import admitted, events
-from finality.core.model.admitted import PLAIN_OPTIONS, Event, Instructed, Options, Restricted, Terms, Traded
+from finality.core.model.admitted import Event
 from finality.core.model.errors import InvariantBroken, invariant
 from finality.core.model.events import (
     Advised,
@@ -32,7 +32,7 @@ from finality.core.model.events import (
     Part,
     Place,
 )
-from finality.core.model.lifecycle import INSTRUCTION, REQUEST, RESTRICTION, Happening
+from finality.core.model.lifecycle import INSTRUCTION, REQUEST, Happening
 from finality.core.model.static_data import StaticData
 
 Observer = Callable[[int, Event], None]
@@ -54,6 +54,7 @@ class Ledger:
         self.day = Day(opened.at, opened.business_date)
         self.books = Books() if books is None else books
         self.register = Register(self.static)
+        self.registrar = Registrar(self.register, self.books, self.day)
         self.matching = Matching(self.static)
         self.links = Links(self.register)
         self.blocked_accounts: set[str] = set()
@@ -78,17 +79,11 @@ class Ledger:
             raise InvariantBroken("only a matched instruction settles")
         return transaction
 
-    def cash_account(self, account: str, options: Options) -> str:
-        """Return the cash account that an instruction on a securities account pays from."""
-        if options.cash_account is not None:
-            return options.cash_account
-        return self.static.cash_accounts.get(account, account) if self.static.cash_accounts else account
-
     # Arriving and matching.
 
     def accept(self, command: admitted.Acceptance) -> Instruction:
         """Take in an instruction, a restriction, a transfer, or a trade, which goes by its seller's side."""
-        instruction = self.enter(self.seq + 1, command, None)
+        instruction = self.registrar.enter(self.seq + 1, command, None)
         transaction = instruction.transaction
         if transaction is None:
             self.matching.add(instruction)
@@ -99,83 +94,6 @@ class Ledger:
             self._link(transaction.receipt)
         self.record(command)
         return instruction
-
-    def enter(self, id: int, command: admitted.Acceptance, isd: date | None) -> Instruction:
-        """Make and register a command's instructions. A snapshot does so too, and states the `isd`."""
-        if type(command) is Traded:
-            first = self._trade(id, command, isd)
-        elif type(command) is Instructed:
-            first = self._instruction(id, command, isd)
-        else:
-            first = self._single(id, command, isd)
-        self.register.add(first)
-        return first
-
-    def _trade(self, id: int, trade: Traded, isd: date | None) -> Instruction:
-        isd, now = self._isd(isd or trade.terms.isd, trade.terms.currency), self.day.now
-        seller = Instruction(id, trade, True, trade.delivery, isd, now)
-        buyer = Instruction(-id, trade, False, trade.receipt, isd, now)
-        self._join(Transaction(seller, buyer, trade.terms, trade.quantity, trade.amount), buyer, trade.isin)
-        return seller
-
-    def _instruction(self, id: int, command: Instructed, isd: date | None) -> Instruction:
-        isd = self._isd(isd or command.terms.isd, command.terms.currency)
-        return Instruction(id, command, command.side == "deliver", command.options, isd, self.day.now)
-
-    def _isd(self, stated: date | None, currency: str | None) -> date:
-        return self.day.default_isd(currency, self.static.calendar) if stated is None else stated
-
-    def _single(self, id: int, command: Restricted | admitted.Transferred, isd: date | None) -> Instruction:
-        """A restriction or a transfer needs no match, and is a transaction by itself."""
-        if type(command) is Restricted:
-            isd, options, fill = (
-                isd or command.isd,
-                command.options,
-                RESTRICTION[command.source][command.target],
-            )
-            currency = command.asset if command.cash else None
-            out_of = self.books.named(command.account, command.asset, command.cash, command.source)
-            into = self.books.named(command.account, command.asset, command.cash, command.target)
-        else:
-            options, fill, currency = PLAIN_OPTIONS, "once", command.currency
-            out_of = self.books.named(command.account, currency, True, "AWAS")
-            into = self.books.named(command.to, currency, True, "AWAS")
-        isd = self._isd(isd, currency)
-        instruction = Instruction(id, command, True, options, isd, self.day.now)
-        quantity, amount = instructions.sizes_of(command)
-        terms = Terms("PFOD" if currency else "FOP", currency)
-        transaction = instruction.transaction = Transaction(instruction, None, terms, quantity, amount)
-        transaction.fill = fill
-        if currency:
-            transaction.payer, transaction.payee = out_of, into
-        else:
-            transaction.source, transaction.target = out_of, into
-        return instruction
-
-    def pair(self, delivery: Instruction, receipt: Instruction) -> Transaction:
-        """Make the transaction of two instructions, on the deliverer's figures."""
-        if type(delivery.command) is not Instructed:
-            raise InvariantBroken("only settlement instructions match")
-        command = delivery.command
-        transaction = Transaction(delivery, receipt, command.terms, command.quantity, command.amount)
-        self._join(transaction, receipt, command.isin)
-        return transaction
-
-    def _join(self, transaction: Transaction, receipt: Instruction, isin: str) -> None:
-        """Give both sides their transaction, and find its four balances once."""
-        delivery, books, currency = transaction.delivery, self.books, transaction.terms.currency
-        delivery.transaction = receipt.transaction = transaction
-        seller, buyer = instructions.account_of(delivery), instructions.account_of(receipt)
-        if transaction.quantity:
-            transaction.source = books.named(seller, isin, False, delivery.options.sub_balance)
-            transaction.target = books.named(buyer, isin, False, receipt.options.sub_balance)
-        if currency is not None:
-            buyers = books.named(self.cash_account(buyer, receipt.options), currency, True, "AWAS")
-            sellers = books.named(self.cash_account(seller, delivery.options), currency, True, "AWAS")
-            if transaction.terms.seller_pays:
-                transaction.payer, transaction.payee = sellers, buyers
-            else:
-                transaction.payer, transaction.payee = buyers, sellers
 
     def _open(self, transaction: Transaction) -> None:
         self.register.open_count += 1
@@ -190,7 +108,7 @@ class Ledger:
             raise InvariantBroken("an instruction matches once")
         self.matching.remove(delivery)
         self.matching.remove(receipt)
-        transaction = self.pair(delivery, receipt)
+        transaction = self.registrar.pair(delivery, receipt)
         transaction.changed = self.day.now
         self._open(transaction)
         if delivery.linkage is not None or receipt.linkage is not None:

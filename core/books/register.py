@@ -22,7 +22,7 @@ class Register:
         # A reference belongs to a party, so several can share one. They are then listed in order of id.
         self.by_ref: dict[str, Bearer | list[Bearer]] = {}
         self.open_count = 0  # Transactions that have not ended.
-        self.ended_count = 0  # Instructions and requests that have ended, and wait to be archived.
+        self.ended_count = 0  # About how many instructions and requests a full sweep would archive.
         self.swept_count = 0  # How many of the instructions a sweep has looked at.
 
     def __getitem__(self, id: int) -> Instruction:
@@ -82,7 +82,7 @@ class Register:
             self.instructions.append(instruction)
         else:  # It is back from the archive.
             self.instructions.insert(index, instruction)
-        self._enter(instructions.ref_of(instruction), instruction)
+        self._enter(instructions.ref_in(instruction.command), instruction)
 
     def add_request(self, request: Request) -> None:
         self.requests[request.id] = request

@@ -166,7 +166,7 @@ def restore(snapshot: Snapshot, books: Books) -> Ledger:
     for place, amount in snapshot.balances:
         books.at(place).adjust(amount)
     for id, command, isd in sorted(snapshot.commands):
-        ledger.enter(id, command, isd)
+        ledger.registrar.enter(id, command, isd)
     for id, request, entered, status in snapshot.requests:
         ledger.register.add_request(Request(id, request, request.account, entered, status))
     for id, progress in snapshot.transactions.items():
@@ -193,7 +193,7 @@ def _restore_day(ledger: Ledger, then: _Day, counted: _Tally) -> None:
 def _restore_progress(ledger: Ledger, delivery: Instruction, progress: _Progress) -> None:
     transaction = delivery.transaction
     if transaction is None:
-        transaction = ledger.pair(delivery, ledger.register[progress.receipt or 0])
+        transaction = ledger.registrar.pair(delivery, ledger.register[progress.receipt or 0])
     transaction.quantity, transaction.amount, transaction.parts = (
         progress.quantity,
         progress.amount,

@@ -1,4 +1,5 @@
 cimport cython
+from finality.core.model.admitted cimport Options
 from finality.core.model.calendar cimport Calendar
 
 @cython.final
@@ -21,6 +22,7 @@ cdef class StaticData:
     cdef readonly tuple csd_links
     cdef dict _listings, _moneys, _prices
     cpdef party(self, account)
+    cpdef cash_account(self, account, Options options)
     @cython.locals(listing=Listing)
     cpdef Listing listing(self, isin)
     @cython.locals(money=Money)

@@ -9,6 +9,7 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from finality.core.model import values
+from finality.core.model.admitted import Options
 from finality.core.model.calendar import Calendar
 from finality.core.model.errors import InputError, InputErrors
 from finality.core.model.market import Account, CreditLine, CsdLink, Currency, Market, Price, Record, Security
@@ -97,6 +98,12 @@ class StaticData:
     def party(self, account: str) -> str:
         return self.owners.get(account, account) if self.owners else account
 
+    def cash_account(self, account: str, options: Options) -> str:
+        """Return the cash account that an instruction on a securities account pays from."""
+        if options.cash_account is not None:
+            return options.cash_account
+        return self.cash_accounts.get(account, account) if self.cash_accounts else account
+
     def csd(self, account: str) -> str | None:
         return self.accounts[account].csd if account in self.accounts else None
 
@@ -166,6 +173,7 @@ class StaticData:
         self.money(entry.currency)
         security = replace(
             entry,
+            isin=isin,
             quoted_in=values.code(entry.quoted_in, ("units", "face"), "quoted_in"),
             minimum=minimum,
             multiple=multiple,
@@ -218,8 +226,8 @@ def _iso_decimals(currency: str, field: str) -> int:
 
 
 def _check_account(entry: Account) -> tuple[str, Account]:
-    for field in ("owner", "lei", "cash_account", "csd", "simulate"):
-        values.optional_name(getattr(entry, field), field)
+    fields = ("owner", "lei", "cash_account", "csd", "simulate")
+    entry = replace(entry, **{field: values.optional_name(getattr(entry, field), field) for field in fields})
     if entry.owner and not is_bic(entry.owner):
         raise InputError(f"{entry.owner!r} is not a BIC", "owner")
     if entry.lei:
@@ -227,7 +235,8 @@ def _check_account(entry: Account) -> tuple[str, Account]:
 
         if len(entry.lei) != 20 or lei.compact(entry.lei) != entry.lei or not lei.is_valid(entry.lei):
             raise InputError(f"{entry.lei!r} is not an LEI, or has wrong check digits", "lei")
-    return values.name(entry.account, "account"), entry
+    account = values.name(entry.account, "account")
+    return account, replace(entry, account=account)
 
 
 def _check_csd_link(entry: CsdLink) -> tuple[Hashable, CsdLink]:

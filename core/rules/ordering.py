@@ -38,8 +38,8 @@ class _OwnKey:
     def __init__(self, key: SupportsAllComparisons) -> None:
         self.key = key
 
-    def __ne__(self, other: object) -> bool:
-        return not isinstance(other, _OwnKey) or self.key != other.key
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _OwnKey) and self.key == other.key
 
     def __gt__(self, other: _OwnKey) -> bool:
         return bool(self.key < other.key)

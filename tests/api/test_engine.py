@@ -1,12 +1,14 @@
 """The engine as a guest in someone else's program."""
 
 import asyncio
+import enum
 import subprocess
 import sys
 import threading
 import typing
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
+from functools import partial
 
 import pytest
 import trio
@@ -240,3 +242,22 @@ def test_both_engines_offer_the_same_methods():
     ]
     assert methods[0] == methods[1]
     assert typing.get_type_hints(Engine.submit) == typing.get_type_hints(BlockingEngine.submit)
+
+
+@pytest.mark.parametrize("kind", [enum.StrEnum, partial(enum.Enum, type=str)])
+def test_a_member_of_a_str_enum_means_its_value_in_markets_commands_and_queries(kind):
+    name = kind("Name", {"A": "A", "BANK": "BANK", "ISIN": ISIN, "EUR": "EUR"})
+    market = Market(
+        securities=[Security(isin=name.ISIN)], accounts=[Account(account=name.A, cash_account=name.BANK)]
+    )
+    with BlockingEngine(market=market, start=START) as engine:
+        engine.submit_batch([stock(name.A, 3, name.ISIN), money("B", 5, name.EUR)])
+        engine.submit(trade("T1", name.A, "B", 1, 5, isin=name.ISIN, currency=name.EUR))
+        assert engine.position(name.A, name.ISIN).quantity == engine.positions(name.A)[0].quantity == 2
+        assert engine.cash(name.BANK, name.EUR).amount == engine.cash("BANK").amount == 5
+
+
+@pytest.mark.parametrize("most", [0, 1e6, float("inf")])
+def test_the_intake_takes_any_number_as_its_bound(most):
+    with BlockingEngine(start=START, intake_max=most) as engine:
+        assert engine.submit(DEAL).accepted

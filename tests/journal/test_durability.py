@@ -11,12 +11,16 @@ from itertools import count
 import pytest
 
 import finality
-from finality import BlockingEngine, Deposit, EngineStopped, Hold, InvariantBroken, JournalError, _run
+from finality import Amend, BlockingEngine, Deposit, EngineStopped, Hold, InvariantBroken, JournalError, _run
 from finality.actors import system
+from finality.core.books import archive
 from finality.core.model.admitted import Traded
 from finality.core.rules import provision
+from finality.journal import recovery
 from finality.journal.reader import Reader
 from finality.lab.generate import tables
+from finality.lab.stress.markets import case
+from finality.lab.stress.trial import trial
 from support.market import ISIN, at, stock, trade
 
 START = "2026-03-02 09:00"
@@ -103,7 +107,7 @@ def test_each_write_fails_in_turn_and_again_in_recovery_and_nothing_is_lost_or_d
 
 KILLED = f"""
 import sys
-from finality import BlockingEngine, Deposit, Trade
+from finality import Amend, BlockingEngine, Deposit, Trade
 from finality.actors import system
 system.SNAPSHOT_EVERY = 300
 with BlockingEngine(sys.argv[1], start="{START}") as engine:
@@ -244,3 +248,21 @@ def test_a_broken_invariant_halts_the_engine_and_stores_nothing_of_it(tmp_path, 
                 engine.submit(at("20:00"))
     with BlockingEngine(tmp_path, start=START) as engine:
         assert engine.instructions("T1")[0].reasons == ("FUTU",)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_recovery_ends_the_same_however_often_it_sweeps(seed, monkeypatch):
+    monkeypatch.setattr(recovery, "RUN", 1)
+    monkeypatch.setattr(archive, "SWEEP_EVERY", 1)
+    assert trial(case(seed)._replace(snapshots=frozenset()))  # It compares with a run that never crashed.
+
+
+def test_a_link_added_to_a_settled_trade_is_still_satisfied_after_recovery(tmp_path, monkeypatch):
+    monkeypatch.setattr(recovery, "RUN", 1)
+    monkeypatch.setattr(archive, "SWEEP_EVERY", 1)
+    with BlockingEngine(tmp_path, start=START) as engine:
+        engine.submit_batch([stock("A", 1), trade("OLD", "A", "B", 1), trade("T", "X", "B", 1)])
+        engine.submit(Amend(ref="T", account="X", after=["OLD"]))
+    with BlockingEngine(tmp_path, start=START) as engine:
+        engine.submit(stock("X", 1))
+        assert engine.instructions("T")[0].status == "settled"

@@ -1,0 +1,100 @@
+"""Make the instructions and the transaction of an accepted command, and find their balances."""
+
+from datetime import date
+
+from finality.core.books import instructions
+from finality.core.books.balances import Books
+from finality.core.books.day import Day
+from finality.core.books.instructions import Instruction, Transaction
+from finality.core.books.register import Register
+from finality.core.model.admitted import (
+    PLAIN_OPTIONS,
+    Acceptance,
+    Instructed,
+    Restricted,
+    Terms,
+    Traded,
+    Transferred,
+)
+from finality.core.model.errors import InvariantBroken
+from finality.core.model.lifecycle import RESTRICTION
+
+
+class Registrar:
+    def __init__(self, register: Register, books: Books, day: Day) -> None:
+        self._register, self._books, self._day = register, books, day
+
+    def enter(self, id: int, command: Acceptance, isd: date | None) -> Instruction:
+        """Make and register a command's instructions. A snapshot does so too, and states the `isd`."""
+        if type(command) is Traded:
+            first = self._trade(id, command, isd)
+        elif type(command) is Instructed:
+            first = self._instruction(id, command, isd)
+        else:
+            first = self._single(id, command, isd)
+        self._register.add(first)
+        return first
+
+    def _trade(self, id: int, trade: Traded, isd: date | None) -> Instruction:
+        isd, now = self._isd(isd or trade.terms.isd, trade.terms.currency), self._day.now
+        seller = Instruction(id, trade, True, trade.delivery, isd, now)
+        buyer = Instruction(-id, trade, False, trade.receipt, isd, now)
+        self._join(Transaction(seller, buyer, trade.terms, trade.quantity, trade.amount), buyer, trade.isin)
+        return seller
+
+    def _instruction(self, id: int, command: Instructed, isd: date | None) -> Instruction:
+        isd = self._isd(isd or command.terms.isd, command.terms.currency)
+        return Instruction(id, command, command.side == "deliver", command.options, isd, self._day.now)
+
+    def _isd(self, stated: date | None, currency: str | None) -> date:
+        return self._day.default_isd(currency, self._register.static.calendar) if stated is None else stated
+
+    def _single(self, id: int, command: Restricted | Transferred, isd: date | None) -> Instruction:
+        """A restriction or a transfer needs no match, and is a transaction by itself."""
+        if type(command) is Restricted:
+            isd, options = isd or command.isd, command.options
+            fill = RESTRICTION[command.source][command.target]
+            currency = command.asset if command.cash else None
+            out_of = self._books.named(command.account, command.asset, command.cash, command.source)
+            into = self._books.named(command.account, command.asset, command.cash, command.target)
+        else:
+            options, fill, currency = PLAIN_OPTIONS, "once", command.currency
+            out_of = self._books.named(command.account, currency, True, "AWAS")
+            into = self._books.named(command.to, currency, True, "AWAS")
+        isd = self._isd(isd, currency)
+        instruction = Instruction(id, command, True, options, isd, self._day.now)
+        quantity, amount = instructions.sizes_of(command)
+        terms = Terms("PFOD" if currency else "FOP", currency)
+        transaction = instruction.transaction = Transaction(instruction, None, terms, quantity, amount)
+        transaction.fill = fill
+        if currency:
+            transaction.payer, transaction.payee = out_of, into
+        else:
+            transaction.source, transaction.target = out_of, into
+        return instruction
+
+    def pair(self, delivery: Instruction, receipt: Instruction) -> Transaction:
+        """Make the transaction of two instructions, on the deliverer's figures."""
+        if type(delivery.command) is not Instructed:
+            raise InvariantBroken("only settlement instructions match")
+        command = delivery.command
+        transaction = Transaction(delivery, receipt, command.terms, command.quantity, command.amount)
+        self._join(transaction, receipt, command.isin)
+        return transaction
+
+    def _join(self, transaction: Transaction, receipt: Instruction, isin: str) -> None:
+        """Give both sides their transaction, and find its four balances once."""
+        delivery, books, currency = transaction.delivery, self._books, transaction.terms.currency
+        delivery.transaction = receipt.transaction = transaction
+        seller, buyer = instructions.account_of(delivery), instructions.account_of(receipt)
+        if transaction.quantity:
+            transaction.source = books.named(seller, isin, False, delivery.options.sub_balance)
+            transaction.target = books.named(buyer, isin, False, receipt.options.sub_balance)
+        if currency is not None:
+            static = self._register.static
+            buyers = books.named(static.cash_account(buyer, receipt.options), currency, True, "AWAS")
+            sellers = books.named(static.cash_account(seller, delivery.options), currency, True, "AWAS")
+            if transaction.terms.seller_pays:
+                transaction.payer, transaction.payee = sellers, buyers
+            else:
+                transaction.payer, transaction.payee = buyers, sellers
