@@ -95,7 +95,7 @@ class System:
 
     def sweep(self) -> None:
         """Move what has ended from memory to the archive."""
-        self.journal.archive(archive.retire(self.ledger))
+        self.journal.archive(archive.retire(self.ledger, archive.Retired()))
 
     def take_snapshot(self) -> None:
         """Archive what is finished, and store the rest with the next commit."""

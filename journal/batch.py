@@ -3,26 +3,26 @@
 import sqlite3
 from io import BytesIO
 
-from finality.core.books.archive import Archived
+from finality.core.books.archive import Retired
 from finality.journal.layout import ENCODER
 
 # SQLite runs, commits and syncs one statement without once needing the GIL. Compiled code holds on to
 # that, so a thread that had to ask for it between statements would starve.
-_STORE = "INSERT INTO batch VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
+_STORE = "INSERT INTO batch VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 _STORE_ROW = "INSERT INTO events VALUES (?, ?, ?, ?)"
 PREPARE = (
-    "CREATE TEMP VIEW batch (rows, bytes, archived, notes, name, seq, version, hash, body) "
-    "AS SELECT 0, 0, 0, 0, 0, 0, 0, 0, 0",
+    "CREATE TEMP VIEW batch (rows, bytes, refs, endings, notes, name, seq, version, hash, body) "
+    "AS SELECT 0, 0, 0, 0, 0, 0, 0, 0, 0, 0",
     """CREATE TEMP TRIGGER store INSTEAD OF INSERT ON batch BEGIN
         INSERT INTO events SELECT
             json_extract(value, '$[0]'), json_extract(value, '$[1]'),
             substr(NEW.bytes, json_extract(value, '$[2]'), 32),
             substr(NEW.bytes, json_extract(value, '$[2]') + 32, json_extract(value, '$[3]'))
         FROM json_each(NEW.rows);
-        REPLACE INTO archive SELECT
-            json_extract(value, '$[0]'), json_extract(value, '$[1]'),
-            CAST(json_extract(value, '$[2]') AS BLOB)
-        FROM json_each(NEW.archived);
+        REPLACE INTO archive SELECT value, CAST(key AS INTEGER), NULL FROM json_each(NEW.refs);
+        REPLACE INTO archive SELECT json_extract(value, '$[0]'), CAST(key AS INTEGER),
+            CAST(json_extract(value, '$[1]') AS BLOB)
+        FROM json_each(NEW.endings);
         REPLACE INTO notes SELECT key, CAST(value AS BLOB) FROM json_each(NEW.notes);
         REPLACE INTO snapshot SELECT NEW.name, NEW.seq, NEW.version, NEW.hash, NEW.body
         WHERE NEW.name NOTNULL;
@@ -42,7 +42,9 @@ class Batch:
         self.notes: dict[str, str] = {}
         self.snapshot: tuple[str, int, int, bytes, bytes] | None = None
         self._rows: list[tuple[int, int, int, int]] = []
-        self._archived: list[bytes] = []
+        # For the archive, as the members of two JSON objects. SQLite reads the first form much faster.
+        self._plain_refs: list[bytes] = []
+        self._endings: list[bytes] = []
         self._refs: set[str] = set()
         self._refs_unindexed: list[str] = []  # Most batches are never asked.
 
@@ -55,10 +57,19 @@ class Batch:
         self._bytes.write(lines)
         self.size += len(lines)
 
-    def add_archived(self, rows: list[Archived], refs: list[str]) -> None:
-        self._archived.append(ENCODER.encode(rows)[1:-1])
-        self._refs_unindexed += refs
-        self.size += len(self._archived[-1])
+    def add_archived(self, retired: Retired) -> None:
+        refs = retired.refs
+        self._refs_unindexed += refs.values()
+        if retired.endings:
+            refs = refs.copy()
+            endings = {seq: (refs.pop(seq), ending) for seq, ending in retired.endings.items()}
+            self._add_members(self._endings, endings)
+        if refs:
+            self._add_members(self._plain_refs, refs)
+
+    def _add_members(self, members: list[bytes], mapping: object) -> None:
+        members.append(ENCODER.encode(mapping)[1:-1])
+        self.size += len(members[-1])
 
     def archives_any(self, refs: list[str]) -> bool:
         self._refs.update(self._refs_unindexed)
@@ -67,14 +78,18 @@ class Batch:
 
     def store(self, connection: sqlite3.Connection) -> None:
         with self._bytes.getbuffer() as memory, memory[: self._bytes.tell()] as used:
-            if len(self._rows) == 1 and not (self._archived or self.notes or self.snapshot):
+            if len(self._rows) == 1 and not (
+                self._plain_refs or self._endings or self.notes or self.snapshot
+            ):
                 # The trigger would add half to the time of a lone command's commit.
                 first, count, _, _ = self._rows[0]
                 connection.execute(_STORE_ROW, (first, count, bytes(used[:32]), bytes(used[32:])))
                 return
             rows, notes, snapshot = as_json(self._rows), as_json(self.notes), self.snapshot or (None,) * 5
-            archived = (b"[%b]" % b",".join(self._archived)).decode()
-            connection.execute(_STORE, (rows, used, archived, notes, *snapshot))
+            refs, endings = (
+                (b"{%b}" % b",".join(each)).decode() for each in (self._plain_refs, self._endings)
+            )
+            connection.execute(_STORE, (rows, used, refs, endings, notes, *snapshot))
 
 
 def as_json(value: object) -> str:

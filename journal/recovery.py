@@ -47,8 +47,7 @@ def _apply(journal: Writer, ledger: Ledger, events: list[AnyEvent]) -> None:
 
 def _sweep(journal: Writer, ledger: Ledger) -> None:
     ledger.links.touched.clear()  # That is work for the desk, which did it at the time.
-    if rows := archive.sweep(ledger):
-        journal.archive(journal.unarchived(rows))
+    journal.mend_archive(archive.sweep(ledger))
 
 
 def recall(journal: Writer, ledger: Ledger, refs: list[str]) -> None:

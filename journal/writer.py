@@ -6,12 +6,11 @@ import sqlite3
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
-from operator import attrgetter
 from pathlib import Path
 
 import msgspec
 
-from finality.core.books.archive import Archived, Ending
+from finality.core.books.archive import Ending, Retired
 from finality.core.model.admitted import Event
 from finality.core.model.errors import JournalError
 from finality.journal import layout
@@ -20,7 +19,6 @@ from finality.journal.reader import Reader, locate
 
 _ENDING: msgspec.json.Decoder[Ending] = msgspec.json.Decoder(Ending)
 _BATCH_BYTES_MAX = 1 << 24  # What a long cascade, or a recovery, may keep from SQLite.
-_REF = attrgetter("ref")
 
 
 class Writer(Reader):
@@ -92,10 +90,10 @@ class Writer(Reader):
             body,
         )
 
-    def archive(self, rows: list[Archived]) -> None:
-        if refs := list(map(_REF, rows)):
-            self._batch.add_archived(rows, refs)
-            self._greatest_ref = max(self._greatest_ref, max(refs))
+    def archive(self, retired: Retired) -> None:
+        if retired.refs:
+            self._batch.add_archived(retired)
+            self._greatest_ref = max(self._greatest_ref, max(retired.refs.values()))
             self.chain()
 
     def archived(self, refs: list[str]) -> list[tuple[int, Ending | None]]:
@@ -112,12 +110,13 @@ class Writer(Reader):
         found = dict(self._query(sql, as_json(refs)))
         return [(seq, found[seq] and _ENDING.decode(found[seq])) for seq in sorted(found)]
 
-    def unarchived(self, rows: list[Archived]) -> list[Archived]:
-        """Return those of these rows that the archive does not have."""
-        sql = """SELECT key FROM json_each(?) WHERE NOT EXISTS (
-            SELECT 1 FROM archive
-            WHERE ref = json_extract(value, '$[0]') AND seq = json_extract(value, '$[1]'))"""
-        return [rows[index] for (index,) in self._query(sql, as_json(rows))]
+    def mend_archive(self, retired: Retired) -> None:
+        """Archive only what is missing there, so that recovery as a rule writes nothing."""
+        sql = "SELECT seq FROM json_each(?) CROSS JOIN archive ON ref = value AND seq = CAST(key AS INT)"
+        for (seq,) in self._query(sql, as_json(retired.refs)) if retired.refs else ():
+            del retired.refs[seq]
+            retired.endings.pop(seq, None)
+        self.archive(retired)
 
     def write(self) -> None:
         """Hand what is pending to SQLite, so that it can be read. It counts for nothing until a commit."""

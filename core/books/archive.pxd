@@ -7,10 +7,15 @@ from finality.core.model.admitted cimport Instructed, Options, Traded
 
 cdef frozenset FINAL
 
-cpdef list sweep(Ledger ledger)
-cpdef list retire(Ledger ledger)
+@cython.final
+cdef class Retired:
+    cdef readonly dict refs, endings
+
+@cython.locals(retired=Retired)
+cpdef Retired sweep(Ledger ledger)
+cpdef Retired retire(Ledger ledger, Retired retired)
 @cython.locals(instruction=Instruction, first=Instruction, first_id=cython.longlong)
-cdef list _retire_from(Register register, Py_ssize_t start)
+cdef void _retire_from(Register register, Py_ssize_t start, Retired retired)
 cdef long long _earliest_id(Transaction transaction)
 cdef bint _is_needed(Instruction instruction)
 cdef _ending(Instruction instruction, Transaction transaction)

@@ -35,46 +35,45 @@ class Ending(Value, frozen=True, array_like=True):
     counterpart: int | None = None  # The id of the other side, if it was instructed apart.
 
 
-class Archived(Value, frozen=True, array_like=True):
-    """A row of the archive. A request needs no ending, and nor does a trade that settled in full."""
+class Retired:
+    """Rows for the archive. A request needs no ending, and nor does a trade that settled in full."""
 
-    ref: str
-    seq: int
-    ending: Ending | None
+    def __init__(self) -> None:
+        self.refs: dict[int, str] = {}  # Of them all, by id.
+        self.endings: dict[int, Ending] = {}
 
 
-def sweep(ledger: Ledger) -> list[Archived]:
+def sweep(ledger: Ledger) -> Retired:
     """Retire what has ended, if that is worth a look.
 
     Most instructions end soon after they arrive, so the new ones are looked at often. The rest wait
     until a fair share of them has ended.
     """
-    register = ledger.register
-    rows = []
+    register, retired = ledger.register, Retired()
     if len(register.instructions) - register.swept_count >= SWEEP_EVERY:
-        rows = _retire_from(register, register.swept_count)
-        register.ended_count -= len(rows)
+        _retire_from(register, register.swept_count, retired)
+        register.ended_count -= len(retired.refs)
     if register.ended_count >= max(SWEEP_EVERY, len(register.instructions) // 2):
-        rows += retire(ledger)
-    return rows
+        retire(ledger, retired)
+    return retired
 
 
-def retire(ledger: Ledger) -> list[Archived]:
-    """Drop all that has ended and that nothing open refers to, and return it for the archive."""
+def retire(ledger: Ledger, retired: Retired) -> Retired:
+    """Drop all that has ended and that nothing open refers to, and add it to `retired`."""
     register = ledger.register
-    rows = _retire_from(register, 0)
+    _retire_from(register, 0, retired)
     register.ended_count = 0
     for request in [request for request in register.requests.values() if request.status != "pending"]:
         del register.requests[request.id]
         if (own_ref := request.command.ref) is not None and request in register.bearers(own_ref):
             register.release(own_ref, request)
-            rows.append(Archived(own_ref, request.id, None))
-    return rows
+            retired.refs[request.id] = own_ref
+    return retired
 
 
-def _retire_from(register: Register, start: int) -> list[Archived]:
+def _retire_from(register: Register, start: int, retired: Retired) -> None:
     """Retire what has ended among the register's instructions from the position `start` on."""
-    swept, kept, rows = register.instructions[start:], [], []
+    swept, kept = register.instructions[start:], []
     first_id = 0
     if start and swept:
         first = swept[0]
@@ -85,16 +84,15 @@ def _retire_from(register: Register, start: int) -> list[Archived]:
         if _is_needed(instruction) or (transaction is not None and _earliest_id(transaction) < first_id):
             kept.append(instruction)
             continue
-        ref = instructions.ref_in(instruction.command)
+        ref = retired.refs[instruction.id] = instructions.ref_in(instruction.command)
         register.release(ref, instruction)
-        if transaction is None:
-            rows.append(Archived(ref, instruction.id, Ending("cancelled", 0, 0)))
-        else:
-            rows.append(Archived(ref, instruction.id, _ending(instruction, transaction)))
+        ending = Ending("cancelled", 0, 0) if transaction is None else _ending(instruction, transaction)
+        if ending is not None:
+            retired.endings[instruction.id] = ending
+        if transaction is not None:
             _dismantle(instruction, transaction)
     register.instructions[start:] = kept
     register.swept_count = len(register.instructions)
-    return rows
 
 
 def _earliest_id(transaction: Transaction) -> int:

@@ -123,7 +123,7 @@ class Table:
             cells = ["" if type(cell) is Unusable else cell for cell in cells]
         if kind in (date, datetime):
             known = self._times[field]
-            if cells.count(cells[0]) == len(cells) and cells[0] in known:
+            if cells[0] in known and _are_all_alike(cells):
                 return [known[cells[0]]] * len(cells)
             if None not in (times := list(map(known.get, cells))):
                 return times
@@ -222,6 +222,11 @@ class Table:
             every = set().union(*shown)
             self._conventions[field] = every.intersection(*shown) or every
         return self._conventions[field]
+
+
+def _are_all_alike(cells: list[str]) -> bool:
+    """One comparison of the whole column is several times as fast as one for each cell."""
+    return "\n" not in cells[0] and "\n".join(cells) + "\n" == (cells[0] + "\n") * len(cells)
 
 
 def _digits_and_points(cells: list[str]) -> str | None:
