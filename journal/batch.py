@@ -2,6 +2,7 @@
 
 import sqlite3
 from io import BytesIO
+from operator import concat
 
 from finality.core.books.archive import Retired
 from finality.journal.layout import ENCODER
@@ -20,8 +21,8 @@ PREPARE = (
             substr(NEW.bytes, json_extract(value, '$[2]') + 32, json_extract(value, '$[3]'))
         FROM json_each(NEW.rows);
         REPLACE INTO archive SELECT value, CAST(key AS INTEGER), NULL FROM json_each(NEW.refs);
-        REPLACE INTO archive SELECT json_extract(value, '$[0]'), CAST(key AS INTEGER),
-            CAST(json_extract(value, '$[1]') AS BLOB)
+        REPLACE INTO archive SELECT substr(value, instr(value, ']') + 1), CAST(key AS INTEGER),
+            CAST(substr(value, 1, instr(value, ']')) AS BLOB)
         FROM json_each(NEW.endings);
         REPLACE INTO notes SELECT key, CAST(value AS BLOB) FROM json_each(NEW.notes);
         REPLACE INTO snapshot SELECT NEW.name, NEW.seq, NEW.version, NEW.hash, NEW.body
@@ -42,9 +43,9 @@ class Batch:
         self.notes: dict[str, str] = {}
         self.snapshot: tuple[str, int, int, bytes, bytes] | None = None
         self._rows: list[tuple[int, int, int, int]] = []
-        # For the archive, as the members of two JSON objects. SQLite reads the first form much faster.
+        # For the archive, as the members of two JSON objects by id. SQLite is slow to read nested JSON.
         self._plain_refs: list[bytes] = []
-        self._endings: list[bytes] = []
+        self._endings: list[bytes] = []  # Each is an ending, up to its bracket, and then the reference.
         self._refs: set[str] = set()
         self._refs_unindexed: list[str] = []  # Most batches are never asked.
 
@@ -60,10 +61,11 @@ class Batch:
     def add_archived(self, retired: Retired) -> None:
         refs = retired.refs
         self._refs_unindexed += refs.values()
-        if retired.endings:
+        if endings := retired.endings:
             refs = refs.copy()
-            endings = {seq: (refs.pop(seq), ending) for seq, ending in retired.endings.items()}
-            self._add_members(self._endings, endings)
+            texts = ENCODER.encode_lines(endings.values()).decode().splitlines()
+            values = map(concat, texts, map(refs.pop, endings))
+            self._add_members(self._endings, dict(zip(endings, values, strict=True)))
         if refs:
             self._add_members(self._plain_refs, refs)
 

@@ -11,7 +11,17 @@ from itertools import count
 import pytest
 
 import finality
-from finality import Amend, BlockingEngine, Deposit, EngineStopped, Hold, InvariantBroken, JournalError, _run
+from finality import (
+    Amend,
+    BlockingEngine,
+    Cancel,
+    Deposit,
+    EngineStopped,
+    Hold,
+    InvariantBroken,
+    JournalError,
+    _run,
+)
 from finality.actors import system
 from finality.core.books import archive
 from finality.core.model.admitted import Traded
@@ -107,7 +117,7 @@ def test_each_write_fails_in_turn_and_again_in_recovery_and_nothing_is_lost_or_d
 
 KILLED = f"""
 import sys
-from finality import Amend, BlockingEngine, Deposit, Trade
+from finality import Amend, BlockingEngine, Cancel, Deposit, Trade
 from finality.actors import system
 system.SNAPSHOT_EVERY = 300
 with BlockingEngine(sys.argv[1], start="{START}") as engine:
@@ -266,3 +276,12 @@ def test_a_link_added_to_a_settled_trade_is_still_satisfied_after_recovery(tmp_p
     with BlockingEngine(tmp_path, start=START) as engine:
         engine.submit(stock("X", 1))
         assert engine.instructions("T")[0].status == "settled"
+
+
+@pytest.mark.parametrize("ref", ["]", '["settled",0,0,1]', 'a"b\\c', "é𝄞", "0042"])
+def test_any_reference_is_found_again_with_how_it_ended(ref, frequent_snapshots):
+    with BlockingEngine(start=START) as engine:
+        engine.submit_batch([trade(ref, "C", "B", 7), Cancel(ref=ref), stock("A", 99)])
+        engine.submit_batch(trade(f"T{n}", "A", "B", 1) for n in range(99))
+        assert ref not in engine._host.opened.result().ledger.register.by_ref
+        assert [(each.status, each.remaining) for each in engine.instructions(ref)] == [("cancelled", 7)] * 2
