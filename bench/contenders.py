@@ -360,6 +360,20 @@ def pending_trades(work: Path, count: str) -> None:
     figures["bytes_each"] = grown / int(count)
 
 
+def pending_dvps(work: Path, count: str, buyer_has_cash: bool = True) -> None:
+    from finality import Deposit
+
+    cash = [Deposit(account="B", amount=10**12)] if buyer_has_cash else []
+    grown = in_batches(
+        work, int(count), lambda n: deal(n, f"A{n % 200}", "B", quantity=1000 + n, amount=5000 + n), cash
+    )
+    figures["bytes_each"] = grown / int(count)
+
+
+def pending_dvps_short_of_both(work: Path, count: str) -> None:
+    pending_dvps(work, count, buyer_has_cash=False)
+
+
 def long_history(work: Path, count: str) -> None:
     from finality import BlockingEngine
 

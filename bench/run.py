@@ -105,6 +105,8 @@ FIGURES = [
     ("latency", "200 concurrent callers", ("concurrent_callers", None, 40_000)),
     ("memory", "a million idle positions (at most 300 bytes each)", ("idle_positions", None, MILLION)),
     ("memory", "a million pending trades (at most 800 bytes each)", ("pending_trades", None, MILLION)),
+    ("memory", "the same against payment", ("pending_dvps", None, MILLION)),
+    ("memory", "the same, short of cash too", ("pending_dvps_short_of_both", None, MILLION)),
     ("history", "a million settled trades", ("long_history", None, MILLION)),
     ("history", "ten million settled trades (at most 200 MB)", ("long_history", None, 10 * MILLION)),
     ("night", "a night of a million transactions (at most 4,000 MB)", ("night", "scarce", MILLION)),
