@@ -1,4 +1,5 @@
 PYTHON ?= python3
+STEPS ?= 1000000
 BIN := .venv/bin
 FOLDERS := _speedups core journal actors analysis formats lab cli
 TYPES := $(shell find $(FOLDERS) -name '*.pxd')
@@ -25,8 +26,9 @@ bench: .venv/.tools
 	$(PIP) --group bench
 	$(BIN)/python bench/run.py $(ARGS)
 
-stress: .venv/.built
+stress: .venv/.tools
 	$(BIN)/python -m finality.lab.stress $(ARGS)
+	PYTHONPATH=tests $(BIN)/python -m support.machine --steps $(STEPS)
 
 # mypy and import-linter cannot follow setup.py's mapping, so they read the package from links.
 tree:

@@ -45,8 +45,11 @@ def extensions() -> list[Extension]:
             marker.parent.mkdir(parents=True, exist_ok=True)
             marker.touch()
     modules = []
+    retyped = False  # Cython overlooks some of the modules that depend on a changed `.pxd`.
     for types in sorted(path for folder in FOLDERS for path in Path(folder).rglob("*.pxd")):
-        shutil.copy2(types, Path("build/include/finality", types))
+        copy = Path("build/include/finality", types)
+        retyped = retyped or not (copy.exists() and copy.read_bytes() == types.read_bytes())
+        shutil.copy2(types, copy)
         if types.as_posix() not in ONLY_DESCRIBED:
             name = ".".join(["finality", *types.with_suffix("").parts])
             modules.append(Extension(name, [types.with_suffix(".py").as_posix()]))
@@ -59,6 +62,7 @@ def extensions() -> list[Extension]:
         include_path=["build/include"],
         compiler_directives=DIRECTIVES,
         nthreads=workers,
+        force=retyped,
     )
 
 

@@ -2,8 +2,11 @@
 
 import math
 import time
+from datetime import datetime
 
 import trio
+
+from finality.core.model.values import central_european
 
 NANOSECONDS = 10**9
 
@@ -11,8 +14,8 @@ NANOSECONDS = 10**9
 class Clock(trio.abc.Clock):
     """Simulated, it moves only by the set cost of each attempt, so a run is the same on any machine."""
 
-    def __init__(self, real: bool) -> None:
-        self.real = real
+    def __init__(self) -> None:
+        self.real = False  # Until the journal has said, which is before anything is timed.
         self._spent_ns = 0
 
     def now_ns(self) -> int:
@@ -30,3 +33,7 @@ class Clock(trio.abc.Clock):
     def deadline_to_sleep_time(self, deadline: float) -> float:
         ahead = deadline - self.current_time()
         return ahead if self.real or ahead <= 0 else math.inf  # Sleeping does not move simulated time.
+
+
+def wall_time() -> datetime:
+    return datetime.now(central_european()).replace(tzinfo=None, fold=0)

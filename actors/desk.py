@@ -1,19 +1,19 @@
 """The booking desk. An attempt is one synchronous step, so there are no locks and no half bookings."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from itertools import chain
 
 from finality._speedups.queue import Waiting
 from finality.actors import position
 from finality.actors.backlog import Backlog
 from finality.core.books import instructions, links
-from finality.core.books.balances import Balance
+from finality.core.books.balances import CONDITIONAL, Balance
 from finality.core.books.booking import Booking
 from finality.core.books.instructions import Collection, Instruction, Shortage, Transaction
 from finality.core.model.admitted import Transferred
 from finality.core.model.events import FIRST_ATTEMPT, Attempt, RequestStatus
 from finality.core.model.lifecycle import FINAL
-from finality.core.rules import movements, ordering, provision, reasons
+from finality.core.rules import collateral, movements, ordering, provision, reasons, sets
 
 _FEW_SHORTAGES = 4
 RETRY = Attempt("retry")
@@ -42,9 +42,10 @@ class Desk:
         for instruction in ledger.register.instructions:
             if not instruction.finished:
                 self._note_obstruction(instruction)
-        for transaction in ledger.register.open():
-            if transaction.shortage is not None:
-                self._queue(links.settling_with(transaction), {})
+        for transaction in ledger.register.waiting():
+            self._queue(links.settling_with(transaction), {})
+            if transaction.terms.administrator and _waits_for_nothing(transaction):
+                self._backlog.send(transaction, RETRY)
 
     def attempt(self, transaction: Transaction, attempt: Attempt) -> None:
         """Settle a transaction with all that is linked to it, or a part of it, or record why not."""
@@ -72,28 +73,43 @@ class Desk:
     def recycle(self, shortage: Shortage, attempt: Attempt) -> None:
         """Attempt what a pass has reached. A set short of many balances is not gone through for each one."""
         first, balance = shortage.transaction, shortage.balance
-        debtors = self._debtors(first) if _has_many_shortages(first) else None
-        if debtors and balance.amount >= shortage.need and _is_still_short(first):
-            position.actor_of(balance).leave(shortage)
+        needs = sets.needs_of(self._ledger, first.collection, 0) if _has_many_shortages(first) else None
+        if needs and needs.is_rigid and balance.amount >= shortage.need and _is_still_short(first):
+            position.actor_of(balance).leave(needs.short.pop(balance))
             self._ledger.cover(first, balance, attempt)
-            for member in debtors.pop(balance):
-                self._advise(member, reasons.shortages(self._ledger, member, debtors))
+            self._advise_of_shortages(needs.debtors.get(balance, []), needs.short)
         else:
             self.attempt(first, attempt)
 
-    def _debtors(self, first: Transaction) -> dict[Balance, Members] | None:
-        """Index a set's shortages. That is of no use if a restriction in it can shrink, and change them."""
-        collection = first.collection
-        if collection is None:
-            return None
-        if collection.debtors is None:
-            members = links.settling_with(first)
-            rigid = not any(member.flexible for member in members)
-            collection.debtors = {shortage.balance: [] for shortage in first.shortages if rigid}
-            for member in members:
-                for balance in reasons.debited(self._ledger, member):
-                    collection.debtors.get(balance, []).append(member)
-        return collection.debtors
+    def _join_large_set(self, member: Transaction) -> bool:
+        """If a new member leaves a large set short, say so without going through the set. Returns whether."""
+        ledger, collection = self._ledger, member.collection
+        needs = sets.needs_of(ledger, collection, len(member.sides)) if sets.is_large(collection) else None
+        revision = None if needs is None else needs.revised_for(member)
+        if collection is None or needs is None or revision is None or needs.band != collection.band:
+            return False
+        voided, shortages = revision
+        for balance in voided:
+            position.actor_of(balance).leave(needs.short.pop(balance))
+        ledger.join(needs.first, member.id, voided, shortages)
+        for shortage in shortages:
+            needs.short[shortage.balance] = shortage
+            self._place(shortage, collection.band, shortage.need, None)
+        collection.joined = 0
+        for balance in [*voided, *[each.balance for each in shortages]]:
+            if (balance in voided) != (balance in needs.short):
+                self._advise_of_shortages(needs.debtors.get(balance, []), needs.short)
+        self._advise_of_shortages([member], needs.short)
+        return True
+
+    def keeps_its_place(self, transaction: Transaction) -> bool:
+        """Say whether a large set that waits has the same rank as before a member's priority was amended."""
+        collection = transaction.collection
+        needs = sets.needs_of(self._ledger, collection, 0) if sets.is_large(collection) else None
+        if collection is None or needs is None:
+            return False
+        needs.rank(transaction)
+        return needs.band == collection.band
 
     def eligible(self, transaction: Transaction) -> Members | None:
         """Return the transaction, or its whole set, unless something other than a balance stops it."""
@@ -140,7 +156,7 @@ class Desk:
             if member.status not in FINAL:
                 self._go_on(member)
             elif member.receipt is None and member.target is not None and member.target.sub == "EARM":
-                self._offer_collateral(member.target)
+                self._offer_collateral(member.target, member.original[0] - member.quantity)
         if ledger.register.cancellations:
             for member in members:
                 if member.status in FINAL:
@@ -154,8 +170,8 @@ class Desk:
         transaction = instruction.transaction
         if transaction is not None:
             _leave_queues(transaction)
-            if transaction.condition:
-                self._ledger.book(movements.alone(self._ledger, movements.give_back(transaction)), RETRY)
+            if transaction.condition and (freed := list(movements.give_back(self._ledger, transaction))):
+                self._ledger.book(movements.alone(self._ledger, freed), RETRY)
         self._close_requests(instruction.sides, "executed" if code == "CANI" else "expired", None, None)
         self._ledger.cancel(instruction, code, message)
         self.reconsider([], None)
@@ -181,8 +197,12 @@ class Desk:
                     free.setdefault(collection or transaction, transaction)
         first = None if arrived is None else free.pop(arrived.collection or arrived, None)
         self._retry(free.values())
-        if first is not None:
+        if first is not None and arrived is not None and not self._join_large_set(arrived):
             self.attempt(first, FIRST_ATTEMPT)
+
+    def _advise_of_shortages(self, members: Members, lacking: Container[Balance]) -> None:
+        for member in members:
+            self._advise(member, reasons.shortages(self._ledger, member, lacking))
 
     def _advise(self, transaction: Transaction, causes: reasons.Causes) -> None:
         """Tell both sides where they stand, if that is news."""
@@ -225,6 +245,8 @@ class Desk:
         ledger, first = self._ledger, members[0]
         for index in range(1, len(members)):
             self._unqueue(members[index])
+        if first.delivery.linkage is not None:
+            shortages = provision.as_awaited(members, shortages)
         former = {old.balance: old for old in instructions.shortages_of(first) if old.count}
         _leave_queues(first)
         if attempt is None:
@@ -233,27 +255,33 @@ class Desk:
             ids = tuple([member.id for member in members]) if len(members) > 1 else ()
             ledger.fail(first, shortages, attempt, ids)
         self._queue(members, former)
-        short = {shortage.balance for shortage in shortages}
-        for member in members:
-            self._advise(member, reasons.shortages(ledger, member, short))
+        self._advise_of_shortages(members, {shortage.balance for shortage in shortages})
 
     def _queue(self, members: Members, former: dict[Balance, Shortage]) -> None:
         """Queue a transaction, or a set under its first member, on every balance that it is short of."""
-        first, backlog, band = members[0], self._backlog, ordering.band(members)
+        first, band = members[0], ordering.band(members)
         for shortage in instructions.shortages_of(first):
             remaining = first.amount if shortage.balance.cash else first.quantity
-            ordering.rank(
-                shortage, first, band, shortage.need if len(members) > 1 else remaining, backlog.ordering
+            self._place(
+                shortage, band, shortage.need if len(members) > 1 else remaining, former.get(shortage.balance)
             )
-            shortage.part_need = provision.part_need(self._ledger, first, shortage)
-            # Keeping its place keeps it in the passes that have yet to reach it.
-            old = former.get(shortage.balance)
-            shortage.since = backlog.passes_started
-            if old is not None and not (old < shortage or shortage < old):
-                shortage.since = old.since
-            position.actor_of(shortage.balance).join(shortage, first.receipt is None and first.pre_empts)
         if first.delivery.linkage is not None and (collection := first.collection) is not None:
-            collection.debtors = None
+            collection.queued_under, collection.band, collection.joined, collection.needs = (
+                first,
+                band,
+                0,
+                None,
+            )
+
+    def _place(self, shortage: Shortage, band: int, size: int, old: Shortage | None) -> None:
+        first, backlog = shortage.transaction, self._backlog
+        ordering.rank(shortage, first, band, size, backlog.ordering)
+        shortage.part_need = provision.part_need(self._ledger, first, shortage)
+        # Keeping its place keeps it in the passes that have yet to reach it.
+        shortage.since = backlog.passes_started
+        if old is not None and not (old < shortage or shortage < old):
+            shortage.since = old.since
+        position.actor_of(shortage.balance).join(shortage, first.receipt is None and first.pre_empts)
 
     def _defer(self, members: Members) -> None:
         """Nothing can book now. Keep a shortage as the reason only for as long as it is true."""
@@ -275,10 +303,10 @@ class Desk:
             else:
                 self._wait([transaction], shortages, None)
 
-    def _offer_collateral(self, earmarked: Balance) -> None:
-        """Newly earmarked securities may secure credit for purchases that wait for cash."""
-        if self._ledger.static.credit_lines:
-            waiting = self._ledger.register.waiting()
+    def _offer_collateral(self, earmarked: Balance, size: int) -> None:
+        """Newly earmarked securities may secure credit for their holder's purchases that wait for cash."""
+        for cash in collateral.raised_by(self._ledger, earmarked, size):
+            waiting = position.actor_of(cash).waiting()
             self._retry([each for each in waiting if each.paying_side.account == earmarked.account])
 
     def _close_requests(
@@ -288,6 +316,11 @@ class Desk:
             request = self._ledger.register.cancellations.get(side.id)
             if request is not None:
                 self._ledger.decide(request, side, status, code, message)
+
+
+def _waits_for_nothing(transaction: Transaction) -> bool:
+    """Format 1 can have a delivery wait for what it never set aside, which no credit would bring."""
+    return any(shortage.balance.sub == CONDITIONAL for shortage in transaction.shortages)
 
 
 def _arrival(id: int) -> int:

@@ -5,11 +5,12 @@ from finality.actors.maintenance import Maintenance
 from finality.actors.reporter import Reporter
 from finality.core.books import instructions
 from finality.core.books.instructions import Instruction, Transaction
+from finality.core.books.involvement import Involvement
 from finality.core.books.ledger import Ledger
 from finality.core.model import admitted
 from finality.core.model.admitted import Funded, Instructed, Traded
 from finality.core.model.events import FIRST_ATTEMPT, Decided, Rejected, Repeated
-from finality.core.rules import movements, realignment, reasons, validation
+from finality.core.rules import movements, realignment, validation
 from finality.core.rules.validation import Refusal
 
 # The number of the event that accepted a command, or the event that says why nothing changed.
@@ -20,6 +21,7 @@ class Intake:
     def __init__(self, ledger: Ledger, desk: Desk, reporter: Reporter) -> None:
         self._ledger, self._desk, self._reporter = ledger, desk, reporter
         self._maintenance = Maintenance(ledger, desk)
+        self._involvement = Involvement(ledger.register)
 
     def take(self, command: admitted.Arrival) -> Outcome:
         ledger, ref = self._ledger, instructions.ref_in(command)
@@ -49,14 +51,12 @@ class Intake:
     def _earlier(self, command: admitted.Arrival, ref: str) -> Outcome | None:
         """The same party, reference and content is a retry. Other content under it is a conflict."""
         ledger = self._ledger
-        for account in (command.seller, command.buyer) if type(command) is Traded else (command.account,):
-            earlier = ledger.register.of_party(ref, account)
-            if earlier is None:
-                continue
-            if earlier.command == command:
-                return ledger.repeat(ref, abs(earlier.id))
-            return ledger.reject(command, "REFE", f"the reference {ref} is already in use for something else")
-        return None
+        earlier = ledger.register.in_use(command) if isinstance(command, admitted.Referenced) else None
+        if earlier is None:
+            return None
+        if earlier.command == command:
+            return ledger.repeat(ref, abs(earlier.id))
+        return ledger.reject(command, "REFE", f"the reference {ref} is already in use for something else")
 
     def _accept(self, command: admitted.Acceptance, refusal: Refusal | None) -> Outcome:
         ledger = self._ledger
@@ -109,10 +109,6 @@ class Intake:
     def _block(self, command: admitted.Blocked) -> Outcome:
         self._ledger.block(command)
         seq = self._ledger.seq
-        affected = [
-            each.delivery
-            for each in self._ledger.register.open()
-            if (command.isin and command.isin == each.isin) or command.account in reasons.accounts_of(each)
-        ]
-        self._desk.reconsider(affected, None)
+        affected = self._involvement.of(command.account or command.isin or "")
+        self._desk.reconsider([each.delivery for each in affected], None)
         return seq

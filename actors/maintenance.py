@@ -30,11 +30,23 @@ class Maintenance:
         if command.kind == "cancel":
             self._cancel(request, command, fitting)
             return request.id
+        as_administrator = requests.administers(ledger, command, fitting[0])
         for target in fitting:
             ledger.decide(request, target, "executed")
-            self._change(command, target)
-        self._desk.reconsider(fitting, None)
+            if as_administrator and target.transaction:
+                ledger.clear(target.transaction)
+            else:
+                self._change(command, target)
+        self._desk.reconsider(
+            [each for each in fitting if not self._changes_nothing_else(command, each)], None
+        )
         return request.id
+
+    def _changes_nothing_else(self, command: Requested, target: Instruction) -> bool:
+        is_of_rank = command.kind == "amend" and not (command.links or command.unlink)
+        return (
+            is_of_rank and target.transaction is not None and self._desk.keeps_its_place(target.transaction)
+        )
 
     def _change(self, command: Requested, target: Instruction) -> None:
         ledger = self._ledger
@@ -42,8 +54,6 @@ class Maintenance:
             own_links = target.delivers or command.account is not None or target.transaction is None
             links = (command.links, command.unlink) if own_links else ((), ())
             ledger.amend(Amended(target.id, command.priority, command.partial, *links))
-        elif requests.administers(command, target) and target.transaction:
-            ledger.clear(target.transaction)
         else:
             released = requests.released_quantity(ledger, command, target)
             ledger.hold(target, command.kind == "hold" or bool(released), released)
@@ -52,7 +62,7 @@ class Maintenance:
         first = targets[0]
         other = first.counterpart
         agreed = other is None or other in targets or other.id in self._ledger.register.cancellations
-        agreed = agreed or requests.administers(command, first)
+        agreed = agreed or requests.administers(self._ledger, command, first)
         for target in targets:
             self._ledger.decide(request, target, "executed" if agreed else "pending")
         if agreed:

@@ -18,6 +18,8 @@ cdef class Position(Balance):
     cdef void _recycle(self, WaitQueue queue, Backlog backlog)
     cdef void join(self, Shortage shortage, bint pre_empting)
     cdef void leave(self, Shortage shortage)
+    @cython.locals(place=Shortage)
+    cdef list waiting(self)
     cdef bint is_pre_empted(self)
 
 cdef Position actor_of(Balance balance)

@@ -94,6 +94,15 @@ class Position(Balance):
         elif self._queue is not None and shortage.count:
             self._queue.remove(shortage)
 
+    def waiting(self) -> list[Transaction]:
+        """Return those in the queue, in their order."""
+        found: list[Transaction] = []
+        place = None if self._queue is None else self._queue.first(None, None, False)
+        while self._queue is not None and isinstance(place, Shortage):
+            found.append(place.transaction)
+            place = self._queue.first(place, None, False)
+        return found
+
     def is_pre_empted(self) -> bool:
         """Say whether what comes in is a reservation's first."""
         return _has_any(self._reservations)

@@ -1,55 +1,97 @@
 """The reporter: it subscribes to the position actors and to the ledger's events, and sends statements.
 
-It costs nothing until the first statement is wanted. It then catches up by one replay of the
-journal, and does the same after a restart.
+It costs nothing until the first statement is wanted. It then catches up from its own snapshot, on a
+second ledger. That goes a little at a time, so that commands are settled in between.
 """
 
 from datetime import datetime
 
 from finality.actors.position import Positions
+from finality.core.books import snapshot
 from finality.core.books.ledger import Ledger
 from finality.core.model.admitted import ReportAsked, Subscribed
-from finality.core.statements.statements import Statements
+from finality.core.statements.statements import ReporterSnapshot, Statements
+from finality.journal.archive import Unstored
 from finality.journal.reader import Reader
+from finality.journal.recovery import Follower, restored
 from finality.journal.replay import Replay
 from finality.journal.writer import Writer
 
-_NOTE = "subscribed"
+SLICE = 256  # Events to catch up with, or bookings to file, at a time.
+# A snapshot holds the day's bookings. Past this many the last one stays, and is a day old at most.
+_SAVED_BOOKINGS_MAX = 100_000
+
+
+class _CatchUp:
+    def __init__(self, journal: Writer) -> None:
+        positions, stored = Positions(), journal.snapshot("statements", snapshot.VERSION, ReporterSnapshot)
+        books = positions.books
+        ledger = Replay(journal, books).ledger if stored is None else restored(journal, stored.ledger, books)
+        self.statements = Statements(ledger)
+        if stored is not None:
+            self.statements.restore(stored.statements)
+        positions.subscribe(self.statements.balance_changed)
+        self.follower = Follower(journal, ledger, Unstored())
 
 
 class Reporter:
     def __init__(self, ledger: Ledger, positions: Positions, journal: Writer) -> None:
         self._ledger, self._positions, self._journal = ledger, positions, journal
         self._statements: Statements | None = None
+        self._catch_up: _CatchUp | None = None
+        self._prepared_at: int | None = None  # The last event at the previous slice, while more are to come.
         self._struck = self._ledger.day.now  # Times of day up to this one are dealt with.
-        self._subscribed = bool(journal.note(_NOTE))
 
     @property
     def statements(self) -> Statements:
-        if self._statements is None:
-            self._statements, _ = replayed(self._journal.view())
-            self._statements.follow(self._ledger)
-            self._positions.subscribe(self._statements.balance_changed)
+        while self._statements is None:
+            self._advance(SLICE)
         return self._statements
+
+    def prepare(self, kind: str = "holdings") -> bool:
+        """Do a slice of the work that a statement needs first, and say whether that was the last."""
+        seq = self._ledger.seq
+        most = SLICE + min(2 * (seq - (self._prepared_at or seq)), 128 * SLICE)  # To gain on a busy engine.
+        if self._statements is None:
+            self._advance(most)
+        ready = self._statements is not None and not self._statements.prepare(kind, most)
+        self._prepared_at = None if ready else seq
+        return ready
+
+    def _advance(self, most: int) -> None:
+        catch_up, self._catch_up = self._catch_up, None  # After an error it starts afresh.
+        if catch_up is None or catch_up.follower.ledger.seq + most >= self._journal.head()[0]:
+            self._journal.write()
+        catch_up = catch_up or _CatchUp(self._journal)
+        follower, goal = catch_up.follower, catch_up.follower.ledger.seq + most
+        while follower.ledger.seq < goal and follower.advance(goal - follower.ledger.seq):
+            pass
+        if follower.ledger.seq < self._ledger.seq:
+            self._catch_up = catch_up
+            return
+        self._statements = catch_up.statements
+        self._statements.follow(self._ledger)
+        self._positions.subscribe(self._statements.balance_changed)
+
+    def keep_snapshot(self, ledger: snapshot.Snapshot) -> None:
+        if self._statements is not None and self._statements.bookings_today <= _SAVED_BOOKINGS_MAX:
+            state = ReporterSnapshot(ledger, self._statements.save())
+            self._journal.keep_snapshot("statements", snapshot.VERSION, state)
 
     def handle(self, command: ReportAsked | Subscribed) -> int:
         """Send a statement now, or record a subscription. Returns the number of the command's own event."""
-        statements = self.statements
-        self._ledger.record(command)
-        seq = self._ledger.seq
+        ledger, statements = self._ledger, self.statements
+        seq, self._struck = ledger.seq + 1, ledger.day.now
         if isinstance(command, ReportAsked):
-            self._ledger.record(
-                statements.draw_up(command.kind, command.account, command.mode, command.recipient)
-            )
-        elif not self._subscribed:
-            self._subscribed = True
-            self._journal.keep_note(_NOTE, True)
-        self._struck = self._ledger.day.now
+            ledger.record(command)
+            ledger.record(statements.draw_up(command.kind, command.account, command.mode, command.recipient))
+        else:
+            ledger.subscribe(command)
         return seq
 
     def next_time(self) -> datetime | None:
         """Return when a subscription by time of day next falls due."""
-        if not self._subscribed:
+        if not self._ledger.subscribed:
             return None
         return self.statements.subscriptions.next_time(self._struck, self._ledger.static.calendar)
 
@@ -60,7 +102,7 @@ class Reporter:
 
     def send_due(self, when: str) -> None:
         """Send the statements that are due at a time of day, or once a milestone's own work is done."""
-        for wanted in self.statements.subscriptions.due(when) if self._subscribed else ():
+        for wanted in self.statements.subscriptions.due(when) if self._ledger.subscribed else ():
             statement = self.statements.draw_up(wanted.kind, wanted.account, wanted.mode, wanted.recipient)
             if statement.items or wanted.send_empty:
                 self._ledger.record(statement)

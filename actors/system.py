@@ -1,7 +1,6 @@
 """One market's actors on one journal: open or recover them, feed them, and commit when they are idle."""
 
 from collections.abc import Sequence
-from datetime import datetime
 
 import trio
 
@@ -9,19 +8,14 @@ from finality.actors.backlog import Backlog
 from finality.actors.clock import Clock
 from finality.actors.dispatcher import Dispatcher
 from finality.actors.intake import Outcome
+from finality.actors.opening import Opening, new_ledger, stored_ledger
 from finality.actors.position import Positions
 from finality.actors.reporter import Reporter
 from finality.actors.schedule import Schedule
 from finality.core.books import archive, snapshot
-from finality.core.books.balances import Books
-from finality.core.books.ledger import Ledger
 from finality.core.model.admitted import Admitted, Funded
-from finality.core.model.events import Opened, Reached, Redefined, Started
-from finality.core.model.market import Market
-from finality.core.model.static_data import StaticData
-from finality.core.rules.ordering import Ordering
-from finality.core.rules.redefinition import check_redefinition
-from finality.journal.recovery import recall, recover
+from finality.core.model.events import Started
+from finality.journal.recovery import recall
 from finality.journal.writer import Writer
 
 SNAPSHOT_EVERY = 100_000  # Events, at the least.
@@ -32,35 +26,33 @@ class System:
     def __init__(
         self,
         journal: Writer,
-        market: Market | None,
-        start: datetime,
+        opening: Opening,
         clock: Clock,
         nursery: trio.Nursery,
         schedule: Schedule | None = None,
-        ordering: Ordering | None = None,
     ) -> None:
-        """Recover what the journal holds. A new one starts at `start`, and then needs `begin`."""
+        """Recover what the journal holds, or start a new one. Either then needs `begin`."""
         self.journal, self.fresh = journal, not journal.seq
         self.positions, self._schedule = Positions(), schedule or Schedule()
+        self._stored_seq = journal.seq
         if self.fresh:
-            self.ledger = _open(
-                journal, StaticData(market or Market()), start, ordering, self.positions.books
-            )
-            self._snapshot_seq = 0
+            self.ledger, self._snapshot_seq = new_ledger(journal, self.positions.books, opening), 0
         else:
-            self.ledger, self._snapshot_seq = recover(journal, self.positions.books)
-            self.ledger.journal = journal.pending
-            self.ledger.books.check_conservation()
-            if market and (static := StaticData(market)).market != self.ledger.static.market:
-                check_redefinition(self.ledger, static)
-                self.ledger.redefine(Redefined(static.market))
+            self.ledger, self._snapshot_seq = stored_ledger(journal, self.positions.books, opening)
+        clock.real = self.ledger.clock == "real"
         self.reporter = Reporter(self.ledger, self.positions, journal)
-        backlog = Backlog(self.ledger, clock, ordering)
+        backlog = Backlog(self.ledger, clock, opening.ordering)
         self.dispatcher = Dispatcher(backlog, self.positions, self.reporter, self._schedule, nursery)
 
-    async def begin(self, opening: Sequence[Funded]) -> None:
-        await self.settle(opening)
-        self.ledger.record(Started())
+    async def begin(self, balances: Sequence[Funded] = ()) -> None:
+        """Take in a new journal's opening balances, or do what a stored one has left to do."""
+        if self.fresh:
+            await self.settle(balances)
+            self.ledger.record(Started())
+            return
+        while self.ledger.subscribed and not self.reporter.prepare():  # Lest it hold up a milestone.
+            await trio.lowlevel.checkpoint()
+        await self._settle(())
 
     async def settle(self, commands: Sequence[Admitted]) -> list[Outcome]:
         """Take in commands that arrive together, and return their outcomes once the engine is idle."""
@@ -90,7 +82,8 @@ class System:
         ledger = self.ledger
         # A snapshot costs as much as what is open, so that much has to happen between two.
         size = 20 * (ledger.register.open_count + len(ledger.matching.unmatched) + ledger.books.count)
-        if ledger.seq - self._snapshot_seq >= SNAPSHOT_EVERY + size:
+        # A journal that is only looked at is not written to.
+        if ledger.seq - self._snapshot_seq >= SNAPSHOT_EVERY + size and ledger.seq > self._stored_seq:
             self.take_snapshot()
 
     def sweep(self) -> None:
@@ -101,19 +94,7 @@ class System:
         """Archive what is finished, and store the rest with the next commit."""
         self.ledger.books.check_conservation()
         self.sweep()
-        self.journal.keep_snapshot("ledger", snapshot.VERSION, snapshot.capture(self.ledger))
+        captured = snapshot.capture(self.ledger, self.ledger.register.instructions)
+        self.journal.keep_snapshot("ledger", snapshot.VERSION, captured)
+        self.reporter.keep_snapshot(captured)
         self._snapshot_seq = self.ledger.seq
-
-
-def _open(
-    journal: Writer, static: StaticData, start: datetime, ordering: Ordering | None, books: Books
-) -> Ledger:
-    rule = getattr(ordering, "__name__", type(ordering).__name__) if ordering else None
-    opened = Opened(static.market, start, static.calendar.business_date(start), rule)
-    journal.pending.append(opened)
-    ledger = Ledger(opened, books)
-    ledger.journal = journal.pending
-    for timing in static.calendar.timetable(opened.business_date):
-        if timing.at <= start:
-            ledger.reach(Reached(timing.milestone, timing.business_date))
-    return ledger

@@ -1,7 +1,7 @@
 """The settlement day: move the time on, and do what falls due on the way."""
 
 from collections.abc import Callable, Iterator
-from datetime import datetime, time, timedelta
+from datetime import datetime, time
 from functools import partial
 
 from finality.actors.backlog import Backlog
@@ -14,6 +14,7 @@ from finality.core.books.instructions import Transaction
 from finality.core.model.admitted import Funded, Timed
 from finality.core.model.calendar import Milestone
 from finality.core.model.events import Attempt, Reached, Trigger
+from finality.core.model.settings import duration
 from finality.core.rules import collateral, movements, partials
 
 Chore = Callable[[], None]
@@ -46,7 +47,7 @@ class Timetable:
         if unmatched := ledger.matching.next_to_allege():
             due.append((ledger.matching.allegement_time(unmatched), [lambda: ledger.allege(unmatched)]))
         if self._optimiser.is_worthwhile() and (seconds := ledger.static.settings.netting_interval):
-            interval = timedelta(seconds=seconds)
+            interval = duration(seconds)
             due.append(
                 (now + interval - (now - datetime.combine(now, time())) % interval, [self._optimiser.net])
             )

@@ -75,6 +75,7 @@ class Log:
             events.Booked: self._on_booked,
             events.Failed: self._on_failed,
             events.Covered: self._on_covered,
+            events.Joined: self._on_joined,
             events.Skipped: self._on_skipped,
             events.PassStarted: self._on_passstarted,
             events.TimedOut: self._on_timedout,
@@ -164,12 +165,14 @@ class Log:
         lacks = tuple(each.lack for each in transaction.shortages[-1:])  # One stands for the many.
         yield self._attempt(transaction, event.attempt, "failed", lacks=lacks)
 
+    def _on_joined(self, event: events.Joined) -> Iterator[Entry]:
+        member, outcome = self._ledger.transaction(event.member), "failed" if event.lacks else "linked"
+        yield self._attempt(member, events.FIRST_ATTEMPT, outcome, lacks=event.lacks)
+
     def _on_skipped(self, event: events.Skipped) -> Iterator[Entry]:
         ledger, place = self._ledger, self._passes[event.recycling]
         for rank, transaction in enumerate(map(ledger.transaction, event.first), event.rank):
-            group = (
-                None if ledger.opened.ordering else group_of(ledger, rank_of(settling_with(transaction), 0))
-            )
+            group = None if ledger.ordering else group_of(ledger, rank_of(settling_with(transaction), 0))
             needs = (each.need for each in transaction.shortages if each.balance.place == place)
             lacks = tuple(Lack(place, need, event.available) for need in needs)
             yield self._attempt(
@@ -253,7 +256,7 @@ class Log:
         yield next(self._as_it_stands(event)) | {"items": len(event.items)}
 
     def _on_opened(self, event: events.Opened | events.Redefined) -> Iterator[Entry]:
-        settings, ordering = event.market.settings, self._ledger.opened.ordering
+        settings, ordering = event.market.settings, self._ledger.ordering
         yield {"event": type(event).__name__.lower(), "policy": settings.policy, "ordering": ordering}
 
     def _on_timed(self, command: admitted.Timed) -> Iterator[Entry]:

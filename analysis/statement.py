@@ -1,7 +1,7 @@
 """Statements as users get them: from a running engine, or from a stored journal."""
 
 from collections.abc import Iterator
-from typing import Any, get_args
+from typing import Any
 
 import msgspec
 from msgspec.structs import asdict, replace
@@ -9,9 +9,10 @@ from msgspec.structs import asdict, replace
 from finality.actors.reporter import replayed
 from finality.core.books.ledger import Ledger
 from finality.core.model import values
-from finality.core.model.admitted import REPORT_KINDS, Mode
+from finality.core.model.admitted import REPORT_KINDS, Mode, ReportAsked
 from finality.core.model.errors import InputError
 from finality.core.model.events import Reported
+from finality.core.model.static_data import StaticData
 from finality.core.statements.statements import Statements
 from finality.journal.reader import Reader
 
@@ -53,23 +54,25 @@ class Statement(msgspec.Struct, frozen=True):
         return {**asdict(self), "activity": self.activity}
 
 
-def query(
-    ledger: Ledger, statements: Statements, kind: str, account: str, delta: bool, recipient: str | None
-) -> Statement:
-    """Return what a statement would say now, without moving the recipient's baseline."""
+def question(static: StaticData, kind: str, account: str, delta: bool, recipient: str | None) -> ReportAsked:
     kind, account = values.code(kind, REPORT_KINDS, "kind"), values.name(account, "account")
-    recipient = values.optional_name(recipient, "recipient") or ledger.static.party(account)
-    mode = get_args(Mode)[values.switch(delta, "delta")]
-    return replace(Statement.of(statements.draw_up(kind, account, mode, recipient)), number=None)
+    recipient = values.optional_name(recipient, "recipient") or static.party(account)
+    return ReportAsked(kind, account, "delta" if values.switch(delta, "delta") else "complete", recipient)
 
 
-def sent(reader: Reader, seq: int | None) -> Statement:
+def answer(statements: Statements, asked: ReportAsked) -> Statement:
+    """Return what a statement would say now, without moving the recipient's baseline."""
+    drawn_up = statements.draw_up(asked.kind, asked.account, asked.mode, asked.recipient)
+    return replace(Statement.of(drawn_up), number=None)
+
+
+def sent(reader: Reader, seq: int) -> Statement:
     """Return the statement that answered the `Report` command accepted as event `seq`."""
-    asked = seq is not None and 0 < seq < reader.head()[0]
-    event = next(reader.events((seq or 0) + 1))[1] if asked else None
-    if not isinstance(event, Reported):
-        raise InputError("it is not the receipt of a Report command", "receipt")
-    return Statement.of(event)
+    if 0 < seq < reader.head()[0] and isinstance(reader.event(seq), ReportAsked):
+        event = next(reader.events(seq + 1))[1]
+        if isinstance(event, Reported):
+            return Statement.of(event)
+    raise InputError("it is not the receipt of a Report command", "receipt")
 
 
 def stored(
@@ -78,7 +81,7 @@ def stored(
     """Answer a query at the end of a journal, and return the ledger too."""
     values.code(kind, REPORT_KINDS, "kind")
     statements, ledger = replayed(reader)
-    statement = query(ledger, statements, kind, account, delta, recipient)
+    statement = answer(statements, question(ledger.static, kind, account, delta, recipient))
     known = {*ledger.static.accounts, *ledger.static.parties, *ledger.books.positions, *ledger.books.cash}
     if not statement.items and account not in known:
         known.update(instruction.account for instruction in ledger.register.instructions)

@@ -9,8 +9,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from finality._client import JournalEvent, Receipt
+    from finality._client import Receipt
     from finality._engine import BlockingEngine, Engine
+    from finality._events import JournalEvent
     from finality._messages import messages, read_messages
     from finality._run import Result, run
     from finality._speedups import BUILD
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
     from finality.formats.csdr.reports import annual_fails, fails, penalties
     from finality.formats.csdr.xml import fails_xml
     from finality.formats.load import load
+    from finality.journal.salvage import salvage
     from finality.lab.generate import generate
     from finality.lab.race import race
     from finality.lab.sweep import sweep
@@ -75,12 +77,13 @@ __all__ = [
     "Restrict", "Result", "Scenario", "Security", "Settings", "Statement", "Subscribe", "Together", "Trade",
     "Transfer", "Unblock", "Withdraw", "annual_fails", "audit", "audit_entries", "audit_log", "explain",
     "explain_order", "fails", "fails_xml", "generate", "load", "messages", "penalties", "race",
-    "read_messages", "run", "statistics", "sweep",
+    "read_messages", "run", "salvage", "statistics", "sweep",
 ]  # fmt: skip
 
 _HOMES = {
     "_speedups": "BUILD",
-    "_client": "JournalEvent Receipt",
+    "_client": "Receipt",
+    "_events": "JournalEvent",
     "_engine": "BlockingEngine Engine",
     "_messages": "messages read_messages",
     "_run": "Result run",
@@ -101,6 +104,7 @@ _HOMES = {
     "formats.csdr.reports": "annual_fails fails penalties",
     "formats.csdr.xml": "fails_xml",
     "formats.load": "load",
+    "journal.salvage": "salvage",
     "lab.generate": "generate",
     "lab.race": "race",
     "lab.sweep": "sweep",

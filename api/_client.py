@@ -3,30 +3,34 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
-from itertools import islice
-from typing import Any, Literal, NamedTuple
+from numbers import Real
+from typing import Any, Literal, get_args
 
 import msgspec
 import trio
 
-from finality._host import COMMIT_SIZE, Host, Work, wall_time
+from finality._events import Cursor
+from finality._host import COMMIT_SIZE, Host, Work
 from finality._ticket import Answer, Ticket
 from finality._waiters import Waiters
 from finality.actors.clock import Clock
 from finality.actors.intake import Outcome
+from finality.actors.opening import Opening
 from finality.actors.system import System
 from finality.analysis import result, statement
 from finality.core.books.instructions import Instruction
 from finality.core.model import values
 from finality.core.model.admission import Admission
-from finality.core.model.admitted import Admitted, Timed
+from finality.core.model.admitted import Admitted, ReportAsked, Subscribed, Timed
 from finality.core.model.commands import Command, Together
 from finality.core.model.errors import EngineStopped, InputError
-from finality.core.model.events import Repeated
+from finality.core.model.events import ClockKind, Repeated
 from finality.core.model.market import Market
+from finality.core.model.static_data import check_form
 from finality.core.rules.ordering import Ordering
-from finality.journal.layout import RUN
 from finality.journal.writer import Writer
+
+_SELDOM = frozenset((Timed, ReportAsked, Subscribed))
 
 
 class Receipt(msgspec.Struct, frozen=True, gc=False):
@@ -39,15 +43,9 @@ class Receipt(msgspec.Struct, frozen=True, gc=False):
     message: str | None = None
 
 
-class JournalEvent(NamedTuple):
-    """A line of the journal. `data` has the fields that `docs/journal.md` lists for its `kind`."""
-
-    seq: int
-    kind: str
-    data: dict[str, Any]
-
-
 class Client:
+    """Each method checks its arguments on the caller's thread, so that the engine's gets only sound ones."""
+
     def __init__(
         self,
         path: str | os.PathLike[str] | None = None,
@@ -57,36 +55,44 @@ class Client:
         start: datetime | str | None = None,
         ordering: Ordering | None = None,
         intake_max: int = 65_536,
+        create: bool = True,
     ) -> None:
         """Describe an engine. Nothing is opened or started until its `with` block is entered.
 
-        `path` is the journal's folder or file; without one it is in memory. An existing journal
-        brings its own `market`. The clock is the real one, unless a `start` is given.
+        `path` is the journal's folder or file; without one it is in memory. A new journal follows
+        the real clock, unless a `start` is given. An existing one keeps its kind of clock unless `clock`
+        says otherwise, and `market` adds to the one that it has. Without `create`, it has to exist.
         """
-        kind = values.code(
-            clock or ("real" if start is None else "simulated"), ("real", "simulated"), "clock"
-        )
-        self._real_time = kind == "real"
-        if self._real_time and start is not None:
+        kind = None if clock is None else values.code(clock, get_args(ClockKind), "clock")
+        if kind == "real" and start is not None:
             raise InputError("the real clock takes no start", "start")
+        if not (path is None or isinstance(path, str | os.PathLike)):
+            raise InputError(f"{path!r} is not a path", "path")
+        if not (ordering is None or callable(ordering)):
+            raise InputError(f"{ordering!r} is not a function", "ordering")
+        if not isinstance(intake_max, Real) or intake_max != intake_max:
+            raise InputError(f"{intake_max!r} is not a number of commands", "intake_max")
+        if market is not None:
+            check_form(market)
+        values.switch(create, "create")
+        opening = Opening(market, None if start is None else values.moment(start, "start"), kind, ordering)
         self._admission: Admission | None = None
-        begins = None if start is None else values.moment(start, "start")
+        self._real_time: bool = False
 
         async def open_system(elapsed: Clock, nursery: trio.Nursery) -> System:
-            journal = Writer(path)
+            journal = Writer(path, create)
             try:
-                system = System(journal, market, begins or wall_time(), elapsed, nursery, ordering=ordering)
-                if system.fresh:
-                    await system.begin(())
+                system = System(journal, opening, elapsed, nursery)
+                await system.begin()
             except BaseException:
                 journal.close()
                 raise
-            self._admission = Admission(system.ledger.static)
+            self._admission, self._real_time = Admission(system.ledger.static), elapsed.real
             return system
 
-        self._host = Host(open_system, intake_max, self._real_time)
-        self._started = False
-        self._waiters = Waiters(self._host)
+        self._host: Host = Host(open_system, intake_max)
+        self._started: bool = False
+        self._waiters: Waiters = Waiters(self._host)
 
     def _start(self) -> Ticket[System]:
         if self._started:
@@ -100,67 +106,82 @@ class Client:
             raise EngineStopped("the engine is not open: use it in a `with` block")
         return self._admission
 
-    def _submissions(
-        self, commands: Iterable[Command], single: bool = False
-    ) -> list[tuple[Work[list[Outcome]], int]]:
-        """Check every command before any is sent, so that a batch with a fault has no effect."""
+    def _admit(self, commands: Iterable[Command], single: bool = False) -> tuple[list[Admitted], set[str]]:
+        """Check every command before any is sent, so that a batch with a fault has no effect.
+
+        Also returns the kinds of statement that they ask for, which have to be prepared first.
+        """
         admit = self._ready().admit
         admitted: list[Admitted] = []
-        try:
-            for command in commands:
+        for command in commands if single else values.listed(commands, "commands", "commands"):
+            try:
                 admitted.append(admit(command))
-        except InputError as error:
-            hint = InputError("give its steps to submit_batch") if isinstance(command, Together) else error
-            raise (hint if single else hint.within(f"commands[{len(admitted)}]")) from None
+            except InputError as error:
+                hint = (
+                    InputError("give its steps to submit_batch") if isinstance(command, Together) else error
+                )
+                raise (hint if single else hint.within(f"commands[{len(admitted)}]")) from None
+        if _SELDOM.isdisjoint(map(type, admitted)):
+            return admitted, set()
         if self._real_time and Timed in map(type, admitted):
-            raise InputError("the real clock cannot be moved: open the engine with a start", "at")
-        portions = [admitted[first : first + COMMIT_SIZE] for first in range(0, len(admitted), COMMIT_SIZE)]
-        return [(_submit(portion), len(portion)) for portion in portions]
+            raise InputError("the real clock cannot be moved: open the engine with clock='simulated'", "at")
+        return admitted, {each.kind for each in admitted if isinstance(each, ReportAsked | Subscribed)}
 
     def _submit_admitted(self, commands: Sequence[Admitted]) -> list[Outcome]:
         """Block until commands that have been admitted already are durable."""
-        return self._host.call(_submit(commands), len(commands))
+        return self._host.call(submission(commands), len(commands))
 
-    def _query(self, ask: Callable[..., Answer], *arguments: object) -> Work[Answer]:
+    def _position(self, account: str, isin: str) -> Work[result.Position]:
+        account, isin = values.name(account, "account"), self._ready().static.listing(isin).isin
+        return _asking(lambda system: result.position(system.ledger, account, isin))
+
+    def _positions(self, account: str | None) -> Work[list[result.Position]]:
         self._ready()
+        account = values.optional_name(account, "account")
+        return _asking(lambda system: result.positions(system.ledger, account))
 
-        async def work(system: System) -> Answer:
-            return ask(system.ledger, *arguments)
-
-        return work
+    def _cash(self, account: str, currency: str) -> Work[result.Cash]:
+        account, currency = values.name(account, "account"), self._ready().static.money(currency).code
+        return _asking(lambda system: result.cash(system.ledger, account, currency))
 
     def _instructions(self, ref: str, account: str | None) -> Work[list[result.InstructionState]]:
+        named = self._named(ref, account)
+        return _asking(lambda system: [result.state_of(system.ledger, each) for each in named(system)])
+
+    def _named(self, ref: str, account: str | None) -> Callable[[System], list[Instruction]]:
         self._ready()
+        ref, account = values.name(ref, "ref"), values.optional_name(account, "account")
 
-        async def work(system: System) -> list[result.InstructionState]:
-            return [result.state_of(system.ledger, each) for each in _named(system, ref, account)]
+        def find(system: System) -> list[Instruction]:
+            system.recall([ref])
+            return system.ledger.register.named(ref, account)
 
-        return work
+        return find
 
     def _statement(
         self, kind: str, account: str, delta: bool, recipient: str | None
-    ) -> Work[statement.Statement]:
-        self._ready()
+    ) -> Work[statement.Statement | None]:
+        """The job answers None for as long as the reporter is catching up, and is then sent again."""
+        asked = statement.question(self._ready().static, kind, account, delta, recipient)
 
-        async def work(system: System) -> statement.Statement:
-            statements = system.reporter.statements
-            return statement.query(system.ledger, statements, kind, account, delta, recipient)
+        async def work(system: System) -> statement.Statement | None:
+            ready = system.reporter.prepare(asked.kind)
+            return statement.answer(system.reporter.statements, asked) if ready else None
 
         return work
 
     def _reported(self, receipt: Receipt) -> Work[statement.Statement]:
         self._ready()
-
-        async def work(system: System) -> statement.Statement:
-            return statement.sent(system.journal.view(), receipt.seq)
-
-        return work
+        if not (isinstance(receipt, Receipt) and type(receipt.seq) is int):
+            raise InputError("it is not the receipt of a Report command", "receipt")
+        seq = receipt.seq
+        return _asking(lambda system: statement.sent(system.journal.view(), seq))
 
     def _watch(self, ref: str, account: str | None, ended: Ticket[Any]) -> Work[None]:
-        self._ready()
+        find = self._named(ref, account)
 
         async def work(system: System) -> None:
-            named = _named(system, ref, account)
+            named = find(system)
             if not named or len({each.transaction or each for each in named}) > 1:
                 cause = (
                     "several parties use it: name the account" if named else "there is no such instruction"
@@ -170,36 +191,39 @@ class Client:
 
         return work
 
+    def _cursor(self, start: int, expect_hash: str | None) -> Cursor:
+        self._ready()
+        return Cursor(start, expect_hash)
+
     def _closed_before(self, seq: int) -> bool:
         """Say whether a subscriber that wants `seq` next has missed nothing by the engine's closing."""
         opened = self._host.opened
-        return opened.done and not self._host.stopped().__cause__ and opened.result().ledger.seq < seq
-
-    def _events(self, start: int, more: Ticket[Any]) -> Work[list[tuple[int, Any]]]:
-        """Read the next events from the journal. If there are none, `more` is resolved when there are."""
-        self._ready()
-
-        async def work(system: System) -> list[tuple[int, Any]]:
-            if start > system.ledger.seq:
-                self._waiters.await_events(system, more)
-                return []
-            if start > system.journal.head()[0]:
-                system.journal.write()
-            return list(islice(system.journal.events(max(start, 1)), RUN))
-
-        return work
+        return opened.done and not self._host.stopped().__cause__ and opened.result().ledger.seq + 1 == seq
 
 
-def _submit(commands: Sequence[Admitted]) -> Work[list[Outcome]]:
+def portions(commands: list[Admitted]) -> list[tuple[Work[list[Outcome]], int]]:
+    """Return a job for each commit's worth of commands, with its size."""
+    cut = [commands[first : first + COMMIT_SIZE] for first in range(0, len(commands), COMMIT_SIZE)]
+    return [(submission(portion), len(portion)) for portion in cut]
+
+
+def submission(commands: Sequence[Admitted]) -> Work[list[Outcome]]:
     async def work(system: System) -> list[Outcome]:
         return await system.settle(commands)
 
     return work
 
 
-def _named(system: System, ref: str, account: str | None) -> list[Instruction]:
-    system.recall([values.name(ref, "ref")])
-    return system.ledger.register.named(ref, account)
+def preparation(kind: str) -> Work[bool]:
+    """Return a job that is sent until it answers True. A statement of this kind then holds up nobody."""
+    return _asking(lambda system: system.reporter.prepare(kind))
+
+
+def _asking(ask: Callable[[System], Answer]) -> Work[Answer]:
+    async def work(system: System) -> Answer:
+        return ask(system)
+
+    return work
 
 
 def receipt(outcome: Outcome) -> Receipt:
@@ -208,8 +232,3 @@ def receipt(outcome: Outcome) -> Receipt:
     if isinstance(outcome, Repeated):
         return Receipt(True, outcome.first, repeated=True)
     return Receipt(False, code=outcome.code, message=outcome.message)
-
-
-def journal_event(seq: int, event: object) -> JournalEvent:
-    data = msgspec.json.decode(msgspec.json.encode(event))
-    return JournalEvent(seq, data.pop("event"), data)

@@ -2,20 +2,21 @@
 
 from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
+from numbers import Real
 from typing import Self
 
 import trio
 
-from finality._client import Client, JournalEvent, Receipt, journal_event, receipt
+from finality._client import Client, Receipt, portions, preparation, receipt, submission
+from finality._events import JournalEvent
 from finality._host import Work
 from finality._loops import until_done
 from finality._ticket import Answer, Ticket
 from finality.actors.intake import Outcome
-from finality.analysis import result
 from finality.analysis.result import Cash, InstructionState, Position
 from finality.analysis.statement import Statement
 from finality.core.model.commands import Command
-from finality.core.model.errors import EngineStopped
+from finality.core.model.errors import EngineStopped, InputError
 
 
 class Engine(Client):
@@ -39,13 +40,17 @@ class Engine(Client):
 
     async def submit(self, command: Command) -> Receipt:
         """Return once the command is accepted or refused, durably. It may settle later."""
-        [(work, size)] = self._submissions([command], single=True)
-        return receipt((await self._call(work, size))[0])
+        admitted, statements = self._admit([command], single=True)
+        if statements:
+            await self._prepare(statements)
+        return receipt((await self._call(submission(admitted), 1))[0])
 
     async def submit_batch(self, commands: Iterable[Command]) -> list[Receipt]:
         """Submit many in order, sharing commits. If any is unusable, none is sent."""
+        admitted, statements = self._admit(commands)
+        await self._prepare(statements)
         with _portions_sent() as sent:
-            for work, size in self._submissions(commands):
+            for work, size in portions(admitted):
                 sent.append(await self._send(work, size))
             return [receipt(each) for portion in sent for each in await _awaited(portion, withdraws=False)]
 
@@ -60,40 +65,55 @@ class Engine(Client):
         return list(await self._call(self._instructions(ref, account)))
 
     async def position(self, account: str, isin: str) -> Position:
-        return await self._call(self._query(result.position, account, isin))
+        return await self._call(self._position(account, isin))
 
     async def positions(self, account: str | None = None) -> list[Position]:
-        return list(await self._call(self._query(result.positions, account)))
+        return list(await self._call(self._positions(account)))
 
     async def cash(self, account: str, currency: str = "EUR") -> Cash:
-        return await self._call(self._query(result.cash, account, currency))
+        return await self._call(self._cash(account, currency))
 
     async def statement(
         self, kind: str, account: str, delta: bool = False, recipient: str | None = None
     ) -> Statement:
         """Return what a statement would say now. Unlike a `Report` command, it moves no baseline."""
-        return await self._call(self._statement(kind, account, delta, recipient))
+        work = self._statement(kind, account, delta, recipient)
+        while (statement := await self._call(work)) is None:
+            pass
+        return statement
 
     async def reported(self, receipt: Receipt) -> Statement:
         """Return the statement that a `Report` command sent."""
         return await self._call(self._reported(receipt))
 
-    async def events(self, start: int = 1, *, follow: bool = True) -> AsyncIterator[JournalEvent]:
-        """Yield the durable events from number `start`, and with `follow` go on until the engine closes."""
+    async def events(
+        self, start: int = 1, *, follow: bool = True, expect_hash: str | None = None
+    ) -> AsyncIterator[JournalEvent]:
+        """Yield the durable events from number `start`, and with `follow` go on until the engine closes.
+
+        `expect_hash` is the `hash` of the event before `start`, as the subscriber saw it. If the journal
+        has another, or does not reach that far, it has forked, and this raises `InputError`.
+        """
+        cursor = self._cursor(start, expect_hash)
         while True:
             more: Ticket[bool] = Ticket()
+            wanted = cursor.next
             try:
-                events = await self._call(self._events(start, more))
+                run = await self._call(cursor.fetch(self._waiters, more))
             except EngineStopped:
-                if self._closed_before(start):
+                if self._closed_before(wanted):
                     return
                 raise
-            for seq, event in events:
-                yield journal_event(seq, event)
-                start = seq + 1
-            if not (events or (follow and await _awaited(more))):
+            for event in cursor.read(run):
+                yield event
+            if cursor.next == wanted and not (follow and await _awaited(more)):
                 more.withdraw()
                 return
+
+    async def _prepare(self, statements: set[str]) -> None:
+        for work in map(preparation, statements):
+            while not await self._call(work):
+                pass
 
     async def _send(self, work: Work[Answer], size: int) -> Ticket[Answer]:
         while not (offered := self._host.offer(work, size))[0]:
@@ -120,17 +140,23 @@ class BlockingEngine(Client):
             raise fault
 
     def submit(self, command: Command) -> Receipt:
-        [(work, size)] = self._submissions([command], single=True)
-        return receipt(self._host.call(work, size)[0])
+        admitted, statements = self._admit([command], single=True)
+        if statements:
+            self._prepare(statements)
+        return receipt(self._host.call(submission(admitted), 1)[0])
 
     def submit_batch(self, commands: Iterable[Command]) -> list[Receipt]:
+        admitted, statements = self._admit(commands)
+        self._prepare(statements)
         with _portions_sent() as sent:
-            for work, size in self._submissions(commands):
+            for work, size in portions(admitted):
                 sent.append(self._host.send(work, size))
             return [receipt(each) for portion in sent for each in portion.result()]
 
     def settled(self, ref: str, account: str | None = None, timeout: float | None = None) -> InstructionState:
         """Raises `TimeoutError` after `timeout` seconds, which changes nothing in the engine."""
+        if not (timeout is None or isinstance(timeout, Real)) or timeout != timeout:
+            raise InputError(f"{timeout!r} is not a number of seconds", "timeout")
         ended: Ticket[InstructionState] = Ticket()
         self._host.call(self._watch(ref, account, ended))
         try:
@@ -142,37 +168,47 @@ class BlockingEngine(Client):
         return list(self._host.call(self._instructions(ref, account)))
 
     def position(self, account: str, isin: str) -> Position:
-        return self._host.call(self._query(result.position, account, isin))
+        return self._host.call(self._position(account, isin))
 
     def positions(self, account: str | None = None) -> list[Position]:
-        return list(self._host.call(self._query(result.positions, account)))
+        return list(self._host.call(self._positions(account)))
 
     def cash(self, account: str, currency: str = "EUR") -> Cash:
-        return self._host.call(self._query(result.cash, account, currency))
+        return self._host.call(self._cash(account, currency))
 
     def statement(
         self, kind: str, account: str, delta: bool = False, recipient: str | None = None
     ) -> Statement:
-        return self._host.call(self._statement(kind, account, delta, recipient))
+        work = self._statement(kind, account, delta, recipient)
+        while (statement := self._host.call(work)) is None:
+            pass
+        return statement
 
     def reported(self, receipt: Receipt) -> Statement:
         return self._host.call(self._reported(receipt))
 
-    def events(self, start: int = 1, *, follow: bool = True) -> Iterator[JournalEvent]:
+    def events(
+        self, start: int = 1, *, follow: bool = True, expect_hash: str | None = None
+    ) -> Iterator[JournalEvent]:
+        cursor = self._cursor(start, expect_hash)
         while True:
             more: Ticket[bool] = Ticket()
+            wanted = cursor.next
             try:
-                events = self._host.call(self._events(start, more))
+                run = self._host.call(cursor.fetch(self._waiters, more))
             except EngineStopped:
-                if self._closed_before(start):
+                if self._closed_before(wanted):
                     return
                 raise
-            for seq, event in events:
-                yield journal_event(seq, event)
-                start = seq + 1
-            if not (events or (follow and more.result())):
+            yield from cursor.read(run)
+            if cursor.next == wanted and not (follow and more.result()):
                 more.withdraw()
                 return
+
+    def _prepare(self, statements: set[str]) -> None:
+        for work in map(preparation, statements):
+            while not self._host.call(work):
+                pass
 
 
 @contextmanager

@@ -1,20 +1,19 @@
 """The engine's own thread. Callers hand it jobs and get tickets, whatever loop they run, or none."""
 
+import os
 import sys
 import threading
 from collections.abc import Awaitable, Callable
-from datetime import datetime
 from functools import partial
 from typing import Any, NamedTuple
 
 import trio
 
 from finality._ticket import Answer, Ticket
-from finality.actors.clock import Clock
+from finality.actors.clock import Clock, wall_time
 from finality.actors.system import System
 from finality.core.model.admitted import Timed
-from finality.core.model.errors import EngineStopped, InputError
-from finality.core.model.values import central_european
+from finality.core.model.errors import EngineStopped, InputError, JournalError
 
 COMMIT_SIZE = 8192  # Commands that may share one synced commit.
 OVERLAP_FROM = 1 << 16  # Bytes. A smaller commit is not worth a second thread, unless more work is waiting.
@@ -32,8 +31,8 @@ class _Job(NamedTuple):
 class Host:
     """A job's ticket is resolved only after a commit, so no caller ever sees what is not durable."""
 
-    def __init__(self, open_system: Opener, intake_max: int, real_time: bool) -> None:
-        self._open_system, self._intake_max, self._clock = open_system, intake_max, Clock(real_time)
+    def __init__(self, open_system: Opener, intake_max: int) -> None:
+        self._open_system, self._intake_max, self._clock = open_system, intake_max, Clock()
         self._inlet, self._jobs = trio.open_memory_channel[_Job](int(min(max(intake_max, 1), sys.maxsize)))
         # Callers reach the channel from their own threads. That is safe under this lock because no task
         # ever blocks on it, so neither end has a task to wake. Waking Trio itself would add a quarter
@@ -41,22 +40,28 @@ class Host:
         self._lock = threading.Lock()
         self._bell = threading.Lock()  # Released to wake the engine's thread.
         self._bell.acquire()
+        self._process = os.getpid()
         self._asleep = False
         self._queued = 0
         self._room: list[Ticket[None]] = []
         self._closing = False
         self._fault: BaseException | None = None
         self._unanswered: set[Ticket[Any]] = set()
-        self._answers: list[tuple[Ticket[Any], object, InputError | None]] = []  # For the next commit.
+        self._answers: list[tuple[Ticket[Any], object, Exception | None]] = []  # For the next commit.
         self.before_commit: list[Callable[[System], None]] = []
         self.opened: Ticket[System] = Ticket()
         self.ended: Ticket[None] = Ticket()  # Raises the fault, if one stopped the engine.
 
     def start(self) -> None:
+        self._process = os.getpid()
         threading.Thread(target=self._main, name="finality", daemon=True).start()
 
     def offer(self, work: Work[Answer], size: int = 0) -> tuple[bool, Ticket[Answer]]:
         """Queue a job and return its ticket. If the queue is full, return False and a ticket of room."""
+        if self._process != os.getpid():  # A child has the engine's memory, but not its thread.
+            raise EngineStopped(
+                "the engine belongs to the process that opened it, and this is a fork of that"
+            )
         ticket: Ticket[Any] = Ticket()
         with self._lock:
             if self._closing:
@@ -82,6 +87,10 @@ class Host:
 
     def close(self) -> Ticket[None]:
         """Finish the jobs that are queued, and then stop."""
+        if self._process != os.getpid():
+            self.ended = Ticket()
+            self.ended.resolve(None)
+            return self.ended
         with self._lock:
             self._closing = True
             self._ring()
@@ -94,7 +103,7 @@ class Host:
         error.__cause__ = self._fault
         return error
 
-    def answer(self, ticket: Ticket[Any], value: object, misuse: InputError | None = None) -> None:
+    def answer(self, ticket: Ticket[Any], value: object, misuse: Exception | None = None) -> None:
         """On the engine's thread: resolve a ticket once all that has happened so far is durable."""
         self._unanswered.add(ticket)
         self._answers.append((ticket, value, misuse))
@@ -177,17 +186,22 @@ class Host:
         return jobs
 
     async def _do(self, job: _Job, system: System) -> None:
-        """Misuse that changed nothing is the caller's alone. Any other error halts the engine."""
+        """The error of a job that changed nothing is its caller's alone. Any other halts the engine.
+
+        A command that fails unforeseen may have made half a change, for which there is no event yet.
+        After a failed write, the next commit halts the engine.
+        """
         before = system.ledger.seq
         try:
             self.answer(job.ticket, await job.work(system))
-        except InputError as error:
-            if system.ledger.seq != before:
+        except Exception as error:
+            foreseen = isinstance(error, InputError | JournalError)
+            if system.ledger.seq != before or (job.size and not foreseen):
                 raise
             self.answer(job.ticket, None, error)
 
     def _acknowledge(
-        self, answers: list[tuple[Ticket[Any], object, InputError | None]], fault: BaseException | None
+        self, answers: list[tuple[Ticket[Any], object, Exception | None]], fault: BaseException | None
     ) -> None:
         """Give the answers of a batch that has been synced. It runs on whichever thread did that."""
         if fault is not None:
@@ -209,7 +223,3 @@ async def _keep_time(system: System, stamp: bool) -> None:
     now = max(wall_time(), system.ledger.day.now)  # The wall clock goes back each autumn.
     if stamp or system.dispatcher.timetable.next_due()[0] <= now:
         await system.settle([Timed(now)])
-
-
-def wall_time() -> datetime:
-    return datetime.now(central_european()).replace(tzinfo=None, fold=0)

@@ -18,6 +18,7 @@ from finality._ticket import Ticket
 from finality.actors import interleaving
 from finality.actors.clock import Clock
 from finality.actors.interleaving import Interleaving
+from finality.actors.opening import Opening
 from finality.actors.system import System
 from finality.analysis import result
 from finality.analysis.expectations import unmet
@@ -149,13 +150,14 @@ def run(
     journal, refused = Writer(out), list[result.Rejection]()
 
     async def open_system(clock: Clock, nursery: trio.Nursery) -> System:
-        system = System(journal, scenario.market, scenario.start, clock, nursery, chooser, ordering)
+        opening = Opening(scenario.market, scenario.start, "simulated", ordering)
+        system = System(journal, opening, clock, nursery, chooser)
+        await system.begin(scenario.opening)
         if system.fresh:
-            await system.begin(scenario.opening)
             journal.keep_note("input", digest)
         return system
 
-    host = Host(open_system, _IN_FLIGHT * COMMIT_SIZE, real_time=False)
+    host = Host(open_system, _IN_FLIGHT * COMMIT_SIZE)
     try:
         done = _resume_point(journal, resume, digest, chooser)
         total = sum(len(step) if isinstance(step, list) else 1 for step in scenario.steps)
@@ -213,12 +215,12 @@ def _resume_point(journal: Writer, resume: bool, digest: str, chooser: Interleav
         return 0
     if not resume:
         raise JournalError(f"{journal.name} exists: resume it, or choose another folder")
-    if journal.note("input") != digest:
+    if journal.note("input", str) != digest:
         raise JournalError(f"{journal.name} is of another input, other settings or another schedule")
-    done, choices = journal.note("progress") or (0, 0)
+    done, choices = journal.note("progress", tuple[int, int]) or (0, 0)
     if chooser:
         chooser.position = choices
-    return int(done)
+    return done
 
 
 def _portions(

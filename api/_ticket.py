@@ -50,7 +50,8 @@ class Ticket(Generic[Answer]):
     def error(self, timeout: float | None = None) -> BaseException | None:
         """Wait for the answer, and return the error if it is one. Raises `TimeoutError`."""
         if not self.done:
-            if not self._unanswered.acquire(True, -1 if timeout is None else max(timeout, 0)):
+            seconds = -1 if timeout is None else float(min(max(timeout, 0), threading.TIMEOUT_MAX))
+            if not self._unanswered.acquire(True, seconds):
                 raise TimeoutError
             self._unanswered.release()
         return self._error

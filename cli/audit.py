@@ -65,8 +65,8 @@ def _print(found: Audit) -> None:
     else:
         print(f"NOT INTACT: {found.damage}.")
     if found.ordering:
-        print(f"The order cannot be checked: the run used its own ordering rule, {found.ordering}.")
-    elif found.events:
+        print(f"The order cannot be checked where the run used its own ordering rule, {found.ordering}.")
+    if found.events and (found.inversions or found.violations or not found.ordering):
         counts = len(found.passes), len(found.inversions), len(found.violations)
         print("Passes: {:,}. Inversions: {:,}. Violations: {:,}.".format(*counts))
     if found.inversions:

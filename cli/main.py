@@ -13,6 +13,7 @@ COMMANDS = (
     "run",
     "race",
     "audit",
+    "salvage",
     "explain",
     "statement",
     "fails",

@@ -2,31 +2,28 @@
 
 import sqlite3
 from io import BytesIO
-from operator import concat
 
 from finality.core.books.archive import Retired
+from finality.journal import archive
 from finality.journal.layout import ENCODER
 
 # SQLite runs, commits and syncs one statement without once needing the GIL. Compiled code holds on to
 # that, so a thread that had to ask for it between statements would starve.
-_STORE = "INSERT INTO batch VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+_STORE = "INSERT INTO batch VALUES (?, ?, ?, ?, ?)"
 _STORE_ROW = "INSERT INTO events VALUES (?, ?, ?, ?)"
 PREPARE = (
-    "CREATE TEMP VIEW batch (rows, bytes, refs, endings, notes, name, seq, version, hash, body) "
-    "AS SELECT 0, 0, 0, 0, 0, 0, 0, 0, 0, 0",
+    "CREATE TEMP VIEW batch (rows, bytes, refs, endings, notes) AS SELECT 0, 0, 0, 0, 0",
     """CREATE TEMP TRIGGER store INSTEAD OF INSERT ON batch BEGIN
         INSERT INTO events SELECT
             json_extract(value, '$[0]'), json_extract(value, '$[1]'),
             substr(NEW.bytes, json_extract(value, '$[2]'), 32),
             substr(NEW.bytes, json_extract(value, '$[2]') + 32, json_extract(value, '$[3]'))
         FROM json_each(NEW.rows);
-        REPLACE INTO archive SELECT value, CAST(key AS INTEGER), NULL FROM json_each(NEW.refs);
-        REPLACE INTO archive SELECT substr(value, instr(value, ']') + 1), CAST(key AS INTEGER),
+        INSERT INTO archive SELECT value, CAST(key AS INTEGER), NULL FROM json_each(NEW.refs);
+        INSERT INTO archive SELECT substr(value, instr(value, ']') + 1), CAST(key AS INTEGER),
             CAST(substr(value, 1, instr(value, ']')) AS BLOB)
         FROM json_each(NEW.endings);
         REPLACE INTO notes SELECT key, CAST(value AS BLOB) FROM json_each(NEW.notes);
-        REPLACE INTO snapshot SELECT NEW.name, NEW.seq, NEW.version, NEW.hash, NEW.body
-        WHERE NEW.name NOTNULL;
     END""",
 )
 
@@ -41,7 +38,7 @@ class Batch:
         self._bytes.seek(0)
         self.size = 0  # Of its events and its rows for the archive, in bytes.
         self.notes: dict[str, str] = {}
-        self.snapshot: tuple[str, int, int, bytes, bytes] | None = None
+        self.statements: list[tuple[str, tuple[object, ...]]] = []  # For what is rare, such as a snapshot.
         self._rows: list[tuple[int, int, int, int]] = []
         # For the archive, as the members of two JSON objects by id. SQLite is slow to read nested JSON.
         self._plain_refs: list[bytes] = []
@@ -50,7 +47,7 @@ class Batch:
         self._refs_unindexed: list[str] = []  # Most batches are never asked.
 
     def __bool__(self) -> bool:
-        return bool(self.size or self.notes or self.snapshot)
+        return bool(self.size or self.notes or self.statements)
 
     def add_events(self, first: int, count: int, link: bytes, lines: bytes) -> None:
         self._rows.append((first, count, self._bytes.tell() + 1, len(lines)))
@@ -58,20 +55,16 @@ class Batch:
         self._bytes.write(lines)
         self.size += len(lines)
 
-    def add_archived(self, retired: Retired) -> None:
-        refs = retired.refs
-        self._refs_unindexed += refs.values()
-        if endings := retired.endings:
-            refs = refs.copy()
-            texts = ENCODER.encode_lines(endings.values()).decode().splitlines()
-            values = map(concat, texts, map(refs.pop, endings))
-            self._add_members(self._endings, dict(zip(endings, values, strict=True)))
-        if refs:
-            self._add_members(self._plain_refs, refs)
-
-    def _add_members(self, members: list[bytes], mapping: object) -> None:
-        members.append(ENCODER.encode(mapping)[1:-1])
-        self.size += len(members[-1])
+    def add_archived(self, retired: Retired) -> int:
+        """Add rows for the archive, and return their checksum."""
+        self._refs_unindexed += retired.refs.values()
+        total = 0
+        for members, texts in zip((self._plain_refs, self._endings), archive.texts_of(retired), strict=True):
+            if texts:
+                members.append(ENCODER.encode(texts)[1:-1])
+                self.size += len(members[-1])
+                total += archive.checksum(map(str.encode, texts.values()), texts)
+        return total
 
     def archives_any(self, refs: list[str]) -> bool:
         self._refs.update(self._refs_unindexed)
@@ -79,19 +72,19 @@ class Batch:
         return not self._refs.isdisjoint(refs)
 
     def store(self, connection: sqlite3.Connection) -> None:
+        for statement in self.statements:
+            connection.execute(*statement)
         with self._bytes.getbuffer() as memory, memory[: self._bytes.tell()] as used:
-            if len(self._rows) == 1 and not (
-                self._plain_refs or self._endings or self.notes or self.snapshot
-            ):
+            if len(self._rows) == 1 and not (self._plain_refs or self._endings or self.notes):
                 # The trigger would add half to the time of a lone command's commit.
                 first, count, _, _ = self._rows[0]
                 connection.execute(_STORE_ROW, (first, count, bytes(used[:32]), bytes(used[32:])))
                 return
-            rows, notes, snapshot = as_json(self._rows), as_json(self.notes), self.snapshot or (None,) * 5
+            rows, notes = as_json(self._rows), as_json(self.notes)
             refs, endings = (
                 (b"{%b}" % b",".join(each)).decode() for each in (self._plain_refs, self._endings)
             )
-            connection.execute(_STORE, (rows, used, refs, endings, notes, *snapshot))
+            connection.execute(_STORE, (rows, used, refs, endings, notes))
 
 
 def as_json(value: object) -> str:

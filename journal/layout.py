@@ -1,5 +1,6 @@
 """The stored form of a journal. `docs/journal.md` describes it for other readers."""
 
+import hashlib
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,14 +12,13 @@ from finality.core.model.events import AnyEvent
 
 FILE_NAME = "journal.db"
 APPLICATION_ID = int.from_bytes(b"FNLY")
-FORMAT = 1
+FORMAT = 2
 # Where a commit is cut depends on timing, so the chain links fixed runs of events, and no row spans two.
 RUN = 1024
 GENESIS = bytes(32)
 
 SCHEMA = (
     f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT}",
     "CREATE TABLE events (first INTEGER PRIMARY KEY, count INTEGER NOT NULL, hash BLOB NOT NULL, "
     "lines BLOB NOT NULL)",
     "CREATE TABLE notes (name TEXT PRIMARY KEY, value BLOB NOT NULL)",
@@ -26,6 +26,7 @@ SCHEMA = (
     "hash BLOB NOT NULL, body BLOB NOT NULL)",
     "CREATE TABLE archive (ref TEXT, seq INTEGER, ending BLOB, PRIMARY KEY (ref, seq)) WITHOUT ROWID",
 )
+MIGRATION = f"PRAGMA user_version = {FORMAT}"  # Besides that, format 2 needs only the archive's checksum.
 # A sync takes twice as long while the write-ahead log grows, so that is kept short and used again.
 PRAGMAS = (
     "wal_autocheckpoint = 256",
@@ -44,6 +45,23 @@ def run_start(seq: int) -> int:
     return seq - (seq - 1) % RUN
 
 
+class Chain:
+    """The hash chain, from the end of some run on."""
+
+    def __init__(self, seq: int = 0, link: bytes = GENESIS) -> None:
+        self.seq, self.link = seq, link  # Of the last event.
+        self._hash = hashlib.sha256(link)
+
+    def add(self, lines: bytes, count: int) -> bytes:
+        """Take in the next events, which lie within one run, and return the hash after them."""
+        self._hash.update(lines)
+        self.seq += count
+        self.link = self._hash.digest()
+        if not self.seq % RUN:
+            self._hash = hashlib.sha256(self.link)
+        return self.link
+
+
 @contextmanager
 def translated(name: str, doing: str) -> Iterator[None]:
     """Turn SQLite's and the system's errors into one that names the journal."""
@@ -55,3 +73,5 @@ def translated(name: str, doing: str) -> Iterator[None]:
         damaged = getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
         cause = "is damaged, or is not a journal" if damaged else f"cannot be {doing}"
         raise JournalError(f"{name} {cause}: {error}") from error
+    except MemoryError as error:  # What SQLite makes of a damaged length.
+        raise JournalError(f"{name} is damaged, or memory ran out while it was {doing}") from error

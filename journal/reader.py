@@ -4,14 +4,19 @@ import hashlib
 import os
 import sqlite3
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import msgspec
 
+from finality.core.books.archive import Ending
 from finality.core.model.errors import JournalError
 from finality.core.model.events import AnyEvent
-from finality.journal import layout
+from finality.journal import archive, layout
+
+_ARCHIVE_PAGE = 1 << 16  # Rows.
+_Note = TypeVar("_Note")
 
 
 class JournalDamaged(JournalError):
@@ -19,7 +24,12 @@ class JournalDamaged(JournalError):
 
     def __init__(self, name: str, seq: int, cause: str) -> None:
         super().__init__(f"{name} is damaged at or after event {seq}: {cause}")
-        self.seq = seq
+        self.seq, self.cause = seq, cause
+
+
+def derived_damage(name: str, cause: str) -> JournalError:
+    """Return the error for damage to something that the events can restore."""
+    return JournalError(f"{name} is damaged: {cause}. `finality salvage` rebuilds it from the events")
 
 
 def locate(path: str | os.PathLike[str]) -> Path:
@@ -72,12 +82,16 @@ class Reader:
         """Say whether nothing was ever committed, as after a crash during the first write."""
         return not self._query("SELECT 1 FROM sqlite_master LIMIT 1")
 
+    @property
+    def format(self) -> int:
+        return int(self._query("PRAGMA user_version")[0][0])
+
     def _check_format(self) -> None:
         if self.blank:
             return
         if self._query("PRAGMA application_id")[0][0] != layout.APPLICATION_ID:
             raise JournalError(f"{self.name} is a database, but not a finality journal")
-        if (version := self._query("PRAGMA user_version")[0][0]) > layout.FORMAT:
+        if (version := self.format) > layout.FORMAT:
             raise JournalError(
                 f"{self.name} has the newer format {version}, and this finality reads up to {layout.FORMAT}"
             )
@@ -86,73 +100,125 @@ class Reader:
         """Return the number of the last event, and the hash of the chain up to it."""
         sql = "SELECT first + count - 1, lower(hex(hash)) FROM events ORDER BY first DESC LIMIT 1"
         rows = [] if self.blank else self._query(sql)
-        return (rows[0][0], rows[0][1]) if rows else (0, layout.GENESIS.hex())
+        seq, link = rows[0] if rows else (0, layout.GENESIS.hex())
+        if type(seq) is not int or (rows and seq < 1):
+            raise JournalError(f"{self.name} is damaged: its last row of events cannot be read")
+        return seq, link
 
-    def rows(self, start: int = 1) -> Iterator[tuple[int, bytes, Any]]:
-        """Yield each row's first number, its lines and the running hash, from the run that holds `start`."""
-        expected, (last, _) = layout.run_start(start), self.head()
-        before = (
-            self._query("SELECT hash FROM events WHERE first < ? ORDER BY first DESC LIMIT 1", expected)
-            if last
-            else []
-        )
-        link = bytes(before[0][0]) if before else layout.GENESIS
-        sql = "SELECT first, count, hash, CAST(lines AS BLOB) FROM events "
+    def rows(self, start: int = 1) -> Iterator[tuple[int, bytes]]:
+        """Yield each row's first number and its lines, from the run that holds `start`."""
+        chain, (last, _) = self.chain_before(start), self.head()
+        sql = "SELECT first, count, hash, coalesce(CAST(lines AS BLOB), x'') FROM events "
         sql += "WHERE first BETWEEN ? AND ? ORDER BY first"
-        while expected <= last:
-            chain = hashlib.sha256(link)
-            run = self._query(sql, expected, expected + layout.RUN - 1)
+        while chain.seq < last:
+            run = self._query(sql, chain.seq + 1, chain.seq + layout.RUN)
             for first, count, link, lines in run:
-                chain.update(lines)
-                if first != expected or lines.count(b"\n") != count:
-                    raise JournalDamaged(self.name, expected, "events are missing or out of order")
-                if chain.digest() != link:
-                    raise JournalDamaged(self.name, first, "the events do not match their hash")
-                expected += count
-                yield first, lines, chain
-            if expected <= last and (not run or expected != layout.run_start(expected)):
-                raise JournalDamaged(self.name, expected, "events are missing")
+                check_row(self.name, chain, (first, count, link, lines))
+                yield first, lines
+            if chain.seq < last and (not run or chain.seq % layout.RUN):
+                raise JournalDamaged(self.name, chain.seq + 1, "events are missing")
+
+    def chain_before(self, seq: int) -> layout.Chain:
+        """Return the chain as it stands before the run that holds an event."""
+        start = layout.run_start(seq)
+        sql = "SELECT hex(hash) FROM events WHERE first < ? ORDER BY first DESC LIMIT 1"
+        before = self._query(sql, start) if start > 1 else []
+        return layout.Chain(start - 1, bytes.fromhex(before[0][0]) if before else layout.GENESIS)
+
+    def run(self, seq: int) -> list[bytes]:
+        """Return the lines of the run that holds an event, as far as it has been written."""
+        start, lines = layout.run_start(seq), list[bytes]()
+        for _, row in self.rows(start):
+            lines += row.splitlines(keepends=True)
+            if len(lines) >= layout.RUN:
+                break
+        return lines
 
     def events(self, start: int = 1) -> Iterator[tuple[int, AnyEvent]]:
         """Yield the events from number `start` on. Raises `JournalDamaged` at a break in the chain."""
-        for first, lines, _ in self.rows(start):
+        for first, lines in self.rows(start):
             skip = max(start - first, 0)
-            yield from enumerate(self._decode(first, lines.split(b"\n", skip)[-1]), first + skip)
+            yield from enumerate(decode(self.name, first, lines.split(b"\n", skip)[-1]), first + skip)
 
     def event(self, seq: int) -> AnyEvent:
         first, lines = self._row
         if not first <= seq < first + len(lines):
-            start = layout.run_start(seq)
-            whole = b"".join(row[1] for row in _until(self.rows(start), start + layout.RUN))
-            first, lines = self._row = start, whole.splitlines()
+            first, lines = self._row = layout.run_start(seq), self.run(seq)
         if seq >= first + len(lines):
             raise JournalDamaged(self.name, seq, "the archive names an event that is missing")
-        return self._decode(seq, lines[seq - first])[0]
+        return decode(self.name, seq, lines[seq - first])[0]
 
-    def _decode(self, seq: int, lines: bytes) -> list[AnyEvent]:
-        try:
-            return layout.DECODER.decode_lines(lines)
-        except msgspec.DecodeError as error:
-            raise JournalDamaged(self.name, seq, f"an event cannot be read: {error}") from None
-
-    def note(self, name: str) -> Any:
+    def note(self, name: str, kind: type[_Note]) -> _Note | None:
         """Return something kept beside the chain, such as how far a run has got."""
-        rows = [] if self.blank else self._query("SELECT value FROM notes WHERE name = ?", name)
-        return msgspec.json.decode(rows[0][0]) if rows else None
+        sql = "SELECT coalesce(CAST(value AS BLOB), x'') FROM notes WHERE name = ?"
+        rows = [] if self.blank else self._query(sql, name)
+        try:
+            return msgspec.json.decode(rows[0][0], type=kind) if rows else None
+        except (msgspec.DecodeError, UnicodeDecodeError):
+            raise derived_damage(self.name, f"its note {name!r} cannot be read") from None
 
-    def snapshot(self, name: str, version: int) -> bytes | None:
-        """Return a part of the latest snapshot, unless it is of another version or fails its hash."""
-        sql = "SELECT seq, hash, CAST(body AS BLOB) FROM snapshot WHERE name = ? AND version = ?"
-        for seq, digest, body in self._query(sql, name, version):
-            if seq > (last := self.head()[0]):
+    def snapshot(self, name: str, version: int, kind: type[_Note], strict: bool = False) -> _Note | None:
+        """Return a snapshot, unless it is of another version. A damaged one is an error only if `strict`."""
+        sql = "SELECT seq, version, hash, coalesce(CAST(body AS BLOB), x'') FROM snapshot WHERE name = ?"
+        for seq, stored_version, digest, body in self._query(sql, name):
+            if type(seq) is int and seq > (last := self.head()[0]):
                 raise JournalDamaged(self.name, last + 1, "its last events are missing")
-            if hashlib.sha256(body).digest() == digest:
-                return bytes(body)
+            with suppress(msgspec.DecodeError, UnicodeDecodeError):
+                if hashlib.sha256(body).digest() == digest:
+                    return msgspec.json.decode(body, type=kind) if stored_version == version else None
+            if strict:
+                raise derived_damage(
+                    self.name, f"the snapshot of its {name} fails its hash, or cannot be read"
+                )
         return None
 
+    def archive_pages(self) -> Iterator[tuple[list[int], list[bytes]]]:
+        """Yield the whole archive as ids and texts. A query for each row would wait for the GIL each time."""
+        bound = "SELECT ref FROM archive WHERE ref > ? ORDER BY ref LIMIT 1 OFFSET ?"
+        page = "SELECT json_group_array(seq), "
+        page += "CAST(group_concat(coalesce(ending, '') || ref, char(10)) AS BLOB), "
+        page += "total(typeof(ref) != 'text') FROM archive WHERE ref > ?"
+        after: str | None = ""
+        while after is not None:
+            last = next((ref for (ref,) in self._query(bound, after, _ARCHIVE_PAGE)), None)
+            if last is not None and not (isinstance(last, str) and last > after):
+                raise derived_damage(self.name, "its archive is out of order")
+            [(numbers, texts, untyped)] = (
+                self._query(page, after) if last is None else self._query(f"{page} AND ref <= ?", after, last)
+            )
+            ids, texts = msgspec.json.decode(numbers), texts.split(b"\n") if texts else []
+            if untyped or len(ids) != len(texts) or set(map(type, ids)) - {int}:
+                raise derived_damage(self.name, "a row of its archive cannot be read")
+            yield ids, texts
+            after = last
 
-def _until(rows: Iterator[tuple[int, bytes, Any]], end: int) -> Iterator[tuple[int, bytes, Any]]:
-    for row in rows:
-        yield row
-        if row[0] + row[1].count(b"\n") >= end:
-            return
+    def check_archive(self) -> tuple[int, int]:
+        """Return the archive's count of rows and its checksum, which has to be the one that was stored."""
+        count = total = 0
+        for ids, texts in self.archive_pages():
+            count, total = count + len(ids), total + archive.checksum(texts, ids)
+        if self.format > 1 and total != (self.note(archive.CHECKSUM, int) or 0):
+            raise derived_damage(self.name, "its archive does not match its checksum")
+        return count, total
+
+    def ending(self, stored: bytes | None) -> Ending | None:
+        try:
+            return None if stored is None else archive.ENDING.decode(stored)
+        except (msgspec.DecodeError, UnicodeDecodeError, TypeError):
+            raise derived_damage(self.name, "a row of its archive cannot be read") from None
+
+
+def check_row(name: str, chain: layout.Chain, row: tuple[int, int, bytes, bytes]) -> None:
+    """Add a stored row to the chain. Raises `JournalDamaged` unless it belongs there."""
+    first, count, link, lines = row
+    if first != chain.seq + 1 or type(count) is not int or not count or lines.count(b"\n") != count:
+        raise JournalDamaged(name, chain.seq + 1, "events are missing or out of order")
+    if chain.add(lines, count) != link:
+        raise JournalDamaged(name, first, "the events do not match their hash")
+
+
+def decode(name: str, seq: int, lines: bytes) -> list[AnyEvent]:
+    try:
+        return layout.DECODER.decode_lines(lines)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise JournalDamaged(name, seq, f"an event cannot be read: {error}") from None

@@ -6,19 +6,17 @@ import sqlite3
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
-from pathlib import Path
 
-import msgspec
-
-from finality.core.books.archive import Ending, Retired
+from finality.core.books.archive import SETTLED_IN_FULL, Ending, Retired
 from finality.core.model.admitted import Event
 from finality.core.model.errors import JournalError
-from finality.journal import layout
+from finality.journal import archive, layout
 from finality.journal.batch import PREPARE, Batch, as_json
-from finality.journal.reader import Reader, locate
+from finality.journal.locks import Locks
+from finality.journal.reader import JournalDamaged, Reader, derived_damage, locate
 
-_ENDING: msgspec.json.Decoder[Ending] = msgspec.json.Decoder(Ending)
 _BATCH_BYTES_MAX = 1 << 24  # What a long cascade, or a recovery, may keep from SQLite.
+_SNAPSHOT_BYTES_MAX = 999_000_000  # SQLite takes no row above a billion.
 
 
 class Writer(Reader):
@@ -27,48 +25,84 @@ class Writer(Reader):
     After a write has failed, every later one raises the same error and stores nothing.
     """
 
-    def __init__(self, path: str | os.PathLike[str] | None) -> None:
+    def __init__(self, path: str | os.PathLike[str] | None, create: bool = True) -> None:
         self.file = None if path is None else locate(path)
         self.pending: list[Event] = []
+        self.unstored = archive.Unstored()  # Left by recovery, to go in with the next events.
+        self._checksum = 0  # Of the archive.
+        # References often count upwards, and one beyond the greatest in the archive needs no look-up.
+        self._greatest_ref = ""
         self._batch = Batch()  # For the next commit.
         self._batch_in_sync = Batch()
         self._syncing: threading.Thread | None = None
         self._writing = False
         self._fault: BaseException | None = None
         name = str(self.file or "the journal in memory")
+        self._locks: Locks | None = None
         with layout.translated(name, "opened"), ExitStack() as stack:
+            if not (create or (self.file and self.file.is_file())):
+                raise JournalError(
+                    f"there is no journal {f'at {self.file}' if self.file else 'without a path'}"
+                )
             if self.file:
                 self.file.parent.mkdir(parents=True, exist_ok=True)
-                stack.enter_context(closing(_lock(self.file)))
+                self._locks = stack.enter_context(closing(Locks(self.file)))
             self._writer = stack.enter_context(closing(self._connect()))
             self._beside: sqlite3.Connection | None = None  # For reading while the other one syncs.
             super().__init__(self._writer, name)
+            self._guard_log()
             self._check_format()
-            self.seq, link = self.head()  # Of the last event in the chain.
-            self._chain = hashlib.sha256(bytes.fromhex(link))
-            if self.seq % layout.RUN:
-                *_, (_, _, self._chain) = self.rows(self.seq)
-            # References often count upwards, and one beyond the greatest in the archive needs no look-up.
-            self._greatest_ref = "" if self.blank else self._query("SELECT max(ref) FROM archive")[0][0] or ""
+            self._chain = self._checked_end()
+            if not (create or self.seq):
+                raise JournalError(f"{name} is empty: its run never started")
             self._resources = stack.pop_all()
+
+    def open_archive(self, relied_on: bool) -> int:
+        """Check the archive, and return its count of rows. Unless it is `relied_on`, it may be empty."""
+        self.unstored.take()
+        needs_check = relied_on or self._query("SELECT 1 FROM archive LIMIT 1")
+        count, self._checksum = self.check_archive() if needs_check else (0, 0)
+        self._greatest_ref = self._query("SELECT max(ref) FROM archive")[0][0] or ""
+        return count
+
+    def _checked_end(self) -> layout.Chain:
+        """Return the chain at the last event. A journal always has events, unless it is blank."""
+        last, _ = self.head()
+        if not (last or self.blank):
+            raise JournalDamaged(self.name, 1, "its events are missing")
+        chain = self.chain_before(last or 1)
+        if lines := self.run(last or 1):
+            chain.add(b"".join(lines), len(lines))
+        return chain
+
+    def _guard_log(self) -> None:
+        self._query("SELECT 1 FROM sqlite_master LIMIT 1")  # Reading opens the log, if there is one.
+        if self._locks and self._query("PRAGMA journal_mode")[0][0] == "wal":
+            self._locks.guard_log()
+
+    @property
+    def seq(self) -> int:
+        """Return the number of the last event in the chain."""
+        return self._chain.seq
 
     def _connect(self) -> sqlite3.Connection:
         return sqlite3.connect(self.file or ":memory:", isolation_level=None, check_same_thread=False)
 
     def chain(self) -> None:
         """Encode the pending events and link them into the hash chain."""
-        done = 0
-        while done < len(self.pending):
-            events = self.pending[done : done + layout.RUN - self.seq % layout.RUN]
-            lines = layout.ENCODER.encode_lines(events)
-            self._chain.update(lines)
-            link = self._chain.digest()
-            self._batch.add_events(self.seq + 1, len(events), link, lines)
-            self.seq += len(events)
+        pending, done = self.pending, 0
+        while done < len(pending):
+            events = pending[done : done + layout.RUN - self._chain.seq % layout.RUN]
+            self.add_lines(layout.ENCODER.encode_lines(events), len(events))
             done += len(events)
-            if not self.seq % layout.RUN:
-                self._chain = hashlib.sha256(link)
-        self.pending.clear()
+        pending.clear()
+
+    def add_lines(self, lines: bytes, count: int) -> None:
+        """Add encoded events that lie within one run."""
+        first = self._chain.seq + 1
+        self._batch.add_events(first, count, self._chain.add(lines, count), lines)
+        if self.unstored.rows.refs:
+            self.archive(self.unstored.take())
         if self._batch.size > _BATCH_BYTES_MAX:
             self._store_here(commit=False)
 
@@ -82,41 +116,41 @@ class Writer(Reader):
 
     def keep_snapshot(self, name: str, version: int, state: object) -> None:
         body = layout.ENCODER.encode(state)
-        self._batch.snapshot = (
-            name,
-            self.seq + len(self.pending),
-            version,
-            hashlib.sha256(body).digest(),
-            body,
-        )
+        if len(body) <= _SNAPSHOT_BYTES_MAX:
+            self.archive(self.unstored.take())
+            row = name, self.seq + len(self.pending), version, hashlib.sha256(body).digest(), body
+            self._batch.statements.append(("REPLACE INTO snapshot VALUES (?, ?, ?, ?, ?)", row))
 
     def archive(self, retired: Retired) -> None:
+        """Add rows that the archive does not have."""
         if retired.refs:
-            self._batch.add_archived(retired)
+            self._checksum += self._batch.add_archived(retired)
+            self.keep_note(archive.CHECKSUM, self._checksum)
             self._greatest_ref = max(self._greatest_ref, max(retired.refs.values()))
-            self.chain()
 
-    def archived(self, refs: list[str]) -> list[tuple[int, Ending | None]]:
-        """Return the number and the ending of everything archived under these references."""
-        greatest = self._greatest_ref
-        if not refs or min(refs) > greatest:
-            return []
+    def archived(self, refs: list[str]) -> dict[int, Ending | None]:
+        """Return the ending of everything archived under these references, by id."""
+        found = self.unstored.find(refs)
+        if not refs or min(refs) > self._greatest_ref:
+            return found
         # A retry has to find what is on its way to the disk, too.
         if self._batch.archives_any(refs):
             self.write()
         elif self._batch_in_sync.archives_any(refs):
             self.wait()
         sql = "SELECT seq, ending FROM json_each(?) AS wanted CROSS JOIN archive ON ref = wanted.value"
-        found = dict(self._query(sql, as_json(refs)))
-        return [(seq, found[seq] and _ENDING.decode(found[seq])) for seq in sorted(found)]
+        return found | {seq: self.ending(ending) for seq, ending in self._query(sql, as_json(refs))}
 
-    def mend_archive(self, retired: Retired) -> None:
-        """Archive only what is missing there, so that recovery as a rule writes nothing."""
-        sql = "SELECT seq FROM json_each(?) CROSS JOIN archive ON ref = value AND seq = CAST(key AS INT)"
-        for (seq,) in self._query(sql, as_json(retired.refs)) if retired.refs else ():
-            del retired.refs[seq]
-            retired.endings.pop(seq, None)
-        self.archive(retired)
+    def strike_stored(self, retired: Retired) -> list[int]:
+        """Take out of `retired` the rows that the archive has, and return their ids. They have to agree."""
+        sql = "SELECT seq, ending FROM json_each(?) "
+        sql += "CROSS JOIN archive ON ref = value AND seq = CAST(key AS INT)"
+        found = self._query(sql, as_json(retired.refs)) if retired.refs else []
+        for seq, stored in found:
+            ref, ending = retired.refs.pop(seq), retired.endings.pop(seq, None)
+            if (stored or ending) and (self.ending(stored) or SETTLED_IN_FULL) != (ending or SETTLED_IN_FULL):
+                raise derived_damage(self.name, f"its archive has another ending for {ref} than the events")
+        return [seq for seq, _ in found]
 
     def write(self) -> None:
         """Hand what is pending to SQLite, so that it can be read. It counts for nothing until a commit."""
@@ -169,26 +203,37 @@ class Writer(Reader):
 
     def _store(self, batch: Batch, commit: bool) -> None:
         writer = self._writer
+        if not (batch or (commit and writer.in_transaction)):
+            return
         try:
             with layout.translated(self.name, "written"):
-                if batch and not self._writing:
-                    self._start()
-                if batch and not (commit or writer.in_transaction):
+                if not self._writing:
+                    self._start(batch)
+                if (batch.statements or not commit) and not writer.in_transaction:
                     writer.execute("BEGIN IMMEDIATE")
                 if batch:
                     batch.store(writer)
                 if commit and writer.in_transaction:
                     writer.execute("COMMIT")
+                if commit and self._locks:
+                    self._locks.check_log()
         except BaseException as error:
             self._fault = error
             raise
 
-    def _start(self) -> None:
+    def _start(self, first: Batch) -> None:
+        """Get ready for the first write. It also makes a new journal's tables, or migrates an old one."""
         blank, self._writing = self.blank, True
         for pragma in layout.PRAGMAS:
             self._writer.execute(f"PRAGMA {pragma}")
-        for statement in ("BEGIN IMMEDIATE", *layout.SCHEMA, *PREPARE) if blank else PREPARE:
+        self._guard_log()
+        if blank:
+            self._writer.execute("BEGIN IMMEDIATE")
+        for statement in (*layout.SCHEMA, *PREPARE) if blank else PREPARE:
             self._writer.execute(statement)
+        if self.format < layout.FORMAT:
+            first.statements.append((layout.MIGRATION, ()))
+            first.notes[archive.CHECKSUM] = as_json(self._checksum)
 
     def view(self) -> Reader:
         """Return a reader of all that has happened so far. It is the only way into a journal in memory."""
@@ -203,6 +248,8 @@ class Writer(Reader):
             if self._beside is not None:
                 self._beside.close()
             self._writer.rollback()
+            if self._locks is not None:
+                self._locks.release_log()
             if self._writing:
                 # One plain file can be copied, or read on read-only media. An open reader prevents it.
                 self._writer.execute("PRAGMA busy_timeout = 0")
@@ -212,17 +259,3 @@ class Writer(Reader):
 class _View(Reader):
     def close(self) -> None:
         """The connection is the writer's."""
-
-
-def _lock(file: Path) -> sqlite3.Connection:
-    """Take a lock that ends with the process. SQLite's own works on every system, and between threads."""
-    lock = sqlite3.connect(f"{file.resolve()}.lock", timeout=0, isolation_level=None, check_same_thread=False)
-    try:
-        lock.execute("PRAGMA journal_mode = OFF")
-        lock.execute("BEGIN EXCLUSIVE")
-    except sqlite3.OperationalError as error:
-        lock.close()
-        if error.sqlite_errorname == "SQLITE_BUSY":
-            raise JournalError(f"{file} is in use by another engine, and a journal has one writer") from None
-        raise
-    return lock

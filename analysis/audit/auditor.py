@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from finality.analysis.audit.causes import Cause, cause_of, unserialised
 from finality.analysis.audit.findings import Audit, Inversion, Pass, Violation
@@ -30,7 +30,7 @@ class Taking(NamedTuple):
 class Auditor:
     def __init__(self, ledger: Ledger, findings: Audit) -> None:
         self._ledger, self._findings = ledger, findings
-        self._checks_order = ledger.opened.ordering is None  # A user's own rule is not in the journal.
+        self._follow_ordering()
         self.waiting = Waiting(ledger)
         self._records: dict[int, Pass] = {}
         self._reported: set[tuple[int | None, int, int]] = set()
@@ -39,6 +39,7 @@ class Auditor:
             events.Failed: self._on_failed,
             events.Lacking: self._on_lacking,
             events.Covered: self._on_covered,
+            events.Joined: self._on_joined,
             events.Advised: self._on_advised,
             events.Cancelled: self._on_cancelled,
             events.PassStarted: self._on_passstarted,
@@ -46,6 +47,8 @@ class Auditor:
             events.TimedOut: self._on_timedout,
             admitted.Timed: self._on_timed,
             events.Amended: self._on_cancelled,
+            events.Reopened: self._on_reopened,
+            **dict.fromkeys(get_args(admitted.Referenced), self._on_accepted),
         }
 
     def follow(self, event: admitted.Event) -> None:
@@ -76,6 +79,22 @@ class Auditor:
     def cause(self, attempt: events.Attempt, rank: Rank, balance: Balance, overtaken: Claim) -> Cause:
         recycling = self.waiting.passes.get(attempt.recycling or 0)
         return cause_of(self._ledger, attempt.trigger, recycling, rank, balance, overtaken)
+
+    def _follow_ordering(self) -> None:
+        """The journal has only the name of a user's own rule, so no order is judged while one is in force."""
+        self._checks_order = self._ledger.ordering is None
+        self._findings.ordering = self._ledger.ordering or self._findings.ordering
+
+    def _on_reopened(self, event: events.Reopened) -> None:
+        apply(self._ledger, event)
+        self._follow_ordering()
+
+    def _on_accepted(self, command: admitted.Referenced) -> None:
+        ledger, ref = self._ledger, command.ref
+        if ref is not None and (earlier := ledger.register.in_use(command)) is not None:
+            message = f"{ref} was accepted twice from one party, first as event {abs(earlier.id)}"
+            self._findings.violations.append(Violation(ledger.seq + 1, message, ref))
+        apply(ledger, command)
 
     def _on_booked(self, event: events.Booked) -> None:
         ledger, waiting = self._ledger, self.waiting
@@ -183,6 +202,10 @@ class Auditor:
         apply(self._ledger, event)
         self._records[event.attempt.recycling or 0].attempts += 1
         self.waiting.leave_one(event.transaction, self._ledger.books.at(event.place))
+
+    def _on_joined(self, event: events.Joined) -> None:
+        apply(self._ledger, event)
+        self.waiting.revise(event)
 
     def _on_advised(self, event: events.Advised) -> None:
         apply(self._ledger, event)

@@ -52,12 +52,12 @@ class Pass(msgspec.Struct, gc=False):
 
 
 class Audit(msgspec.Struct):
-    """Of a damaged journal it holds what was found up to the damage, and no balances."""
+    """If the events are damaged it holds what was found up to the damage, and no balances."""
 
     journal_hash: str
     events: int = 0
     damage: str | None = None
-    ordering: str | None = None  # A user's own rule, under which the order cannot be checked.
+    ordering: str | None = None  # A user's own rule. While that was in force, the order is not checked.
     inversions: list[Inversion] = []  # A struct copies an empty default.
     violations: list[Violation] = []
     passes: list[Pass] = []

@@ -1,18 +1,16 @@
 """Audit a whole journal in one reading."""
 
-import re
 from itertools import takewhile
-
-import msgspec
 
 from finality.analysis import result
 from finality.analysis.audit.auditor import Auditor
+from finality.analysis.audit.derived import Derived
 from finality.analysis.audit.findings import Audit, Violation
 from finality.analysis.stored import Progress, Stored, open_journal, with_progress
-from finality.core.books.ledger import Ledger
-from finality.core.model.errors import InputError, InvariantBroken, JournalError
-from finality.core.model.events import Opened
+from finality.core.model import values
+from finality.core.model.errors import InvariantBroken, JournalError
 from finality.journal.reader import JournalDamaged, Reader
+from finality.journal.replay import NONSENSE, opened_ledger
 
 
 def audit(source: Stored, *, expect_hash: str | None = None, progress: Progress | None = None) -> Audit:
@@ -20,9 +18,7 @@ def audit(source: Stored, *, expect_hash: str | None = None, progress: Progress 
 
     Damage is a finding, not an exception. `expect_hash` is a final hash that was kept elsewhere.
     """
-    expected = None if expect_hash is None else expect_hash.strip().lower()
-    if expected is not None and not re.fullmatch("[0-9a-f]{64}", expected):
-        raise InputError(f"{expected[:70]!r} is not a journal hash of 64 hexadecimal digits", "expect_hash")
+    expected = None if expect_hash is None else values.journal_hash(expect_hash, "expect_hash")
     with open_journal(source) as reader:
         if reader.blank:
             raise JournalError(f"{reader.name} is empty: its run never started")
@@ -37,20 +33,22 @@ def audit(source: Stored, *, expect_hash: str | None = None, progress: Progress 
 
 
 def _read(reader: Reader, findings: Audit, progress: Progress | None) -> None:
-    written = _last_written(reader)  # Before the head, since a writer may be adding to both.
+    # Before the head, since a writer may be adding to them all.
+    written, derived = reader.note("last", int) or 0, Derived(reader)
     last, findings.journal_hash = reader.head()
     events = with_progress(takewhile(lambda each: each[0] <= last, reader.events()), reader, progress)
     findings.events, opened = next(events, (0, None))
-    if not isinstance(opened, Opened):
-        raise JournalDamaged(reader.name, 1, "it does not begin with the opening of a market")
-    ledger, findings.ordering = Ledger(opened), opened.ordering
+    ledger = opened_ledger(reader, opened)
     auditor = Auditor(ledger, findings)
+    derived.follow(ledger)
     try:
         for seq, event in events:
             findings.events = seq
             auditor.follow(event)
+            if seq in derived.taken_at:
+                derived.compare(ledger)
         ledger.books.check_conservation()
-    except (InvariantBroken, LookupError, OverflowError) as error:
+    except NONSENSE as error:
         # The chain holds, so these events were written as they are, or hashed again after an edit.
         cause = error if isinstance(error, InvariantBroken) else "an event names only what came before it"
         findings.violations.append(
@@ -59,12 +57,7 @@ def _read(reader: Reader, findings: Audit, progress: Progress | None) -> None:
         findings.events += sum(1 for _ in events)  # The rest of the chain is still to be verified.
     else:
         findings.positions, findings.cash = result.positions(ledger), result.cash_balances(ledger)
+        if last >= written:
+            derived.finish(ledger)
     if last < written:
         raise JournalDamaged(reader.name, last + 1, "its last events are missing")
-
-
-def _last_written(reader: Reader) -> int:
-    try:
-        return msgspec.convert(reader.note("last") or 0, int)
-    except (msgspec.DecodeError, TypeError):
-        raise JournalError(f"{reader.name} is damaged: its note of the last event cannot be read") from None

@@ -10,6 +10,7 @@ from finality.core.books.balances import Balance
 from finality.core.books.instructions import Transaction
 from finality.core.books.ledger import Ledger
 from finality.core.books.links import settling_with
+from finality.core.model.events import Joined
 from finality.core.model.lifecycle import FINAL
 
 # Reasons for which a transaction that is due is not even attempted.
@@ -41,7 +42,10 @@ class Waiting:
     def rank(self, members: Sequence[Transaction], balance: Balance, need: int) -> Rank:
         """Return the rank that a transaction or a set has in a balance's line, or would have there."""
         held = [claim for member in members if (claim := self.claims(member).get(balance))]
-        return min([claim.rank for claim in held if claim.eligible] or [_rank(members, balance, need)])
+        return min(
+            [claim.rank for claim in held if claim.eligible]
+            or [rank_of(members, _size(members, balance, need))]
+        )
 
     def leave(self, id: int) -> dict[Balance, Claim]:
         """Take a transaction out of every line, and return the claims that it had."""
@@ -63,14 +67,32 @@ class Waiting:
             return
         eligible = transaction.shortage is not None
         members = settling_with(transaction) if eligible else [transaction]
+        unsized = None
         for balance, need in self._needs(transaction):
-            rank, old = _rank(members, balance, need), before.get(balance)
+            unsized = unsized or rank_of(members, 0)
+            rank, old = unsized._replace(smallness=-_size(members, balance, need)), before.get(balance)
             joined = old.joined if old and old.rank == rank and old.eligible else ledger.seq
-            claim = Claim(rank, need, transaction, eligible, joined, ledger.seq)
-            self._claims.setdefault(transaction.id, {})[balance] = claim
-            if balance not in self.lines:
-                self.lines[balance] = Line()
-            self.lines[balance].add(claim)
+            self._enter(balance, Claim(rank, need, transaction, eligible, joined, ledger.seq))
+
+    def revise(self, event: Joined) -> None:
+        """A new member changes what its set needs of some balances."""
+        ledger = self._ledger
+        first, own = ledger.transaction(event.transaction), rank_of([ledger.transaction(event.member)], 0)
+        known = next(reversed(self.claims(first).values())).rank
+        priority, isd = min(known.priority, own.priority), min(known.isd, own.isd)
+        for place in event.void:
+            self.leave_one(first.id, ledger.books.at(place))
+        for lack in event.lacks:
+            rank = Rank(priority, isd, -lack.need, known.arrival)
+            self._enter(
+                ledger.books.at(lack.place), Claim(rank, lack.need, first, True, ledger.seq, ledger.seq)
+            )
+
+    def _enter(self, balance: Balance, claim: Claim) -> None:
+        self._claims.setdefault(claim.transaction.id, {})[balance] = claim
+        if balance not in self.lines:
+            self.lines[balance] = Line()
+        self.lines[balance].add(claim)
 
     def _needs(self, transaction: Transaction) -> Iterable[tuple[Balance, int]]:
         if transaction.shortage:
@@ -89,7 +111,7 @@ def debits(transaction: Transaction, quantity: int, amount: int) -> list[tuple[B
     ]
 
 
-def _rank(members: Sequence[Transaction], balance: Balance, need: int) -> Rank:
+def _size(members: Sequence[Transaction], balance: Balance, need: int) -> int:
     """Size is what remains in the asset that is waited for, and for a set its net need."""
     first = members[0]
-    return rank_of(members, need if len(members) > 1 else first.amount if balance.cash else first.quantity)
+    return need if len(members) > 1 else first.amount if balance.cash else first.quantity

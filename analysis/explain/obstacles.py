@@ -8,6 +8,7 @@ from finality.analysis.explain.words import Obstacle, balance_name, listed, sent
 from finality.analysis.log import shortfall
 from finality.core.books.balances import HEADROOM
 from finality.core.books.instructions import Instruction, Transaction
+from finality.core.books.involvement import accounts_of
 from finality.core.books.ledger import Ledger
 from finality.core.books.links import settling_with
 from finality.core.model.admitted import Transferred
@@ -98,7 +99,7 @@ def _hold(ledger: Ledger, side: Instruction) -> Iterator[Obstacle]:
 
 
 def _blocks(ledger: Ledger, transaction: Transaction) -> Iterator[Obstacle]:
-    for account in sorted(ledger.blocked_accounts & reasons.accounts_of(transaction)):
+    for account in sorted(ledger.blocked_accounts & accounts_of(transaction)):
         yield Obstacle("BLOC", account, f"Account {account} is blocked.", f"Unblock {account}.")
     if (isin := transaction.isin) in ledger.blocked_securities:
         yield Obstacle("SBLO", None, f"Security {isin} is blocked.", f"Unblock {isin}.")

@@ -149,8 +149,8 @@ def _cause(
     )
     if trigger in ("first-attempt", "retry", "pre-emption"):
         cause = trigger.replace("retry", "first-attempt")  # These take no notice of rank.
-    elif ledger.opened.ordering:
-        return "own-ordering", f"The run used its own ordering rule, {ledger.opened.ordering}."
+    elif ledger.ordering:
+        return "own-ordering", f"The run used its own ordering rule, {ledger.ordering}."
     elif ours < theirs:
         return _criterion(ledger, taking, ours, theirs)
     elif claim:

@@ -70,7 +70,7 @@ class History(msgspec.Struct):
 def read_history(source: Stored, progress: Progress | None = None) -> History:
     with open_journal(source) as reader:
         ledger = Replay(reader).ledger
-        history = History(ledger, Audit(reader.head()[1], ordering=ledger.opened.ordering))
+        history = History(ledger, Audit(reader.head()[1]))
         auditor, day = Auditor(ledger, history.audit), ledger.day
         for seq, event in with_progress(reader.events(2), reader, progress):
             auditor.follow(event)

@@ -35,8 +35,11 @@ class Ending(Value, frozen=True, array_like=True):
     counterpart: int | None = None  # The id of the other side, if it was instructed apart.
 
 
+SETTLED_IN_FULL = Ending("settled", 0, 0)
+
+
 class Retired:
-    """Rows for the archive. A request needs no ending, and nor does a trade that settled in full."""
+    """Rows for the archive. A request needs no ending, and nor does what is `SETTLED_IN_FULL`."""
 
     def __init__(self) -> None:
         self.refs: dict[int, str] = {}  # Of them all, by id.
@@ -51,8 +54,9 @@ def sweep(ledger: Ledger) -> Retired:
     """
     register, retired = ledger.register, Retired()
     if len(register.instructions) - register.swept_count >= SWEEP_EVERY:
+        before = len(register.instructions)
         _retire_from(register, register.swept_count, retired)
-        register.ended_count -= len(retired.refs)
+        register.ended_count -= before - len(register.instructions)
     if register.ended_count >= max(SWEEP_EVERY, len(register.instructions) // 2):
         retire(ledger, retired)
     return retired
@@ -65,10 +69,45 @@ def retire(ledger: Ledger, retired: Retired) -> Retired:
     register.ended_count = 0
     for request in [request for request in register.requests.values() if request.status != "pending"]:
         del register.requests[request.id]
-        if (own_ref := request.command.ref) is not None and request in register.bearers(own_ref):
+        if _bears(register, request):
+            own_ref = instructions.ref_in(request.command)
             register.release(own_ref, request)
-            retired.refs[request.id] = own_ref
+            if _is_new(register, request.id):
+                retired.refs[request.id] = own_ref
     return retired
+
+
+def _is_new(register: Register, id: int) -> bool:
+    """Say whether something that leaves memory is new to the archive, which takes each row once."""
+    if not register.recalled or id not in register.recalled:
+        return True
+    register.recalled.remove(id)
+    return False
+
+
+def ended(ledger: Ledger) -> Retired:
+    """Return the rows of all that has ended and was not recalled, and leave it all where it is."""
+    register, rows = ledger.register, Retired()
+    for instruction in register.instructions:
+        if instruction.finished and instruction.id not in register.recalled:
+            _add_row(rows, instruction)
+    for request in register.requests.values():
+        if request.status != "pending" and request.id not in register.recalled and _bears(register, request):
+            rows.refs[request.id] = instructions.ref_in(request.command)
+    return rows
+
+
+def _bears(register: Register, request: Request) -> bool:
+    """A request that was denied at once has given up its reference."""
+    return request.command.ref is not None and register.is_borne_by(request.command.ref, request)
+
+
+def _add_row(rows: Retired, instruction: Instruction) -> None:
+    rows.refs[instruction.id] = instructions.ref_in(instruction.command)
+    transaction = instruction.transaction
+    ending = Ending("cancelled", 0, 0) if transaction is None else _ending(instruction, transaction)
+    if ending is not None:
+        rows.endings[instruction.id] = ending
 
 
 def _retire_from(register: Register, start: int, retired: Retired) -> None:
@@ -81,14 +120,12 @@ def _retire_from(register: Register, start: int, retired: Retired) -> None:
     for instruction in swept:
         transaction = instruction.transaction
         # The two sides of a pair go together, so one waits if the other lies before `start`.
-        if _is_needed(instruction) or (transaction is not None and _earliest_id(transaction) < first_id):
+        if is_needed(instruction) or (transaction is not None and _earliest_id(transaction) < first_id):
             kept.append(instruction)
             continue
-        ref = retired.refs[instruction.id] = instructions.ref_in(instruction.command)
-        register.release(ref, instruction)
-        ending = Ending("cancelled", 0, 0) if transaction is None else _ending(instruction, transaction)
-        if ending is not None:
-            retired.endings[instruction.id] = ending
+        register.release(instructions.ref_in(instruction.command), instruction)
+        if _is_new(register, instruction.id):
+            _add_row(retired, instruction)
         if transaction is not None:
             _dismantle(instruction, transaction)
     register.instructions[start:] = kept
@@ -100,15 +137,18 @@ def _earliest_id(transaction: Transaction) -> int:
     return delivery.id if receipt is None else min(delivery.id, abs(receipt.id))
 
 
-def _is_needed(instruction: Instruction) -> bool:
+def is_needed(instruction: Instruction) -> bool:
+    """Say whether it has to stay in memory: it is open, or something that is open depends on it."""
     transaction = instruction.transaction
     if transaction is None:
         if not instruction.withdrawn:
             return True
     elif transaction.status not in FINAL or (transaction.fill == "pre-empting" and transaction.undrawn):
         return True
-    if instruction.linkage is None:
-        return False
+    return instruction.linkage is not None and _is_linked_to_open(instruction)
+
+
+def _is_linked_to_open(instruction: Instruction) -> bool:
     linkages = [side.linkage for side in instruction.sides if side.linkage is not None]
     linked = [others for each in linkages for others in (each.resolved, each.sources, each.drawers)]
     return not all(other.finished for others in linked for other in others.values())
@@ -159,12 +199,14 @@ def _add_named(options: Options, refs: list[str]) -> None:
 def recall(ledger: Ledger, id: int, ending: Ending | None, event_at: Callable[[int], Event]) -> None:
     """Bring back something archived, so that a retry, a link or a query can find it."""
     command = event_at(id)
+    ledger.register.recalled.add(id)
     if isinstance(command, (Requested, Funded)):
         ledger.register.add_request(Request(id, command, command.account, ledger.day.now, "executed"))
         return
-    instruction, ending = _enter(ledger, id, command), ending or Ending("settled", 0, 0)
+    instruction, ending = _enter(ledger, id, command), ending or SETTLED_IN_FULL
     if ending.counterpart:
         other = _enter(ledger, ending.counterpart, event_at(ending.counterpart))
+        ledger.register.recalled.add(other.id)
         if instruction.delivers:
             ledger.registrar.pair(instruction, other)
         else:

@@ -42,12 +42,13 @@ cdef class Shortage(Waiting):
     cdef long long since
 
 @cython.locals(trade=Traded, instructed=Instructed)
-cdef str ref_in(event)
+cpdef str ref_in(event)
 @cython.locals(trade=Traded, instructed=Instructed)
 cdef str account_of(Instruction instruction)
 cpdef tuple sizes_of(command)
 cdef list shortages_of(Transaction transaction)
 cdef void set_shortages(Transaction transaction, list shortages)
+cdef void add_shortage(Transaction transaction, Shortage shortage)
 @cython.locals(successor=Shortage, other=Shortage, index=Py_ssize_t)
 cdef void remove_shortage(Transaction transaction, Balance balance)
 cdef void tell(Transaction transaction, tuple views)

@@ -5,8 +5,10 @@ A market may hold millions of these, so what follows from other fields is a prop
 
 from __future__ import annotations
 
+from collections import OrderedDict
+from collections.abc import Iterator
 from datetime import date, datetime
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 
@@ -262,41 +264,50 @@ class Collection:
 
     def __init__(self) -> None:
         self.members: dict[int, Instruction] = {}
-        # The desk keeps these two, and they are never stored.
+        # The rest is for the desk, and is never stored.
         self.obstructed: set[int] = set()  # Members whose own obstacle stops the rest.
-        self.debtors: dict[Balance, list[Transaction]] | None = None  # Who debits each balance that is short.
+        self.queued_under: Transaction | None = None  # None once a member has left since it was queued.
+        self.band = 0  # With which it was queued.
+        self.joined = 0  # Members that have come since.
+        self.needs: Any = None  # Its `rules.sets.Needs`, once somebody has asked.
 
 
 class Linkage:
     """An instruction's links, resolved to the instructions that they name, and seen from both ends."""
 
-    __slots__ = ("collection", "drawers", "missing", "pool", "reservation", "resolved", "sources")
+    __slots__ = (
+        "collection", "crowded", "drawers", "missing", "pool", "reservation", "resolved", "sources", "unmet",
+    )  # fmt: skip
 
     def __init__(self) -> None:
         self.resolved: dict[Link, Instruction] = {}  # Its own links.
-        self.missing: list[Link] = []  # Its own links to what has not arrived.
+        # These two are read from the front, which a plain dictionary is slow at once that has been emptied.
+        self.missing: OrderedDict[Link, None] = OrderedDict()  # Its own links to what has not arrived.
+        # What has to come first and has not settled, and what it should settle with but was cancelled.
+        self.unmet: OrderedDict[tuple[int, Link], Instruction] = OrderedDict()
         self.sources: dict[tuple[int, Link], Instruction] = {}  # Other instructions' links to it.
         self.pool: Pool | None = None
         self.collection: Collection | None = None
         self.reservation: Instruction | None = None  # The one it draws on.
         self.drawers: dict[int, Instruction] = {}  # Those that draw on it.
+        self.crowded = False  # So many do that they wait for its credits, and are not retried at each.
 
-    def _linked(self, own: str, theirs: str) -> list[Instruction]:
-        return [other for link, other in self.resolved.items() if link.kind == own] + [
-            other for (_, link), other in self.sources.items() if link.kind == theirs
-        ]
+    def linked(self, own: str, theirs: str) -> Iterator[Instruction]:
+        """Yield those that it names in links of one kind, and those that name it in links of another."""
+        yield from (other for link, other in self.resolved.items() if link.kind == own)
+        yield from (other for (_, link), other in self.sources.items() if link.kind == theirs)
 
     @property
     def partners(self) -> list[Instruction]:
-        return self._linked("WITH", "WITH")
+        return list(self.linked("WITH", "WITH"))
 
     @property
     def predecessors(self) -> list[Instruction]:
-        return self._linked("AFTE", "BEFO")
+        return list(self.linked("AFTE", "BEFO"))
 
     @property
     def successors(self) -> list[Instruction]:
-        return self._linked("BEFO", "AFTE")
+        return list(self.linked("BEFO", "AFTE"))
 
 
 def ref_in(event: Event) -> str:
@@ -339,11 +350,24 @@ def set_shortages(transaction: Transaction, shortages: list[Shortage]) -> None:
         transaction.shortage.others = shortages[1:] if len(shortages) > 1 else None
 
 
+def add_shortage(transaction: Transaction, shortage: Shortage) -> None:
+    first = transaction.shortage
+    if first is None:
+        transaction.shortage = shortage
+    elif first.others is None:
+        first.others = [shortage]
+    else:
+        first.others.append(shortage)
+
+
 def remove_shortage(transaction: Transaction, balance: Balance) -> None:
     first = transaction.shortage
-    if first is None or not first.others:
-        raise InvariantBroken("a set that is covered is still short of something")
+    if first is None:
+        raise InvariantBroken("only a set that is short of something is covered")
     others = first.others
+    if not others:
+        transaction.shortage = None
+        return
     if first.balance is balance:
         transaction.shortage = successor = others.pop(0)
         first.others, successor.others = None, others

@@ -20,7 +20,8 @@ cdef class Tally:
 @cython.final
 cdef class Ledger:
     cdef readonly long long seq
-    cdef readonly object opened
+    cdef readonly object opened, clock, ordering
+    cdef readonly bint subscribed
     cdef readonly StaticData static
     cdef readonly Day day
     cdef readonly Books books
@@ -51,6 +52,7 @@ cdef class Ledger:
     cdef void fail(self, Transaction transaction, list shortages, attempt, tuple members)
     cdef void lack(self, Transaction transaction, list shortages)
     cdef void cover(self, Transaction transaction, Balance balance, attempt)
+    cdef void join(self, Transaction first, member, list voided, list shortages)
     cdef void advise(self, Transaction transaction, tuple views, bint failing)
     cpdef hold(self, Instruction instruction, on, released)
     cpdef clear(self, Transaction transaction)

@@ -51,6 +51,9 @@ class Ledger:
         self.seq = 1  # Of the last event.
         self.opened = opened
         self.static = StaticData(opened.market)
+        self.clock = opened.clock or events.implied_clock(opened.at)
+        self.ordering = opened.ordering
+        self.subscribed = False  # Somebody has subscribed to a statement.
         self.day = Day(opened.at, opened.business_date)
         self.books = Books() if books is None else books
         self.register = Register(self.static)
@@ -218,6 +221,16 @@ class Ledger:
         instructions.remove_shortage(transaction, balance)
         self.record(events.Covered(transaction.id, balance.place, attempt))
 
+    def join(self, first: Transaction, member: int, voided: list[Balance], shortages: list[Shortage]) -> None:
+        """Revise some of a set's shortages, for a new member."""
+        for balance in voided:
+            instructions.remove_shortage(first, balance)
+        for shortage in shortages:
+            instructions.add_shortage(first, shortage)
+        self.record(
+            events.Joined(first.id, member, tuple([each.place for each in voided]), _lacks(shortages))
+        )
+
     def advise(self, transaction: Transaction, views: Views, failing: bool) -> None:
         delivery, receipt = views
         instructions.tell(transaction, views)
@@ -268,7 +281,8 @@ class Ledger:
         self.record(events.Held(instruction.id, on, released))
 
     def clear(self, transaction: Transaction) -> None:
-        transaction.condition = "cleared"
+        if transaction.condition is not None:  # Format 1 may clear what had blocked nothing.
+            transaction.condition = "cleared"
         self.record(events.Cleared(transaction.id))
 
     def amend(self, amended: events.Amended) -> None:
@@ -323,6 +337,10 @@ class Ledger:
         self.limits[place] = command.limit
         self.record(command)
 
+    def subscribe(self, command: admitted.Subscribed) -> None:
+        self.subscribed = True
+        self.record(command)
+
     def set_time(self, command: admitted.Timed) -> None:
         self.day.now = command.at
         self.record(command)
@@ -332,9 +350,14 @@ class Ledger:
         self.record(reached)
 
     def redefine(self, redefined: events.Redefined) -> None:
-        self.static = self.register.static = StaticData(redefined.market)
+        self.static = StaticData(redefined.market)
+        self.register.use(self.static)
         self.matching = self.matching.under(self.static)
         self.record(redefined)
+
+    def reopen(self, reopened: events.Reopened) -> None:
+        self.clock, self.ordering = reopened.clock, reopened.ordering
+        self.record(reopened)
 
 
 def _lacks(shortages: list[Shortage]) -> tuple[events.Lack, ...]:

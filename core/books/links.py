@@ -7,6 +7,8 @@ from finality.core.books.instructions import Collection, Instruction, Linkage, P
 from finality.core.books.register import Register
 from finality.core.model.admitted import Link, Options, Restricted
 
+CROWD = 32  # Up to so many in a set, or on one reservation, it is simplest to look at all at each change.
+
 
 class Links:
     """Keeps each instruction's `Linkage`. Whatever a change may affect is left in `touched` for the desk."""
@@ -51,11 +53,12 @@ class Links:
     def connect(self, source: Instruction, link: Link, target: Instruction | None) -> None:
         self.touched[source.id] = source
         if target is None:
-            linkage_of(source).missing.append(link)
+            linkage_of(source).missing[link] = None
             self.awaited.setdefault(link.ref, {})[source.id, link] = source
             return
         linkage_of(source).resolved[link] = target
         linkage_of(target).sources[source.id, link] = source
+        _note_unmet(source, link, target)
         self.touched[target.id] = target
         if link.kind == "WITH" and not (spent(source) or spent(target)):
             self._unite(source, target)
@@ -67,6 +70,8 @@ class Links:
         for link in [link for link in linkage.resolved if link.ref in refs]:
             target = linkage.resolved.pop(link)
             del linkage_of(target).sources[instruction.id, link]
+            for end in (linkage, linkage_of(target)):
+                end.unmet.pop((instruction.id, link), None)
             self.touched[target.id] = target
         if linkage.collection:
             self._regroup(linkage.collection)
@@ -102,7 +107,9 @@ class Links:
                     self.pools.pop(linkage.pool.key, None)
                     self.settled_pools[linkage.pool.key] = None
                     linkage.pool = None
-                self._touch(linkage.drawers.values())
+                if not linkage.crowded:
+                    self._touch(linkage.drawers.values())
+                    linkage.crowded = len(linkage.drawers) > CROWD
                 if side.finished:
                     self._end(side, linkage)
 
@@ -116,6 +123,7 @@ class Links:
                     collection, linkage.collection = linkage.collection, None
                     del collection.members[side.id]
                     collection.obstructed.discard(side.id)
+                    collection.queued_under = None
                 splits = splits or bool(linkage.partners)
                 self._end(side, linkage)
         if collection and (splits or sum(side.options.pool is not None for side in sides) > 1):
@@ -144,10 +152,14 @@ class Links:
         if linkage.reservation:
             del linkage_of(linkage.reservation).drawers[instruction.id]
             linkage.reservation = None
+        for link, target in linkage.resolved.items():
+            _note_unmet(instruction, link, target)
+        for (_, link), source in linkage.sources.items():
+            _note_unmet(source, link, instruction)
         self._touch([*linkage.partners, *linkage.successors])
 
     def _forget(self, source: Instruction, link: Link) -> None:
-        linkage_of(source).missing.remove(link)
+        del linkage_of(source).missing[link]
         del self.awaited[link.ref][source.id, link]
         if not self.awaited[link.ref]:
             del self.awaited[link.ref]
@@ -161,14 +173,14 @@ class Links:
         if small is large:
             return
         self._touch(small.members.values())
-        if not large.obstructed:  # Its members may be waiting in a queue as a set that is now outgrown.
+        if small.obstructed and not large.obstructed:  # Its members have to leave their queues.
             self._touch(large.members.values())
         for member in small.members.values():
             linkage_of(member).collection = large
             self._touch(linkage_of(member).successors)  # Settling together satisfies an order link.
         large.members.update(small.members)
         large.obstructed |= small.obstructed
-        large.debtors = {}  # Of no use until the united set has been attempted.
+        large.joined += len(small.members)
 
     def _collection(self, instruction: Instruction) -> Collection:
         collection = linkage_of(instruction).collection
@@ -194,6 +206,16 @@ class Links:
                     self._unite(member, other)
             if linkage.pool:
                 self._unite(member, next(reversed(linkage.pool.members.values())))
+
+
+def _note_unmet(source: Instruction, link: Link, target: Instruction) -> None:
+    """Note at each end of a link whether the other end keeps it from settling."""
+    for end, other, waits_on in ((source, target, "AFTE"), (target, source, "BEFO")):
+        broken = link.kind == "WITH" and other.status == "cancelled"
+        if broken or (link.kind == waits_on and other.status != "settled"):
+            linkage_of(end).unmet[source.id, link] = other
+        else:
+            linkage_of(end).unmet.pop((source.id, link), None)
 
 
 def names_others(options: Options) -> bool:
@@ -224,20 +246,23 @@ def settling_with(transaction: Transaction) -> list[Transaction]:
     return [each.transaction for each in members if each.delivers and each.transaction is not None]
 
 
-def upstream(instructions: Iterable[Instruction]) -> Iterator[Instruction]:
-    """Yield these instructions and every open one that has to settle with or before any of them."""
-    stack = list(instructions)
+def chained(instructions: Iterable[Instruction], upstream: bool) -> Iterator[Instruction]:
+    """Yield these and every open one that has to settle with any of them, or before, or else after.
+
+    Each costs only its own step, so that a search can stop early.
+    """
+    stack = [iter(instructions)]
     seen: set[object] = set()
     while stack:
-        instruction = stack.pop()
-        if instruction in seen or instruction.finished:
-            continue
-        seen.add(instruction)
-        yield instruction
-        if other := instruction.counterpart:
-            stack.append(other)
-        if linkage := instruction.linkage:
-            stack += linkage.predecessors
-            if linkage.collection and linkage.collection not in seen:
-                seen.add(linkage.collection)
-                stack += linkage.collection.members.values()
+        instruction = next(stack[-1], None)
+        if instruction is None:
+            stack.pop()
+        elif instruction not in seen and not instruction.finished:
+            seen.add(instruction)
+            yield instruction
+            stack.append(iter(instruction.sides))
+            if linkage := instruction.linkage:
+                stack.append(linkage.linked("AFTE", "BEFO") if upstream else linkage.linked("BEFO", "AFTE"))
+                if linkage.collection and linkage.collection not in seen:
+                    seen.add(linkage.collection)
+                    stack.append(iter(linkage.collection.members.values()))

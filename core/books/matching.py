@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 
 from finality.core.books.instructions import Instruction
 from finality.core.books.look_alikes import Fields, LookAlikeIndex
 from finality.core.model.admitted import Instructed
 from finality.core.model.errors import InvariantBroken
+from finality.core.model.settings import duration
 from finality.core.model.static_data import StaticData
 
 _FEW = 8  # Look-alikes that are quicker to compare than to index.
@@ -80,7 +81,7 @@ class Matching:
         # Not yet alleged, by ISD. Paid and free instructions have different cut-offs.
         self._paid: dict[date, Unalleged] = {}
         self._free: dict[date, Unalleged] = {}
-        self._delay = timedelta(seconds=static.settings.allegement_delay)
+        self._delay = duration(static.settings.allegement_delay)
 
     def __iter__(self) -> Iterator[Instruction]:
         return iter(list(self.unmatched))
@@ -159,7 +160,7 @@ class Matching:
         by_isd = self._paid if paid else self._free
         unalleged = by_isd.get(isd)
         if unalleged is None:
-            lead = timedelta(seconds=self._static.settings.allegement_lead)
+            lead = duration(self._static.settings.allegement_lead)
             unalleged = by_isd[isd] = Unalleged(self._static.calendar.cut_off(isd, paid) - lead)
         return unalleged
 

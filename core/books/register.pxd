@@ -6,10 +6,15 @@ from finality.core.model.static_data cimport StaticData
 cdef frozenset FINAL
 
 @cython.final
+cdef class Shared:
+    cdef readonly dict bearers, by_party
+
+@cython.final
 cdef class Register:
     cdef readonly StaticData static
     cdef readonly list instructions
     cdef readonly dict requests, cancellations, by_ref
+    cdef readonly set recalled
     cdef readonly Py_ssize_t open_count, ended_count, swept_count
     @cython.locals(found=Instruction)
     cpdef Instruction find(self, long long id)
@@ -22,12 +27,11 @@ cdef class Register:
     @cython.locals(transaction=Transaction)
     cdef list due(self, today)
     cdef void add(self, Instruction instruction)
-    @cython.locals(bearers=list, index=Py_ssize_t)
     cdef void _enter(self, ref, bearer)
     cdef void release(self, ref, bearer)
-    cpdef list bearers(self, ref)
+    cdef list _bearers(self, ref, party, bint anyones)
     cpdef party(self, account)
-    cdef of_party(self, ref, account)
+    cpdef in_use(self, command)
 
 @cython.locals(instruction=Instruction, buyer=Instruction)
 cdef void _add_with_buyer(bearer, list found)

@@ -4,10 +4,28 @@ from datetime import date
 
 from finality.core.books import instructions
 from finality.core.books.instructions import Instruction, Request, Transaction
+from finality.core.model.admitted import Referenced, Traded
 from finality.core.model.lifecycle import FINAL
 from finality.core.model.static_data import StaticData
 
 Bearer = Instruction | Request  # Of a reference.
+
+
+class Shared:
+    """Those that go by one reference, and the same by party."""
+
+    def __init__(self) -> None:
+        self.bearers: dict[Bearer, list[str | None]] = {}
+        self.by_party: dict[str | None, list[Bearer]] = {}
+
+    def add(self, bearer: Bearer, parties: list[str | None]) -> None:
+        self.bearers[bearer] = list(dict.fromkeys(parties))
+        for party in self.bearers[bearer]:
+            self.by_party.setdefault(party, []).append(bearer)
+
+    def remove(self, bearer: Bearer) -> None:
+        for party in self.bearers.pop(bearer):
+            self.by_party[party].remove(bearer)
 
 
 class Register:
@@ -19,11 +37,21 @@ class Register:
         self.instructions: list[Instruction] = []
         self.requests: dict[int, Request] = {}
         self.cancellations: dict[int, Request] = {}  # Those that wait for the other side's, by instruction.
-        # A reference belongs to a party, so several can share one. They are then listed in order of id.
-        self.by_ref: dict[str, Bearer | list[Bearer]] = {}
+        # A reference belongs to a party, so several can share one.
+        self.by_ref: dict[str, Bearer | Shared] = {}
+        self.recalled: set[int] = set()  # The ids of those here that are in the archive too.
         self.open_count = 0  # Transactions that have not ended.
         self.ended_count = 0  # About how many instructions and requests a full sweep would archive.
         self.swept_count = 0  # How many of the instructions a sweep has looked at.
+
+    def use(self, static: StaticData) -> None:
+        """Go on under other static data, by which an account may have another owner."""
+        self.static = static
+        for ref, listed in list(self.by_ref.items()):
+            if isinstance(listed, Shared):
+                del self.by_ref[ref]
+                for bearer in listed.bearers:
+                    self._enter(ref, bearer)
 
     def __getitem__(self, id: int) -> Instruction:
         found = self.find(abs(id))
@@ -94,29 +122,36 @@ class Register:
         earlier = self.by_ref.setdefault(ref, bearer)
         if earlier is bearer:
             return
-        if isinstance(earlier, list):
-            bearers = earlier
-        else:
-            bearers = self.by_ref[ref] = [earlier]
-        index = len(bearers)
-        while index and bearers[index - 1].id > bearer.id:
-            index -= 1
-        bearers.insert(index, bearer)
+        if not isinstance(earlier, Shared):
+            first = earlier
+            earlier = self.by_ref[ref] = Shared()
+            earlier.add(first, self._parties(first.command))
+        earlier.add(bearer, self._parties(bearer.command))
+
+    def _parties(self, command: Referenced) -> list[str | None]:
+        """Return whose reference it is. That of a trade is both the seller's and the buyer's."""
+        if type(command) is Traded:
+            return [self.party(command.seller), self.party(command.buyer)]
+        return [self.party(command.account)]
 
     def release(self, ref: str, bearer: Bearer) -> None:
         """Free a reference, as far as this one bore it."""
-        bearers = self.by_ref[ref]
-        if isinstance(bearers, list) and len(bearers) > 1:
-            del bearers[0 if bearers[0] is bearer else bearers.index(bearer)]
+        listed = self.by_ref[ref]
+        if isinstance(listed, Shared) and len(listed.bearers) > 1:
+            listed.remove(bearer)
         else:
             del self.by_ref[ref]
 
-    def bearers(self, ref: str) -> list[Bearer]:
-        """Return all that go by a reference, in order of arrival."""
+    def is_borne_by(self, ref: str, bearer: Bearer) -> bool:
+        listed = self.by_ref.get(ref)
+        return bearer in listed.bearers if isinstance(listed, Shared) else listed is bearer
+
+    def _bearers(self, ref: str, party: str | None, anyones: bool) -> list[Bearer]:
+        """Return those that go by a reference, in order of arrival: all, or at least those of one party."""
         listed = self.by_ref.get(ref)
         found: list[Bearer] = []
-        if isinstance(listed, list):
-            for bearer in listed:
+        if isinstance(listed, Shared):
+            for bearer in sorted(listed.bearers if anyones else listed.by_party.get(party, ()), key=_id_of):
                 _add_with_buyer(bearer, found)
         elif listed is not None:
             _add_with_buyer(listed, found)
@@ -125,22 +160,27 @@ class Register:
     def party(self, account: str | None) -> str | None:
         return None if account is None else self.static.party(account)
 
-    def of_party(self, ref: str, account: str | None) -> Bearer | None:
-        """Return what the party of `account` has sent under a reference."""
-        party = self.party(account)
-        for bearer in self.bearers(ref):
-            if self.party(_account_of(bearer)) == party:
-                return bearer
+    def in_use(self, command: Referenced) -> Bearer | None:
+        """Return what a party to a command has already sent under that command's reference."""
+        ref = instructions.ref_in(command)
+        for party in self._parties(command) if ref in self.by_ref else ():
+            for bearer in self._bearers(ref, party, False):
+                if self.party(_account_of(bearer)) == party:
+                    return bearer
         return None
 
     def named(self, ref: str, account: str | None = None) -> list[Instruction]:
         """Return the instructions with a reference: all of them, or those on one account or of one owner."""
-        account = account and self.static.parties.get(account, account)
-        return [
-            each
-            for each in self.bearers(ref)
-            if isinstance(each, Instruction) and account in (None, each.account, self.party(each.account))
-        ]
+        party = self.party(account and self.static.parties.get(account, account))
+        bearers = self._bearers(ref, party, account is None)
+        return [each for each in bearers if isinstance(each, Instruction) and self.is_of(each, account)]
+
+    def is_of(self, instruction: Instruction, account: str | None) -> bool:
+        """Say whether an instruction is on this account, or of this owner. None stands for anybody."""
+        if account is None:
+            return True
+        own = instructions.account_of(instruction)
+        return self.static.parties.get(account, account) in (own, self.party(own))
 
 
 def _add_with_buyer(bearer: Bearer, found: list[Bearer]) -> None:
@@ -150,6 +190,10 @@ def _add_with_buyer(bearer: Bearer, found: list[Bearer]) -> None:
         buyer = None if instruction.transaction is None else instruction.transaction.receipt
         if buyer is not None and buyer.id < 0:
             found.append(buyer)
+
+
+def _id_of(bearer: Bearer) -> int:
+    return bearer.id
 
 
 def _account_of(bearer: Bearer) -> str | None:

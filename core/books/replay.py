@@ -32,6 +32,12 @@ def apply(ledger: Ledger, event: Event) -> None:
         ledger.accept(event)
     elif type(event) is events.Covered:
         ledger.cover(ledger.transaction(event.transaction), ledger.books.at(event.place), event.attempt)
+    elif type(event) is events.Joined:
+        transaction, voided = (
+            ledger.transaction(event.transaction),
+            [ledger.books.at(at) for at in event.void],
+        )
+        ledger.join(transaction, event.member, voided, shortages_of(ledger, transaction, event.lacks))
     elif type(event) is admitted.Funded:
         ledger.fund(event)
     elif type(event) is admitted.Timed:
@@ -63,6 +69,10 @@ def apply(ledger: Ledger, event: Event) -> None:
         ledger.reach(event)
     elif type(event) is events.Redefined:
         ledger.redefine(event)
+    elif type(event) is events.Reopened:
+        ledger.reopen(event)
+    elif type(event) is admitted.Subscribed:
+        ledger.subscribe(event)
     else:
         ledger.record(event)
 

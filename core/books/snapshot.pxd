@@ -5,7 +5,7 @@ from finality.core.books.instructions cimport Instruction, Transaction
 from finality.core.books.ledger cimport Ledger
 
 @cython.locals(instruction=Instruction, balance=Balance, id=object)
-cpdef capture(Ledger ledger)
+cpdef capture(Ledger ledger, list kept)
 cdef _progress(Transaction transaction)
 cdef _describe(Ledger ledger, Instruction side)
 cpdef Ledger restore(snapshot, Books books)

@@ -7,13 +7,14 @@ from finality.core.books import instructions, replay
 from finality.core.books.balances import Books
 from finality.core.books.instructions import Instruction, Request, Transaction, Views
 from finality.core.books.ledger import Ledger
+from finality.core.books.links import linkage_of
 from finality.core.model.admitted import PLAIN_OPTIONS, Acceptance, Funded, Link, Options, Requested, Value
-from finality.core.model.events import Lack, Movement, Opened, Place, Redefined, RequestStatus
+from finality.core.model.events import Lack, Movement, Opened, Place, Redefined, Reopened, RequestStatus
 from finality.core.model.lifecycle import FINAL, Status
 from finality.core.model.market import Market
 
 # Any change to the classes below raises it. A snapshot of another version is ignored.
-VERSION = 1
+VERSION = 2
 
 
 class _Day(Value, frozen=True):
@@ -47,6 +48,7 @@ class _Side(Value, frozen=True):
     links: tuple[tuple[Link, int | None], ...] = ()
     pooled: bool = False
     reservation: int | None = None
+    crowded: bool = False
 
 
 class _Progress(Value, frozen=True, array_like=True):
@@ -62,10 +64,12 @@ class _Progress(Value, frozen=True, array_like=True):
     drawn: int
 
 
-class Snapshot(Value, frozen=True, rename={"commands": "orders"}):
+class Snapshot(Value, frozen=True):
     seq: int
     opened: Opened
     market: Market
+    reopened: Reopened
+    subscribed: bool
     day: _Day
     tally: _Tally
     balances: list[tuple[Place, int]]
@@ -82,11 +86,11 @@ class Snapshot(Value, frozen=True, rename={"commands": "orders"}):
     pledges: list[tuple[Place, list[Movement]]]
 
 
-def capture(ledger: Ledger) -> Snapshot:
-    """Describe a ledger from which what has ended has just been retired."""
+def capture(ledger: Ledger, kept: list[Instruction]) -> Snapshot:
+    """Describe a ledger, with those of its instructions that the archive is not to have."""
     register, day, tally = ledger.register, ledger.day, ledger.tally
     commands, sides, transactions = [], {}, {}
-    for instruction in register.instructions:
+    for instruction in kept:
         id, transaction = instruction.id, instruction.transaction
         commands.append((id, instruction.command, instruction.isd))
         sides[id] = _describe(ledger, instruction)
@@ -98,6 +102,8 @@ def capture(ledger: Ledger) -> Snapshot:
         seq=ledger.seq,
         opened=ledger.opened,
         market=ledger.static.market,
+        reopened=Reopened(ledger.clock, ledger.ordering),
+        subscribed=ledger.subscribed,
         day=_Day(*[getattr(day, field) for field in _Day.__struct_fields__]),
         tally=_Tally(tally.settled, tally.cancelled, tally.rejected, tally.repeated, tally.parts),
         balances=[
@@ -147,14 +153,15 @@ def _describe(ledger: Ledger, side: Instruction) -> _Side:
         (link, other.id) for link, other in linkage.resolved.items() if ledger.register.find(abs(other.id))
     ]
     links = (*kept, *[(link, None) for link in linkage.missing])
-    return _Side(
-        *plain, links, linkage.pool is not None, linkage.reservation.id if linkage.reservation else None
-    )
+    reservation = linkage.reservation.id if linkage.reservation else None
+    return _Side(*plain, links, linkage.pool is not None, reservation, linkage.crowded)
 
 
 def restore(snapshot: Snapshot, books: Books) -> Ledger:
     ledger = Ledger(snapshot.opened, books)
     ledger.redefine(Redefined(snapshot.market))
+    ledger.reopen(snapshot.reopened)
+    ledger.subscribed = snapshot.subscribed
     _restore_day(ledger, snapshot.day, snapshot.tally)
     ledger.seq = snapshot.seq
     ledger.blocked_accounts.update(snapshot.blocked_accounts)
@@ -225,5 +232,7 @@ def _relink(ledger: Ledger, side: Instruction, described: _Side) -> None:
         ledger.links.connect(side, link, None if target is None else ledger.register[target])
     if described.pooled and (pool := side.options.pool):
         ledger.links.join_pool(side, (pool.ref, pool.owner), pool.count)
+    if described.crowded:
+        linkage_of(side).crowded = True
     if described.reservation:
         ledger.links.draw_on(side, ledger.register[described.reservation])

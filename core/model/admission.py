@@ -47,7 +47,7 @@ class Admission:
         if not isinstance(command, commands.Together):
             return self.admit(command)
         members = []
-        for index, member in enumerate(command.steps):
+        for index, member in enumerate(values.listed(command.steps, "commands", "together")):
             try:
                 members.append(self.admit(member))
             except InputError as error:

@@ -206,6 +206,7 @@ class Timed(Event, frozen=True):
 
 
 Acceptance = Traded | Instructed | Restricted | Transferred
-Arrival = Acceptance | Funded | Requested | Blocked | Limited | Subscribed | ReportAsked | Unreadable
+Referenced = Acceptance | Funded | Requested  # What may bear a reference, by which a retry is known.
+Arrival = Referenced | Blocked | Limited | Subscribed | ReportAsked | Unreadable
 Admitted = Arrival | Timed
 Step = Admitted | list[Admitted]  # A list arrives together.

@@ -16,6 +16,7 @@ Trigger = Literal[
 ]
 Purpose = Literal["reservation", "headroom", "credit", "collateral", "realignment", "condition"]
 RequestStatus = Literal["executed", "pending", "denied", "expired"]
+ClockKind = Literal["real", "simulated"]
 Reasons = tuple[str, ...]
 
 
@@ -72,6 +73,19 @@ class Opened(Event, frozen=True):
     at: datetime
     business_date: date
     ordering: str | None = None  # The name of a user's own ordering rule.
+    clock: ClockKind | None = None  # A simulated one is left unsaid where `at` implies it.
+
+
+def implied_clock(at: datetime) -> ClockKind:
+    """Tell a clock by a time that it gave. The real one hardly ever stands at a whole second."""
+    return "real" if at.microsecond else "simulated"
+
+
+class Reopened(Event, frozen=True):
+    """The journal was reopened with another kind of clock, or under another ordering rule."""
+
+    clock: ClockKind
+    ordering: str | None = None
 
 
 class Started(Event, frozen=True):
@@ -145,6 +159,18 @@ class Covered(Event, frozen=True):
     transaction: int
     place: Place
     attempt: Attempt
+
+
+class Joined(Event, frozen=True):
+    """A new member's first attempt found its large set still short, and revised what that waits for.
+
+    The set no longer waits as it did for the places that are `void`, and now has these `lacks` too.
+    """
+
+    transaction: int
+    member: int
+    void: tuple[Place, ...] = ()
+    lacks: tuple[Lack, ...] = ()
 
 
 class Advised(Event, frozen=True):
@@ -237,6 +263,7 @@ class Reported(Event, frozen=True):
 AnyEvent = (
     Admitted
     | Opened
+    | Reopened
     | Started
     | Redefined
     | Reached
@@ -248,6 +275,7 @@ AnyEvent = (
     | Failed
     | Lacking
     | Covered
+    | Joined
     | Advised
     | PassStarted
     | Skipped

@@ -6,7 +6,7 @@ from datetime import date
 import msgspec
 
 from finality.core.model.numbers import Number
-from finality.core.model.settings import Settings
+from finality.core.model.settings import UNSTATED, Settings
 
 
 class Record(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -81,10 +81,21 @@ class CsdLink(Record, frozen=True, kw_only=True):
 class Market(Record, frozen=True, kw_only=True):
     """Settings and static data. Every part is optional."""
 
-    settings: Settings = msgspec.field(default_factory=Settings)
+    settings: Settings = UNSTATED
     securities: Sequence[Security] = ()
     accounts: Sequence[Account] = ()
     currencies: Sequence[Currency] = ()
     prices: Sequence[Price] = ()
     credit_lines: Sequence[CreditLine] = ()
     csd_links: Sequence[CsdLink] = ()
+
+
+# Each table of a market, with its kind of record and the fields that tell one record from another.
+TABLES: dict[str, tuple[type[Record], tuple[str, ...]]] = {
+    "securities": (Security, ("isin",)),
+    "accounts": (Account, ("account",)),
+    "currencies": (Currency, ("code",)),
+    "prices": (Price, ("isin", "date")),
+    "credit_lines": (CreditLine, ("cash_account", "currency")),
+    "csd_links": (CsdLink, ("investor", "issuer")),
+}

@@ -1,7 +1,8 @@
 """Every figure and switch of the rules, with T2S's own value as the default where it is published."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal
+from datetime import timedelta
+from typing import Annotated, Any, Literal
 
 import msgspec
 
@@ -11,6 +12,7 @@ from finality.core.model.values import SWITCHES, suggest
 
 Policy = Literal["t2s", "parallel", "strict"]
 Count = Annotated[int, msgspec.Meta(ge=0, le=10**12)]
+_SECONDS_MAX = 200 * 366 * 24 * 3600
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True):
@@ -61,12 +63,25 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
             values[name] = _read(name, value, kinds[name])
         return Settings(**values)
 
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        """A copied or pickled market that states no settings still states none."""
+        return "UNSTATED" if self is UNSTATED else super().__reduce__()
+
+
+# The defaults, as a `Market` has them if it is given none. A journal then keeps its own.
+UNSTATED = Settings()
+
+
+def duration(seconds: int) -> timedelta:
+    """Return a setting as a span of time. One that outlasts the calendar is cut, lest a date overflow."""
+    return timedelta(seconds=min(seconds, _SECONDS_MAX))
+
 
 def _read(name: str, value: object, kind: object) -> object:
     if kind is Number:
         return canonical(value, name)  # type: ignore[arg-type]  # It refuses what is not a number.
-    if kind is bool and isinstance(value, str):
-        value = SWITCHES.get(value.lower(), value)
+    if isinstance(value, str):
+        value = SWITCHES.get(value.lower(), value) if kind is bool else str.__str__(value)
     try:
         return msgspec.convert(value, kind, strict=False)
     except msgspec.ValidationError as error:

@@ -1,7 +1,7 @@
 """The checked form of a market: securities, currencies and accounts, in minor units."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import TypeVar
@@ -12,8 +12,19 @@ from finality.core.model import values
 from finality.core.model.admitted import Options
 from finality.core.model.calendar import Calendar
 from finality.core.model.errors import InputError, InputErrors
-from finality.core.model.market import Account, CreditLine, CsdLink, Currency, Market, Price, Record, Security
+from finality.core.model.market import (
+    TABLES,
+    Account,
+    CreditLine,
+    CsdLink,
+    Currency,
+    Market,
+    Price,
+    Record,
+    Security,
+)
 from finality.core.model.numbers import Number, amount_text, canonical, quantity_text, to_minor
+from finality.core.model.settings import Settings
 
 _Record = TypeVar("_Record", bound=Record)
 _DECIMALS = range(37)
@@ -46,6 +57,7 @@ class StaticData:
     """Raises `InputErrors` with every faulty record, each placed as `securities[3], isin`."""
 
     def __init__(self, market: Market) -> None:
+        check_form(market)
         try:
             self.settings = market.settings.changed({})
             self.calendar = Calendar(self.settings)
@@ -160,12 +172,14 @@ class StaticData:
         defaults = {name: getattr(self.settings, name) if currency == "EUR" else 0 for name in given}
         figures = {name: to_minor(given[name] or defaults[name], decimals, name) for name in given}
         self._moneys[currency] = Money(currency, decimals, figures)
-        return currency, replace(entry, decimals=decimals, **given)
+        return currency, replace(entry, code=currency, decimals=decimals, **given)
 
     def _check_security(self, entry: Security) -> tuple[str, Security]:
         isin = self._identifier(entry.isin)
         minimum, multiple = _optional(entry.minimum, "minimum"), _optional(entry.multiple, "multiple")
-        deviating = tuple(canonical(unit, "deviating") for unit in entry.deviating)
+        deviating = tuple(
+            canonical(unit, "deviating") for unit in values.listed(entry.deviating, "sizes", "deviating")
+        )
         places = [len((unit or "").partition(".")[2]) for unit in (minimum, multiple, *deviating)]
         decimals = values.whole(
             max(places) if entry.decimals is None else entry.decimals, _DECIMALS, "decimals"
@@ -181,6 +195,7 @@ class StaticData:
             decimals=decimals,
             cfi=values.optional_name(entry.cfi, "cfi"),
             price=_optional(entry.price, "price"),
+            currency=values.name(entry.currency, "currency"),
             haircut=_optional(entry.haircut, "haircut"),
             issuer_csd=values.optional_name(entry.issuer_csd, "issuer_csd"),
             liquid=values.switch(entry.liquid, "liquid"),
@@ -197,15 +212,34 @@ class StaticData:
         return isin, security
 
     def _check_price(self, entry: Price) -> tuple[str, Price]:
-        self.listing(entry.isin)
-        clean = replace(entry, date=values.day(entry.date, "date"), price=canonical(entry.price, "price"))
+        isin, on = self.listing(entry.isin).isin, values.day(entry.date, "date")
+        clean = Price(isin=isin, date=on, price=canonical(entry.price, "price"))
         return f"{clean.isin} on {clean.date}", clean
 
     def _check_credit_line(self, entry: CreditLine) -> tuple[str, CreditLine]:
-        to_minor(entry.limit, self.money(entry.currency).decimals, "limit")
-        values.name(entry.provider, "provider")
-        key = f"{values.name(entry.cash_account, 'cash_account')} in {entry.currency}"
-        return key, replace(entry, limit=canonical(entry.limit, "limit"))
+        money = self.money(entry.currency)
+        to_minor(entry.limit, money.decimals, "limit")
+        clean = CreditLine(
+            provider=values.name(entry.provider, "provider"),
+            cash_account=values.name(entry.cash_account, "cash_account"),
+            limit=canonical(entry.limit, "limit"),
+            currency=values.name(entry.currency, "currency"),
+        )
+        return f"{clean.cash_account} in {clean.currency}", clean
+
+
+def check_form(market: Market) -> None:
+    """Make sure that a market is made of records, each in its own table."""
+    if not isinstance(market, Market):
+        raise InputError(f"a {type(market).__name__} is not a Market", "market")
+    if not isinstance(market.settings, Settings):
+        raise InputError(f"a {type(market.settings).__name__} is not a Settings", "settings")
+    for table, (kind, _) in TABLES.items():
+        records = getattr(market, table)
+        values.listed(records, f"{kind.__name__} records", table)
+        for index, record in enumerate(records if isinstance(records, Collection) else ()):
+            if not isinstance(record, kind):
+                raise InputError(f"a {type(record).__name__} is not a {kind.__name__}", f"{table}[{index}]")
 
 
 def _optional(value: Number | None, field: str) -> str | None:
@@ -240,7 +274,8 @@ def _check_account(entry: Account) -> tuple[str, Account]:
 
 
 def _check_csd_link(entry: CsdLink) -> tuple[Hashable, CsdLink]:
-    return (values.name(entry.investor, "investor"), values.name(entry.issuer, "issuer")), entry
+    investor, issuer = values.name(entry.investor, "investor"), values.name(entry.issuer, "issuer")
+    return (investor, issuer), CsdLink(investor=investor, issuer=issuer)
 
 
 def is_bic(text: str) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from datetime import date, datetime
-from typing import TypeVar
+from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
 from finality.core.model.errors import InputError
@@ -72,6 +72,13 @@ def switch(value: object, field: str) -> bool:
     return value
 
 
+def listed(value: object, kind: str, field: str) -> Iterable[Any]:
+    """Return something that holds several of a kind, such as a list."""
+    if isinstance(value, (str, bytes, dict)) or not isinstance(value, Iterable):
+        raise InputError(f"a {type(value).__name__} is not a list of {kind}", field)
+    return value
+
+
 def day(value: object, field: str) -> date:
     """Return a date given as one, or as `2026-03-02`."""
     try:
@@ -82,6 +89,8 @@ def day(value: object, field: str) -> date:
         raise InputError(f"{value!r} is not a date such as 2026-03-02", field)
     if read.year not in YEARS:
         raise InputError(f"{read} is outside the years {YEARS[0]} to {YEARS[-1]}", field)
+    if type(read) is not date:  # A subclass could not be stored.
+        return date(read.year, read.month, read.day)
     return read
 
 
@@ -91,9 +100,9 @@ def moment(value: object, field: str) -> datetime:
         read = iso_time(value) if isinstance(value, str) else value
     except ValueError:
         read = None
-    if not isinstance(read, datetime):
+    if not isinstance(read, datetime) or read != read:  # The `NaT` of pandas is a datetime.
         raise InputError(f"{value!r} is not a time such as 2026-03-02 09:00", field)
-    day(read.date(), field)
+    read = datetime.combine(day(read.date(), field), read.timetz())
     return read.astimezone(central_european()).replace(tzinfo=None) if read.tzinfo else read
 
 
@@ -106,3 +115,10 @@ def iso_time(text: str) -> datetime:
 
 def central_european() -> ZoneInfo:
     return ZoneInfo("Europe/Berlin")
+
+
+def journal_hash(value: object, field: str) -> str:
+    text = value.strip().lower() if isinstance(value, str) else ""
+    if not re.fullmatch("[0-9a-f]{64}", text):
+        raise InputError(f"{str(value)[:70]!r} is not a journal hash of 64 hexadecimal digits", field)
+    return text

@@ -6,10 +6,11 @@ from math import ceil, floor
 
 from msgspec.structs import replace
 
-from finality.core.books.balances import COLLATERAL, CREDIT
+from finality.core.books.balances import COLLATERAL, CREDIT, Balance
 from finality.core.books.instructions import Transaction
 from finality.core.books.ledger import Ledger
 from finality.core.model.events import Movement, Place
+from finality.core.model.market import CreditLine
 from finality.core.model.numbers import to_minor
 
 
@@ -22,9 +23,7 @@ def secure(ledger: Ledger, transaction: Transaction, gap: int) -> tuple[int, lis
     line = None if payer is None else ledger.static.credit_lines.get((payer.account, payer.asset))
     if payer is None or line is None or transaction.terms.payment != "DVP":
         return 0, []
-    debt = Place(payer.account, payer.asset, True, CREDIT)
-    limit = to_minor(line.limit, ledger.static.money(line.currency).decimals, "limit")
-    wanted = min(gap, limit + ledger.books.amount(debt))
+    debt, wanted = Place(payer.account, payer.asset, True, CREDIT), min(gap, _undrawn(ledger, line))
     credit, movements = 0, []
     for place, available in _pledgeable(ledger, transaction):
         worth = _collateral_value(ledger, place.asset, line.currency)
@@ -39,14 +38,40 @@ def secure(ledger: Ledger, transaction: Transaction, gap: int) -> tuple[int, lis
     return credit, [*movements, Movement("credit", debt, payer.place, credit, transaction.id)]
 
 
+def _undrawn(ledger: Ledger, line: CreditLine) -> int:
+    limit = to_minor(line.limit, ledger.static.money(line.currency).decimals, "limit")
+    return limit + ledger.books.amount(Place(line.cash_account, line.currency, True, CREDIT))
+
+
+def raised_by(ledger: Ledger, earmarked: Balance, size: int) -> Iterator[Balance]:
+    """Yield the cash balances for which so much more in an earmarked position may secure more credit."""
+    for line in ledger.static.credit_lines.values() if size and not earmarked.cash else ():
+        if _collateral_value(ledger, earmarked.asset, line.currency):
+            before = sum(
+                _backing(ledger, each.asset, each.amount - (size if each is earmarked else 0), line.currency)
+                for each in _earmarked(ledger, earmarked.account)
+            )
+            if before < _undrawn(ledger, line):
+                yield ledger.books.at(Place(line.cash_account, line.currency, True))
+
+
+def _backing(ledger: Ledger, isin: str, quantity: int, currency: str) -> int:
+    pledgeable = quantity - quantity % ledger.static.listing(isin).multiple
+    return floor(pledgeable * (_collateral_value(ledger, isin, currency) or 0))
+
+
+def _earmarked(ledger: Ledger, account: str) -> list[Balance]:
+    balances = [each for each in ledger.books.restricted(account) if each.sub == "EARM" and not each.cash]
+    return sorted(balances, key=lambda balance: balance.asset)
+
+
 def _pledgeable(ledger: Ledger, transaction: Transaction) -> Iterator[tuple[Place, int]]:
     source, target = transaction.source, transaction.target
     if target is None:
         return
     yield target.place, transaction.quantity
-    earmarked = (each for each in ledger.books.restricted(target.account) if each.sub == "EARM")
-    for balance in sorted(earmarked, key=lambda balance: balance.asset):
-        if not balance.cash and balance is not source:
+    for balance in _earmarked(ledger, target.account):
+        if balance is not source:
             yield balance.place, balance.amount
 
 

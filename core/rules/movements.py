@@ -35,7 +35,7 @@ def of_shares(ledger: Ledger, shares: list[Share]) -> Iterator[Movement]:
                 ledger, transaction, quantity - blocked_quantity, amount - blocked_amount, drawn
             )
         if transaction.condition:
-            yield from give_back(transaction)
+            yield from give_back(ledger, transaction)
         if ledger.limits and amount:
             used = headroom(ledger, transaction, transaction.paying_side)
             refilled = headroom(ledger, transaction, transaction.paid_side)
@@ -94,17 +94,23 @@ def to_block(ledger: Ledger, transaction: Transaction) -> Iterator[Movement]:
     """Yield the movements that set a conditional delivery's resources aside, in full."""
     quantity, amount = _blocked(transaction)
     yield from _draws(ledger, transaction, quantity, amount, {})
-    yield from _set_aside(transaction)
+    for balance, size in _to_set_aside(transaction):
+        yield Movement(
+            "condition", balance.place, replace(balance.place, sub=CONDITIONAL), size, transaction.id
+        )
 
 
-def _set_aside(transaction: Transaction) -> Iterator[Movement]:
-    for balance, size in zip((transaction.source, transaction.payer), _blocked(transaction), strict=True):
-        if balance is not None and size:
-            yield Movement(
-                "condition", balance.place, replace(balance.place, sub=CONDITIONAL), size, transaction.id
-            )
+def _to_set_aside(transaction: Transaction) -> list[tuple[Balance, int]]:
+    legs = zip((transaction.source, transaction.payer), _blocked(transaction), strict=True)
+    return [(balance, size) for balance, size in legs if balance is not None and size]
 
 
-def give_back(transaction: Transaction) -> Iterator[Movement]:
-    for blocking in _set_aside(transaction):
-        yield replace(blocking, source=blocking.target, target=blocking.source)
+def give_back(ledger: Ledger, transaction: Transaction) -> Iterator[Movement]:
+    """Yield the movements that free what was set aside.
+
+    In a journal of format 1 another delivery may have taken some of it, and then the rest is freed.
+    """
+    for balance, size in _to_set_aside(transaction):
+        aside = replace(balance.place, sub=CONDITIONAL)
+        if there := min(size, ledger.books.amount(aside)):
+            yield Movement("condition", aside, balance.place, there, transaction.id)

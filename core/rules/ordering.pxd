@@ -6,7 +6,7 @@ from finality.core.books.ledger cimport Ledger
 cdef int _DAYS
 
 @cython.locals(priority=int, ordinal=int, member=Transaction)
-cdef int band(list members)
+cpdef int band(list members)
 cdef void rank(Waiting waiting, Transaction first, int band, size, rule)
 cdef int priority_in(int band)
 cdef _isd_in(int band)

@@ -56,6 +56,11 @@ def band(members: list[Transaction]) -> int:
     return priority * _DAYS + ordinal
 
 
+def best(bands: list[int]) -> int:
+    """Return the band of a set whose members have these."""
+    return min(bands) // _DAYS * _DAYS + min([band % _DAYS for band in bands])
+
+
 def rank(waiting: Waiting, first: Transaction, band: int, size: int, rule: Ordering | None) -> None:
     """Rank by highest priority, oldest ISD, largest size and earliest arrival, or by a user's own rule."""
     waiting.sequence = first.delivery.id

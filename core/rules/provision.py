@@ -4,6 +4,7 @@ from finality.core.books.balances import Balance
 from finality.core.books.booking import Booking
 from finality.core.books.instructions import Shortage, Transaction
 from finality.core.books.ledger import Ledger
+from finality.core.model.admitted import SUB_BALANCES
 from finality.core.rules import collateral, movements, partials
 
 Sizes = tuple[int, int]  # A quantity and an amount.
@@ -165,6 +166,32 @@ def _secured(ledger: Ledger, transaction: Transaction, whole: Booking, shortage:
         return whole
     whole.add_movements(ledger.books, pledged)
     return _checked(whole, transaction)
+
+
+def as_awaited(members: list[Transaction], shortages: list[Shortage]) -> list[Shortage]:
+    """Return what to wait for, given that nobody retries those that draw on a crowded reservation.
+
+    They can settle once the reservation has made up the gap, or perhaps once anything gets past it.
+    """
+    crowded: dict[tuple[str, str], Transaction] = {}
+    for side in [side for member in members for side in member.sides]:
+        named = side.linkage and side.linkage.reservation
+        if named and named.transaction and named.linkage and named.linkage.crowded and not named.finished:
+            reserved = named.transaction.credited[0]
+            crowded[reserved.account, reserved.asset] = named.transaction
+    awaited = []
+    for shortage in shortages:
+        first, balance = shortage.transaction, shortage.balance
+        reservation = (
+            crowded.pop((balance.account, balance.asset), None) if balance.sub in SUB_BALANCES else None
+        )
+        if reservation is None or (reserved := reservation.credited[0]) is balance:
+            awaited.append(shortage)
+        else:
+            drawable = min(reservation.undrawn, reserved.amount)
+            awaited.append(Shortage(first, reserved, drawable + shortage.need - shortage.available, drawable))
+            awaited.append(Shortage(first, balance, shortage.available + 1, shortage.available))
+    return awaited
 
 
 def part_need(ledger: Ledger, transaction: Transaction, shortage: Shortage) -> int:

@@ -1,10 +1,11 @@
 """Why a transaction does not settle, and how each side is told so in ISO codes."""
 
-from collections.abc import Collection
+from collections.abc import Container
 from functools import cache
 
 from finality.core.books.balances import Balance
 from finality.core.books.instructions import Instruction, Transaction, Views
+from finality.core.books.involvement import accounts_of
 from finality.core.books.ledger import Ledger
 from finality.core.rules import movements
 
@@ -83,11 +84,6 @@ def own_obstacles(ledger: Ledger, transaction: Transaction) -> Causes:
     return causes
 
 
-def accounts_of(transaction: Transaction) -> set[str]:
-    balances = transaction.debited + transaction.credited
-    return {side.account for side in transaction.sides} | {balance.account for balance in balances}
-
-
 def _link_obstacles(side: Instruction) -> Causes:
     linkage, causes = side.linkage, 0
     if linkage is None:
@@ -95,13 +91,11 @@ def _link_obstacles(side: Instruction) -> Causes:
     for link in linkage.missing:
         if link.kind != "BEFO":
             causes |= INCOMPLETE
-    for partner in linkage.partners:
-        if partner.status == "cancelled":
-            causes |= LINKED
-    for earlier in linkage.predecessors:
-        together = linkage.collection and earlier.id in linkage.collection.members
-        if earlier.status != "settled" and not together and earlier is not side.counterpart:
-            causes |= LINKED
+            break
+    for other in linkage.unmet.values():
+        together = linkage.collection and other.id in linkage.collection.members
+        if not together and other is not side.counterpart:
+            return causes | LINKED
     return causes
 
 
@@ -115,7 +109,7 @@ def debited(ledger: Ledger, transaction: Transaction) -> list[Balance]:
     return balances
 
 
-def shortages(ledger: Ledger, transaction: Transaction, lacking: Collection[Balance]) -> Causes:
+def shortages(ledger: Ledger, transaction: Transaction, lacking: Container[Balance]) -> Causes:
     """Return the causes that fall to a transaction when these balances are short. In a set it may be none."""
     causes = 0
     for balance in debited(ledger, transaction):

@@ -11,24 +11,36 @@ from finality.core.rules.validation import Refusal, check_links, check_lot, is_c
 
 
 def targets(ledger: Ledger, command: Requested) -> list[Instruction] | Refusal:
-    """Return the instructions that a request is about. An administrator's is about the delivery."""
+    """Return the instructions that a request is about. An administrator's is about the transaction."""
     found = ledger.register.named(command.target, command.account)
     if not found:
-        found = [each for each in ledger.register.named(command.target) if administers(command, each)][:1]
+        named = ledger.register.named(command.target)
+        found = [each for each in named if _is_from_administrator(command, each)][:1]
     if not found:
         whose = f" on {command.account}" if command.account else ""
         return Refusal("NRGN", f"there is no instruction {command.target}{whose}")
     if len({each.transaction or each for each in found}) > 1:
         accounts = ", ".join(each.account for each in found)
         return Refusal("REFE", f"{command.target} is a reference of {accounts}: name the account")
-    return found
+    return found[:1] if administers(ledger, command, found[0]) else found
 
 
-def administers(command: Requested, instruction: Instruction) -> bool:
+def _is_from_administrator(command: Requested, instruction: Instruction) -> bool:
     transaction = instruction.transaction
-    if command.kind == "release" and instruction.options.hold and instruction.account == command.account:
-        return False  # A party that is also the administrator lifts its own hold first.
     return bool(transaction and command.account and transaction.terms.administrator == command.account)
+
+
+def administers(ledger: Ledger, command: Requested, instruction: Instruction) -> bool:
+    """Say whether a request uses the administrator's powers, which are to release and to cancel.
+
+    An administrator that is also a party holds and amends as a party, and lifts its own hold first.
+    """
+    if command.kind not in ("release", "cancel") or not _is_from_administrator(command, instruction):
+        return False
+    own = [side for side in instruction.sides if ledger.register.is_of(side, command.account)]
+    return command.kind == "cancel" or not any(
+        side.options.hold and side.ref == command.target for side in own
+    )
 
 
 def denial(ledger: Ledger, command: Requested, instruction: Instruction) -> Refusal | None:
@@ -38,11 +50,11 @@ def denial(ledger: Ledger, command: Requested, instruction: Instruction) -> Refu
             "DSET" if instruction.status == "settled" else "DCAN", f"it is already {instruction.status}"
         )
     transaction = instruction.transaction
-    if transaction and administers(command, instruction) and command.kind in ("release", "cancel"):
+    if transaction and administers(ledger, command, instruction):
         if command.kind == "release" and (transaction.condition != "blocked" or command.quantity):
             return Refusal("OTHR", "an administrator releases only what is blocked, and in full")
         return None
-    if command.account not in (None, instruction.account, ledger.static.party(instruction.account)):
+    if not ledger.register.is_of(instruction, command.account):
         return Refusal("OTHR", "an administrator can only release or cancel")
     return _RULES[command.kind](ledger, command, instruction)
 

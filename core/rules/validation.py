@@ -7,7 +7,7 @@ from typing import NamedTuple
 from finality.core.books import links
 from finality.core.books.instructions import Instruction, assets_of
 from finality.core.books.ledger import Ledger
-from finality.core.books.links import spent, upstream
+from finality.core.books.links import chained, spent
 from finality.core.model.admitted import (
     Funded,
     Instructed,
@@ -140,7 +140,7 @@ def _check_linked_side(
 ) -> Refusal | None:
     inward = ledger.links.awaiting(command.ref, account)
     if isinstance(command, Traded) and account == command.seller:
-        inward += [each for each in ledger.links.awaiting(command.ref, command.buyer) if each not in inward]
+        inward = list(dict.fromkeys(inward + ledger.links.awaiting(command.ref, command.buyer)))
     with_others = options.pool or any(
         link.kind == "WITH" for link in [*options.links, *(link for _, link in inward)]
     )
@@ -226,23 +226,29 @@ def is_conditional(instruction: Instruction) -> bool:
 
 def _is_circular(together: list[Instruction], earlier: list[Instruction], later: list[Instruction]) -> bool:
     """Say whether anything that has to come first would itself have to wait for the new instruction."""
-
-    def unit(instruction: Instruction) -> object:
-        return (
-            (instruction.linkage and instruction.linkage.collection) or instruction.transaction or instruction
-        )
-
-    own, after = set(map(unit, together)), set(map(unit, later))
-    if not (own or after):
-        return False
+    own, after = set(map(_unit, together)), set(map(_unit, later))
+    if own & after:
+        return True
     if after or len(own) > 1:  # Otherwise the set's own predecessors have been checked before.
-        if own & after:
-            return True
-        earlier = earlier + [
-            before
-            for member in upstream(together)
-            if unit(member) in own and member.linkage
-            for before in member.linkage.predecessors
-            if unit(before) is not unit(member)
-        ]
-    return any(unit(each) in own or unit(each) in after for each in upstream(earlier))
+        one_of_each = {_unit(each): each for each in together}.values()
+        earlier = earlier + [before for each in one_of_each for before in _awaited_by_unit(each)]
+    waiting, first = own | after, {_unit(each) for each in earlier if not each.finished}
+    # Either search alone would tell, so they take turns, and the shorter one decides.
+    searches = zip(chained(earlier, upstream=True), chained(together + later, upstream=False), strict=False)
+    return any(_unit(above) in waiting or _unit(below) in first for above, below in searches)
+
+
+def _unit(instruction: Instruction) -> object:
+    """Return what it settles as: its set, its pair, or itself."""
+    return (instruction.linkage and instruction.linkage.collection) or instruction.transaction or instruction
+
+
+def _awaited_by_unit(instruction: Instruction) -> list[Instruction]:
+    collection = instruction.linkage and instruction.linkage.collection
+    return [
+        before
+        for member in (collection.members.values() if collection else instruction.sides)
+        if member.linkage
+        for before in member.linkage.unmet.values()
+        if _unit(before) is not _unit(member)
+    ]

@@ -14,7 +14,14 @@ from finality.core.model import admitted, events
 from finality.core.statements import items
 from finality.core.statements.items import CashEntry, Posting
 from finality.core.statements.kinds import KINDS, family_of
-from finality.core.statements.marks import Marks
+from finality.core.statements.marks import Marks, SavedMark
+
+
+class SavedChanges(admitted.Value, frozen=True):
+    day_began: int
+    marks: list[tuple[str, str, list[SavedMark]]]  # With their kind and account.
+    bookings: list[Posting | CashEntry]
+    marked: list[int]
 
 
 class Changes:
@@ -25,12 +32,13 @@ class Changes:
         self._marks: dict[tuple[str, str], Marks] = defaultdict(Marks)  # By kind and account.
         self._balances: dict[Balance, int] = {}
         self.balance_changed = self._balances.__setitem__
-        self._bookings: list[Posting | CashEntry] = []
+        self.bookings: list[Posting | CashEntry] = []  # Today's.
+        self._filed = 0  # How many of them.
         self._marked: set[int] = set()  # Pending instructions. Most settle on arrival, and never are.
         # A transaction that does not settle on arrival is advised at once, so its acceptance needs no mark.
         self.handlers: dict[type, Callable[[Any], object]] = {
             admitted.Instructed: lambda _: self._pend(self.ledger.register[self.ledger.seq]),
-            admitted.Funded: lambda command: self._bookings.extend(items.funded(self.ledger, command)),
+            admitted.Funded: lambda command: self.bookings.extend(items.funded(self.ledger, command)),
             events.Matched: self._matched,
             events.Alleged: lambda event: self._allege(self.ledger.register[event.instruction]),
             events.Advised: self._advised,
@@ -49,13 +57,13 @@ class Changes:
     def marks(self, kind: str, account: str) -> Marks:
         self.file_balances()
         if KINDS[kind].booked:
-            self._file_bookings()
+            self.file_bookings(len(self.bookings))
         return self._marks.get((kind, account)) or Marks()
 
     def begin_day(self) -> None:
         """Forget what belonged to the day before alone."""
         self.file_balances()
-        self._bookings.clear()
+        self.bookings, self._filed = [], 0
         for (kind, account), marks in list(self._marks.items()):
             for mark in marks.since(self.day_began):
                 if not KINDS[kind].lasts(self.ledger, account, mark):
@@ -71,14 +79,31 @@ class Changes:
                 self._marks["holdings", balance.account].mark(balance.asset, self.ledger.seq)
         self._balances.clear()
 
-    def _file_bookings(self) -> None:
-        for booked in self._bookings:
+    def file_bookings(self, most: int) -> int:
+        """File up to so many of the bookings in the tray, and return how many are left."""
+        for booked in self.bookings[self._filed : self._filed + most]:
+            self._filed += 1
             if isinstance(booked, Posting) and (family := family_of(booked.command)) is not None:
                 for side in booked.sides():
                     self._append(f"{family}postings", side.account, booked.seq, (booked, side))
             for entry in items.paid(booked) if isinstance(booked, Posting) else (booked,):
                 self._append("cash-statement", entry.account, entry.seq, entry)
-        self._bookings.clear()
+        return len(self.bookings) - self._filed
+
+    def save(self) -> SavedChanges:
+        self.file_balances()
+        marks = [
+            (kind, account, [(mark.key, mark.seq, mark.value, mark.standing) for mark in marks.values()])
+            for (kind, account), marks in sorted(self._marks.items())
+            if marks and not KINDS[kind].booked
+        ]
+        return SavedChanges(self.day_began, marks, self.bookings, sorted(self._marked))
+
+    def restore(self, saved: SavedChanges) -> None:
+        self.day_began, self.bookings, self._marked = saved.day_began, saved.bookings, set(saved.marked)
+        for kind, account, marks in saved.marks:
+            for mark in marks:
+                self._marks[kind, account].mark(*mark)
 
     def _append(self, kind: str, account: str, seq: int, value: object) -> None:
         marks = self._marks[kind, account]
@@ -117,12 +142,12 @@ class Changes:
 
     def _booked(self, event: events.Booked) -> None:
         for part in event.parts:
-            self._bookings.append(posting := items.posting_of(self.ledger, part))
+            self.bookings.append(posting := items.posting_of(self.ledger, part))
             if not posting.last or part.transaction in self._marked:
                 for side in self.ledger.transaction(part.transaction).sides:
                     self._pend(side)
         if event.movements:
-            self._bookings += items.moved(self.ledger, event.movements)
+            self.bookings += items.moved(self.ledger, event.movements)
 
     def _held(self, event: events.Held) -> None:
         side = self.ledger.register[event.instruction]

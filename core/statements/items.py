@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from finality.core.books.balances import HELD_IN, Balance
+from finality.core.books.balances import HELD_IN
 from finality.core.books.instructions import Instruction, assets_of, sizes_of
 from finality.core.books.ledger import Ledger
 from finality.core.model.admitted import (
@@ -18,7 +18,7 @@ from finality.core.model.admitted import (
     Traded,
     Transferred,
 )
-from finality.core.model.events import Decided, Movement, Part
+from finality.core.model.events import Decided, Movement, Part, Place
 from finality.core.model.numbers import amount_text, quantity_text
 from finality.core.model.static_data import StaticData
 
@@ -62,8 +62,8 @@ class Posting(msgspec.Struct, frozen=True, gc=False):
     matched: tuple[int, Acceptance] | None  # The receiver's, if that came as a command of its own.
     isd: date
     entered: datetime
-    payer: Balance | None
-    payee: Balance | None
+    payer: Place | None
+    payee: Place | None
     quantity_left: int
     amount_left: int
     last: bool
@@ -105,8 +105,8 @@ def posting_of(ledger: Ledger, part: Part) -> Posting:
         (receipt.id, receipt.command) if receipt is not None and receipt.id > 0 else None,
         booked.isd,
         delivery.entered,
-        booked.payer,
-        booked.payee,
+        None if booked.payer is None else booked.payer.place,
+        None if booked.payee is None else booked.payee.place,
         booked.quantity,
         booked.amount,
         booked.status == "settled",

@@ -11,6 +11,12 @@ class Mark(NamedTuple):
     standing: bool  # False once it has left, when only a delta shows it.
 
 
+# A mark of a kind that is not made of bookings, in the types by which a snapshot is read.
+SavedMark = tuple[
+    str | int | tuple[int, int], int, str | tuple[str, tuple[str, ...]] | dict[str, Any] | None, bool
+]
+
+
 class Marks(dict[Any, Mark]):
     def mark(self, key: Any, seq: int, value: Any = None, standing: bool = True) -> None:
         self.pop(key, None)

@@ -4,9 +4,10 @@ from collections import Counter, defaultdict
 from typing import Any
 
 from finality.core.books.ledger import Ledger
-from finality.core.model.admitted import Mode, Subscribed
+from finality.core.books.snapshot import Snapshot
+from finality.core.model.admitted import Mode, Subscribed, Value
 from finality.core.model.events import Reached, Reported, Started
-from finality.core.statements.changes import Changes
+from finality.core.statements.changes import Changes, SavedChanges
 from finality.core.statements.kinds import KINDS
 from finality.core.statements.marks import Mark
 from finality.core.statements.subscriptions import Subscriptions
@@ -14,8 +15,23 @@ from finality.core.statements.subscriptions import Subscriptions
 Address = tuple[str, str, str]  # The kind, the account and the recipient.
 
 
+class SavedStatements(Value, frozen=True):
+    changes: SavedChanges
+    subscriptions: dict[str, list[Subscribed]]
+    numbers: list[tuple[Address, int]]
+    baselines: list[tuple[Address, int]]
+    told: list[tuple[Address, list[tuple[int, int]]]]
+
+
+class ReporterSnapshot(Value, frozen=True):
+    """It has its own ledger, since it may be older than the engine's snapshot."""
+
+    ledger: Snapshot
+    statements: SavedStatements
+
+
 class Statements:
-    """It has to see every event from the first, so it starts on a new ledger or on a replay."""
+    """It has to see every event, so it starts on a new ledger, or is restored along with one."""
 
     def __init__(self, ledger: Ledger) -> None:
         self.subscriptions = Subscriptions()
@@ -38,6 +54,30 @@ class Statements:
         self._ledger = ledger
         self._changes.follow(ledger)
         ledger.observers.append(self._observe)
+
+    @property
+    def bookings_today(self) -> int:
+        return len(self._changes.bookings)
+
+    def prepare(self, kind: str, most: int) -> int:
+        """Do so much of the work that a kind of statement needs first, and return how much is left."""
+        return self._changes.file_bookings(most) if KINDS[kind].booked else 0
+
+    def save(self) -> SavedStatements:
+        return SavedStatements(
+            self._changes.save(),
+            self.subscriptions.save(),
+            list(self._numbers.items()),
+            list(self._baselines.items()),
+            [(address, sorted(told)) for address, told in self._told.items()],
+        )
+
+    def restore(self, saved: SavedStatements) -> None:
+        self._changes.restore(saved.changes)
+        self.subscriptions.restore(saved.subscriptions)
+        self._numbers.update(dict(saved.numbers))
+        self._baselines.update(saved.baselines)
+        self._told.update({address: set(told) for address, told in saved.told})
 
     def draw_up(self, kind: str, account: str, mode: Mode, recipient: str) -> Reported:
         """Return the next statement. Nothing moves until it is recorded, so this also answers a query."""

@@ -14,12 +14,18 @@ class Subscriptions:
 
     def enter(self, command: Subscribed) -> None:
         """It replaces any of the same kind, account, mode and recipient."""
-        key = command.kind, command.account, command.mode, command.recipient
+        key = _key(command)
         for when, due in list(self._due.items()):
             if due.pop(key, None) and not due:
                 del self._due[when]
         for when in command.when:
             self._due.setdefault(when, {})[key] = command
+
+    def save(self) -> dict[str, list[Subscribed]]:
+        return {when: self.due(when) for when in self._due}
+
+    def restore(self, saved: dict[str, list[Subscribed]]) -> None:
+        self._due = {when: {_key(command): command for command in due} for when, due in saved.items()}
 
     def due(self, when: str) -> list[Subscribed]:
         return list(self._due.get(when, {}).values())
@@ -34,3 +40,7 @@ class Subscriptions:
                     return at
             day += timedelta(days=1)
         return None
+
+
+def _key(command: Subscribed) -> _Key:
+    return command.kind, command.account, command.mode, command.recipient

@@ -1,4 +1,4 @@
-"""Play a case on the real actors, with and without crashes, and shrink it if it fails."""
+"""Play a case on the real actors, with and without crashes."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ import trio
 
 from finality.actors import interleaving
 from finality.actors.clock import Clock
+from finality.actors.opening import Opening
 from finality.actors.system import System
 from finality.analysis import result
 from finality.core.model import events
@@ -34,15 +35,16 @@ def _played(case: Case) -> Reader:
             coordinators.cancel_scope.cancel()
         return journal
 
-    clock = Clock(real=False)
+    clock = Clock()
     return trio.run(main, clock=clock)
 
 
 async def _play(case: Case, clock: Clock, coordinators: trio.Nursery) -> Reader:
     journal, chooser = Writer(None), interleaving.parse(case.schedule)
     admission = Admission(StaticData(case.market))
-    system = System(journal, case.market, START, clock, coordinators, chooser)
-    await system.begin(())
+    opening = Opening(case.market, START)
+    system = System(journal, opening, clock, coordinators, chooser)
+    await system.begin()
     journal.commit()
     for index, command in enumerate(case.steps):
         step = admission.step(command)
@@ -53,7 +55,7 @@ async def _play(case: Case, clock: Clock, coordinators: trio.Nursery) -> Reader:
             system.sweep()
         journal.commit()
         if index in case.crashes:
-            system = System(journal, case.market, START, clock, coordinators, chooser)
+            system = System(journal, opening, clock, coordinators, chooser)
         invariants.check(system.ledger)
     return journal
 
@@ -81,29 +83,3 @@ def _branches(reader: Reader) -> Iterator[str]:
             event, events.TimedOut | events.Repeated | events.Alleged | events.Cleared | events.Matched
         ):
             yield type(event).__name__
-
-
-def fault(case: Case) -> str | None:
-    try:
-        trial(case)
-    except Exception as error:
-        while isinstance(error, ExceptionGroup):
-            error = error.exceptions[0]
-        return f"{type(error).__name__}: {error}"
-    return None
-
-
-def shrink(case: Case) -> Case:
-    """Drop steps, in ever smaller runs, for as long as the case still fails."""
-    size = len(case.steps)
-    while size := size // 2:
-        for start in reversed(range(0, len(case.steps), size)):
-
-            def moved(marks: frozenset[int], start: int = start, size: int = size) -> frozenset[int]:
-                return frozenset(mark if mark < start else max(mark - size, start - 1) for mark in marks)
-
-            steps = case.steps[:start] + case.steps[start + size :]
-            smaller = Case(case.market, steps, case.schedule, moved(case.crashes), moved(case.snapshots))
-            if fault(smaller):
-                case = smaller
-    return case

@@ -220,7 +220,7 @@ def test_the_real_clock_cannot_be_moved():
 def test_the_real_clock_catches_up_with_the_days_that_passed_while_the_engine_was_closed(tmp_path):
     with BlockingEngine(tmp_path, start="2020-03-02 09:00") as engine:
         engine.submit_batch([stock("A", 1), trade("T1", "A", "B", 1, isd="2020-03-04")])
-    with BlockingEngine(tmp_path) as engine:
+    with BlockingEngine(tmp_path, clock="real") as engine:
         assert engine.settled("T1", timeout=30).status == "settled"
 
 

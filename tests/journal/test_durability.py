@@ -216,7 +216,7 @@ def test_a_second_writer_is_refused_and_a_reader_is_not(tmp_path):
     [
         ("UPDATE events SET lines = CAST(replace(lines, '\"size\":7', '\"size\":9') AS BLOB)", "is damaged"),
         ("DELETE FROM events WHERE lines LIKE '%\"size\":7%'", "is damaged"),
-        ("PRAGMA user_version = 2", "newer format"),
+        ("PRAGMA user_version = 99", "newer format"),
         ("PRAGMA application_id = 1", "not a finality journal"),
         (None, "is damaged, or is not a journal"),
     ],

@@ -7,20 +7,20 @@ T2 (100, to C), of which 70 settled at 10:00; U1 (5, from B to D), unmatched; P1
 the first of a pool of two; a rejection; and a complete statement for A.
 """
 
-import json
 import re
 import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
-from finality import BlockingEngine, Pool, Report, audit
+from finality import At, BlockingEngine, Deposit, JournalError, Pool, Release, Report, audit
 from support import recorded
 from support.market import ISIN, instruct, stock, trade
 
 STORED = recorded.RELEASED / "format-1.db"
-RECORDED = json.loads((recorded.RELEASED / "0.1.0.json").read_text())
+RECORDED = recorded.expected()
 
 
 def stored(name, sql):
@@ -68,20 +68,65 @@ def test_a_stored_journal_gives_the_balances_that_its_release_gave(name):
 
 
 @pytest.mark.parametrize("name", recorded.JOURNALS)
-def test_a_stored_journal_goes_on_as_it_did_under_its_release(name, tmp_path):
+def test_a_stored_journal_goes_on_as_was_recorded(name, tmp_path):
     assert recorded.go_on(name, tmp_path)["hash"] == RECORDED["continued"][name]
 
 
 @pytest.mark.parametrize("name", RECORDED["examples"])
-def test_an_example_gives_the_journal_that_the_release_gave(name):
+def test_an_example_gives_the_journal_that_was_recorded(name):
     assert recorded.example_hashes(name) == RECORDED["examples"][name]
 
 
 @pytest.mark.parametrize("seed", recorded.SEEDS)
-def test_a_stress_market_gives_the_journal_that_the_release_gave(seed):
-    assert recorded.stress_hashes(seed) == RECORDED["stress"][seed]
+def test_a_stress_market_gives_the_journal_that_was_recorded(seed):
+    assert recorded.stress_hashes(seed) == RECORDED["stress"][str(seed)]
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_generated_week_gives_the_journal_that_the_release_gave(seed):
-    assert recorded.generated_hashes(seed) == RECORDED["generated"][seed]
+def test_a_generated_week_gives_the_journal_that_was_recorded(seed):
+    assert recorded.generated_hashes(seed) == RECORDED["generated"][str(seed)]
+
+
+def test_a_journal_that_an_administrators_hold_spoilt_runs_on(tmp_path):
+    with BlockingEngine(shutil.copy(recorded.RELEASED / "spoilt-by-hold.db", tmp_path)) as engine:
+        engine.submit(stock("A", 100))
+        assert engine.position("A", ISIN).sub_balances == {"COSD": 100}  # It still needs its release.
+        engine.submit_batch([Release(ref="EMPTY", account="A"), Release(ref="ROBBED", account="C")])
+        assert [engine.instructions(ref)[0].reasons for ref in ("EMPTY", "ROBBED")] == [(), ("LACK",)]
+        engine.submit(stock("C", 30))
+        assert [(each.account, each.quantity) for each in engine.positions()] == [("B", 150), ("D", 30)]
+
+
+def test_what_an_administrators_hold_spoilt_lapses_like_anything_else(tmp_path):
+    file = shutil.copy(recorded.RELEASED / "spoilt-by-hold.db", tmp_path)
+    with BlockingEngine(file) as engine:
+        engine.submit(At("2026-07-01 09:00"))
+        assert [engine.instructions(ref)[0].status for ref in ("EMPTY", "ROBBED")] == ["cancelled"] * 2
+        assert engine.position("C", ISIN).sub_balances == {"AWAS": 20}
+    assert (audit(file).intact, audit(file).violations) == (True, [])
+
+
+@pytest.mark.parametrize("name", recorded.JOURNALS)
+def test_a_journal_of_format_1_is_migrated_by_its_first_write_and_not_by_a_look(name, tmp_path):
+    file = Path(shutil.copy(recorded.RELEASED / f"{name}.db", tmp_path))
+    before = file.read_bytes()
+    with BlockingEngine(file) as engine:
+        engine.statement("pending", "A")
+        engine.instructions("R1")
+    assert file.read_bytes() == before
+    for _ in range(2):
+        with BlockingEngine(file) as engine:
+            engine.submit(Deposit(ref="NEW", account="NEW", amount=1))
+            assert engine.cash("NEW").amount == 1
+    with closing(sqlite3.connect(file)) as connection:
+        assert connection.execute("PRAGMA user_version").fetchall() == [(2,)]
+    assert (audit(file).intact, audit(file).violations) == (True, [])
+
+
+def test_a_damaged_archive_of_format_1_is_noticed_though_it_has_no_checksum(tmp_path):
+    file = shutil.copy(STORED, tmp_path)
+    with closing(sqlite3.connect(file, isolation_level=None)) as connection:
+        assert connection.execute("UPDATE archive SET ref = 'T3' WHERE ref = 'T1'").rowcount
+    assert "archive" in audit(file).damage
+    with pytest.raises(JournalError, match="archive"), BlockingEngine(file):
+        pass

@@ -3,9 +3,11 @@ from collections import Counter
 import pytest
 
 from finality.actors.position import Position
+from finality.core.rules import requests
 from finality.lab.stress.__main__ import main
 from finality.lab.stress.markets import case
 from finality.lab.stress.trial import trial
+from support import machine
 
 
 def test_a_short_stress_run_holds_and_reaches_the_rare_branches():
@@ -19,9 +21,27 @@ def test_a_short_stress_run_holds_and_reaches_the_rare_branches():
 
 
 @pytest.mark.pure_build
-def test_a_broken_engine_gives_its_seed_and_a_short_scenario(monkeypatch, capsys):
+def test_a_broken_engine_gives_its_seed(monkeypatch, capsys):
     monkeypatch.setattr(Position, "wake", lambda *_: None)  # Credits no longer recycle.
     assert main(["--seeds", "5"]) == 1
-    printed = capsys.readouterr().out
-    assert printed.startswith("# Seed ")
-    assert 2 <= printed.count("\n  - ") <= 5
+    assert "does not wait when it could settle" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_state_machine_finds_nothing_in_a_short_run(seed):
+    before = machine.Settlement.steps
+    machine.run(seed, examples=40)
+    assert machine.Settlement.steps - before > 1500
+
+
+@pytest.mark.one_build
+def test_the_state_machine_finds_an_administrators_hold_that_releases(monkeypatch):
+    administers = requests.administers
+
+    def whatever_it_asks(ledger, command, instruction):
+        is_hold = command.kind == "hold" and requests._is_from_administrator(command, instruction)
+        return is_hold or administers(ledger, command, instruction)
+
+    monkeypatch.setattr(requests, "administers", whatever_it_asks)
+    with pytest.raises(AssertionError, match=r"is not held as|settled with"):
+        machine.run(0, examples=300, shrink=False)

@@ -2,10 +2,14 @@
 
 `python tests/support/recorded.py`, run by an interpreter that has the release installed, writes
 `tests/journal/released/`. The tests give the same inputs to the present code.
+
+A correction of the rules changes some of the hashes. With `--corrected`, the present code writes those
+to `corrected.json`. They prove no result right, and only keep the next change from passing unseen.
 """
 
 import json
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
@@ -149,15 +153,54 @@ def store(name):
     Path(f"{file}.lock").unlink()
 
 
-if __name__ == "__main__":
-    for name in JOURNALS:
-        store(name)
+def store_spoilt():
+    """The release took an administrator's hold for a release, even of what had blocked nothing.
+
+    EMPTY then waits for securities that were never set aside. THIEF settles from those of ROBBED.
+    """
+    file = RELEASED / "spoilt-by-hold.db"
+    with BlockingEngine(file, start=START) as engine:
+        engine.submit_batch(
+            [trade("EMPTY", "A", "B", 100, administrator="A"), Hold(ref="EMPTY", account="A")]
+        )
+        engine.submit_batch([stock("C", 50), trade("ROBBED", "C", "B", 50, administrator="C")])
+        engine.submit_batch([trade("THIEF", "C", "D", 30, administrator="C"), Hold(ref="THIEF", account="C")])
+    Path(f"{file}.lock").unlink()
+
+
+def outcomes():
     with tempfile.TemporaryDirectory() as scratch:
-        recorded = {
+        return {
             "examples": {name: example_hashes(name) for name in EXAMPLES},
             "stress": [stress_hashes(seed) for seed in SEEDS],
             "generated": [generated_hashes(seed) for seed in range(3)],
             "journals": {name: outcome(RELEASED / f"{name}.db") for name in JOURNALS},
             "continued": {name: go_on(name, scratch)["hash"] for name in JOURNALS},
         }
-    (RELEASED / "0.1.0.json").write_text(json.dumps(recorded, indent=1) + "\n")
+
+
+def by_key(part):
+    return part if isinstance(part, dict) else {str(index): value for index, value in enumerate(part)}
+
+
+def expected():
+    """Return what the release made of each input, or else what a correction of the rules has made of it."""
+    released, corrected = (
+        json.loads((RELEASED / name).read_text()) for name in ("0.1.0.json", "corrected.json")
+    )
+    return {name: by_key(part) | corrected.get(name, {}) for name, part in released.items()}
+
+
+if __name__ == "__main__" and sys.argv[1:] == ["--corrected"]:
+    released = json.loads((RELEASED / "0.1.0.json").read_text())
+    differing = {
+        name: {key: value for key, value in by_key(part).items() if value != by_key(released[name]).get(key)}
+        for name, part in outcomes().items()
+        if name != "journals"  # What is stored means the same for ever.
+    }
+    (RELEASED / "corrected.json").write_text(json.dumps(differing, indent=1) + "\n")
+elif __name__ == "__main__":
+    store_spoilt()
+    for name in JOURNALS:
+        store(name)
+    (RELEASED / "0.1.0.json").write_text(json.dumps(outcomes(), indent=1) + "\n")

@@ -1,0 +1,66 @@
+"""Start a new journal's ledger, or recover a stored one and record what its user has changed."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from finality.actors.clock import wall_time
+from finality.core.books.balances import Books
+from finality.core.books.ledger import Ledger
+from finality.core.model.events import ClockKind, Opened, Reached, Redefined, Reopened, implied_clock
+from finality.core.model.market import Market
+from finality.core.model.static_data import StaticData
+from finality.core.rules import redefinition
+from finality.core.rules.ordering import Ordering
+from finality.journal.recovery import recover
+from finality.journal.writer import Writer
+
+
+class Opening(NamedTuple):
+    """What a user says on opening a journal. A stored one keeps its own market, time and clock for None."""
+
+    market: Market | None = None
+    start: datetime | None = None
+    clock: ClockKind | None = None
+    ordering: Ordering | None = None  # A function cannot be stored, so None is the rule of T2S.
+
+    @property
+    def rule(self) -> str | None:
+        """Return the name under which the journal knows the ordering."""
+        if self.ordering is None:
+            return None
+        return str(getattr(self.ordering, "__name__", None) or type(self.ordering).__name__)
+
+
+def new_ledger(journal: Writer, books: Books, opening: Opening) -> Ledger:
+    static, start = StaticData(opening.market or Market()), opening.start or wall_time()
+    clock = opening.clock or ("real" if opening.start is None else "simulated")
+    stated = None if clock == implied_clock(start) == "simulated" else clock
+    opened = Opened(static.market, start, static.calendar.business_date(start), opening.rule, stated)
+    journal.pending.append(opened)
+    ledger = Ledger(opened, books)
+    ledger.journal = journal.pending
+    for timing in static.calendar.timetable(opened.business_date):
+        if timing.at <= start:
+            ledger.reach(Reached(timing.milestone, timing.business_date))
+    return ledger
+
+
+def stored_ledger(journal: Writer, books: Books, opening: Opening) -> tuple[Ledger, int]:
+    """Return the ledger, and the number of the snapshot that it came from, or 0."""
+    ledger, snapshot_seq = recover(journal, books)
+    ledger.journal = journal.pending
+    if opening.market and (static := redefinition.extended(ledger.static.market, opening.market)):
+        redefinition.check_redefinition(ledger, static, journal.events())
+        ledger.redefine(Redefined(static.market))
+    reopened = Reopened(opening.clock or _stored_clock(journal, ledger, opening), opening.rule)
+    if reopened != Reopened(ledger.clock, ledger.ordering):
+        ledger.reopen(reopened)
+    return ledger, snapshot_seq
+
+
+def _stored_clock(journal: Writer, ledger: Ledger, opening: Opening) -> ClockKind:
+    """Format 1 does not record its kind of clock, so that is told by how it was last used."""
+    if journal.format > 1:
+        return ledger.clock
+    written_by_run = journal.note("last", int) == journal.seq
+    return "simulated" if opening.start or written_by_run else implied_clock(ledger.day.now)

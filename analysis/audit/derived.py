@@ -1,0 +1,146 @@
+"""Compare the snapshots and the archive, which the hash chain does not cover, with the events."""
+
+from typing import Any
+
+from msgspec.structs import asdict, replace
+
+from finality.core.books import archive, snapshot
+from finality.core.books.ledger import Ledger
+from finality.core.books.snapshot import Snapshot
+from finality.core.model.admitted import Restricted
+from finality.core.model.errors import JournalError
+from finality.core.model.lifecycle import FINAL
+from finality.core.model.static_data import StaticData
+from finality.core.statements.statements import ReporterSnapshot, SavedStatements, Statements
+from finality.journal.reader import Reader, derived_damage
+
+
+class Derived:
+    """It reads the snapshots first, so that none is later than the events that are then audited."""
+
+    def __init__(self, reader: Reader) -> None:
+        self._reader = reader
+        self._fault: JournalError | None = None
+        self._ledgers: Snapshot | None = None
+        self._reporters: ReporterSnapshot | None = None
+        try:
+            self._ledgers = reader.snapshot("ledger", snapshot.VERSION, Snapshot, strict=True)
+            self._reporters = reader.snapshot("statements", snapshot.VERSION, ReporterSnapshot, strict=True)
+        except JournalError as error:
+            self._fault = error
+        # The events after which `compare` has to be called.
+        self.taken_at = {
+            each.seq for each in (self._ledgers, self._reporters and self._reporters.ledger) if each
+        }
+        self._statements: Statements | None = None
+        self._left_out: dict[int, str] = {}  # Of the snapshot, and so to be found in the archive.
+
+    def follow(self, ledger: Ledger) -> None:
+        if self._reporters:
+            self._statements = Statements(ledger)
+
+    def compare(self, ledger: Ledger) -> None:
+        if self._ledgers and self._ledgers.seq == ledger.seq:
+            self._compare("ledger", _ledger_state(self._ledgers), _ledger_state(_like(self._ledgers, ledger)))
+            listed = {entry[0] for entry in (*self._ledgers.commands, *self._ledgers.requests)}
+            self._left_out = {id: ref for id, ref in archive.ended(ledger).refs.items() if id not in listed}
+        if self._reporters and self._statements and self._reporters.ledger.seq == ledger.seq:
+            stored = self._reporters
+            self._compare(
+                "statements",
+                _ledger_state(stored.ledger) | _statements_state(stored.statements),
+                _ledger_state(_like(stored.ledger, ledger)) | _statements_state(self._statements.save()),
+            )
+            ledger.observers.clear()
+        self.taken_at.discard(ledger.seq)
+
+    def _compare(self, name: str, stored: dict[str, Any], replayed: dict[str, Any]) -> None:
+        if differing := [part.replace("_", " ") for part in stored if stored[part] != replayed[part]]:
+            cause = f"the snapshot of its {name} and the events disagree on: {', '.join(differing)}"
+            self._fault = self._fault or derived_damage(self._reader.name, cause)
+
+    def finish(self, ledger: Ledger) -> None:
+        """Raise `JournalError` for the first damage, once the ledger has taken in every event."""
+        reader = self._reader
+        if self._fault:
+            raise self._fault
+        if self.taken_at:
+            raise derived_damage(reader.name, "a snapshot is of an event that it does not have")
+        true, unexplained = archive.ended(ledger), []
+        for ids, texts in reader.archive_pages():
+            for id, text in zip(ids, texts, strict=True):
+                self._left_out.pop(id, None)
+                if id not in true.refs:
+                    unexplained.append(id)
+                elif not self._agrees(text, true.refs.pop(id), true.endings.get(id)):
+                    raise derived_damage(reader.name, f"its archive and the events disagree on event {id}")
+        if self._left_out:
+            raise derived_damage(reader.name, f"its archive lacks {next(iter(self._left_out.values()))}")
+        try:
+            if unexplained:
+                raise derived_damage(
+                    reader.name, f"its archive lists event {unexplained[0]}, which has not ended"
+                )
+            reader.check_archive()
+        except JournalError:
+            if reader.head()[0] == ledger.seq:  # Otherwise a writer has gone on meanwhile.
+                raise
+
+    def _agrees(self, text: bytes, ref: str, ending: archive.Ending | None) -> bool:
+        if not text.endswith(ref.encode()):
+            return False
+        stored = self._reader.ending(text.removesuffix(ref.encode()) or None)
+        return (stored or archive.SETTLED_IN_FULL) == (ending or archive.SETTLED_IN_FULL)
+
+
+def _like(stored: Snapshot, ledger: Ledger) -> Snapshot:
+    """Describe a replayed ledger as a snapshot would that kept the same finished instructions."""
+    listed, requests = ({entry[0] for entry in part} for part in (stored.commands, stored.requests))
+    kept = [each for each in ledger.register.instructions if each.id in listed or archive.is_needed(each)]
+    captured = snapshot.capture(ledger, kept)
+    return replace(
+        captured, requests=[each for each in captured.requests if each[0] in requests or each[3] == "pending"]
+    )
+
+
+def _ledger_state(described: Snapshot) -> dict[str, Any]:
+    """Return what a snapshot says, in no order, and without what the archive forgets of a finished item."""
+    state = asdict(described)
+    for part in ("notices", "settled_pools", "limits"):
+        state[part] = set(state[part])
+    for part in ("balances", "issued"):
+        state[part] = {entry for entry in state[part] if entry[-1]}
+    state["market"] = StaticData(described.market).market
+    state["pledges"] = dict(described.pledges)
+    commands = {id: command for id, command, _ in described.commands}
+    ended = {id for id, side in described.sides.items() if side.withdrawn}
+    state["transactions"] = transactions = dict[int, object](described.transactions)
+    for id, progress in described.transactions.items():
+        if progress.status in FINAL:
+            ended.update((id, progress.receipt or id))
+            drawn = (
+                isinstance(command := commands.get(id), Restricted)
+                and command.target == "RESE"
+                and progress.drawn
+            )
+            transactions[id] = progress.status, progress.quantity, progress.amount, progress.receipt, drawn
+    state["commands"] = {id: (command, id in ended or isd) for id, command, isd in described.commands}
+    state["sides"] = {
+        id: id in ended or (replace(side, links=()), set(side.links)) for id, side in described.sides.items()
+    }
+    state["requests"] = {
+        id: (command, status == "pending" and at) for id, command, at, status in described.requests
+    }
+    return state
+
+
+def _statements_state(saved: SavedStatements) -> dict[str, Any]:
+    """The marks of holdings are left out, since they bear the time at which somebody asked."""
+    changes = saved.changes
+    return {
+        "subscriptions": saved.subscriptions,
+        "numbers": dict(saved.numbers),
+        "baselines": (changes.day_began, dict(saved.baselines), dict(saved.told)),
+        "bookings": changes.bookings,
+        "changes": ([marks for marks in changes.marks if marks[0] != "holdings"], changes.marked),
+    }

@@ -1,0 +1,78 @@
+"""Follow a journal's events. The engine only hands over lines, and the subscriber's own thread reads them."""
+
+import operator
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import msgspec
+
+from finality._host import Work
+from finality._ticket import Ticket
+from finality._waiters import Waiters
+from finality.actors.system import System
+from finality.core.model import values
+from finality.core.model.errors import InputError
+from finality.journal.layout import Chain
+from finality.journal.reader import decode
+
+Run = tuple[Chain, list[bytes]]  # Lines of the journal, and the chain as it stands before them.
+
+
+class _Line(NamedTuple):
+    seq: int
+    kind: str
+    data: dict[str, Any]
+
+
+class JournalEvent(_Line):
+    """A line of the journal. `data` has the fields that `docs/journal.md` lists for its `kind`.
+
+    `hash` is the journal's hash up to and including it. It is an attribute, and no part of the tuple.
+    """
+
+    hash: str = ""
+
+
+class Cursor:
+    """Where a subscriber has got to: the number that it wants next, and the hash of all before that."""
+
+    def __init__(self, start: int, expect_hash: str | None) -> None:
+        try:
+            self.next = max(operator.index(start), 1)
+        except TypeError:
+            raise InputError(f"{start!r} is not the number of an event", "start") from None
+        self._expected = None if expect_hash is None else values.journal_hash(expect_hash, "expect_hash")
+
+    def fetch(self, waiters: Waiters, more: Ticket[Any]) -> Work[Run]:
+        """Read the run with the next event. If there is none yet, `more` is resolved when there is."""
+        start, needs_hash = self.next, self._expected is not None
+
+        async def work(system: System) -> Run:
+            journal, last = system.journal, system.ledger.seq
+            if start > last + 1:
+                cause = f"the journal ends at event {last}: it may have been restored from an earlier copy"
+                raise InputError(cause, f"start {start}")
+            if start > last:
+                waiters.await_events(system, more)
+                if not needs_hash:
+                    return Chain(last), []
+            if min(start, last) > journal.head()[0]:
+                journal.write()
+            return journal.chain_before(start), journal.run(start)
+
+        return work
+
+    def read(self, run: Run) -> Iterator[JournalEvent]:
+        chain, lines = run
+        if seen := self.next - 1 - chain.seq:
+            chain.add(b"".join(lines[:seen]), seen)
+        if self._expected not in (None, chain.link.hex()):
+            cause = f"the journal has forked: its hash up to event {chain.seq} is {chain.link.hex()}"
+            raise InputError(cause, "expect_hash")
+        self._expected = None
+        for line in lines[seen:]:
+            data = msgspec.json.decode(msgspec.json.encode(decode("the journal", self.next, line)[0]))
+            event = JournalEvent(self.next, data.pop("event"), data)
+            event.hash = chain.add(line, 1).hex()
+            self.next += 1
+            yield event

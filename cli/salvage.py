@@ -1,0 +1,37 @@
+"""`finality salvage`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+
+from finality.cli import options
+from finality.cli.output import print_json
+from finality.journal.reader import locate
+from finality.journal.salvage import LEFT_BEHIND, salvage
+
+_REFS_MAX = 20
+
+
+def command(
+    folder: options.Stored,
+    out: Annotated[Path, typer.Option(metavar="NEW", help="The folder for the new journal.")],
+    json: options.Json = False,
+) -> None:
+    """Copy what is sound of a damaged journal."""
+    done = salvage(folder, out)
+    if json:
+        print_json(msgspec.structs.asdict(done))
+        return
+    print(f"Copied {done.events:,} events to {locate(out)}, hash {done.journal_hash}.")
+    print("The archive and the snapshot have been rebuilt from them.")
+    if done.damage is None:
+        print("No event was left behind.")
+        return
+    print(f"{done.damage}.")
+    print(f"Left behind: {done.left_behind:,} events, from number {done.events + 1:,} on.")
+    print(f"Those that can still be read are in {locate(out).with_name(LEFT_BEHIND)}, unchecked.")
+    if done.refs:
+        more = f" and {len(done.refs) - _REFS_MAX:,} more" if len(done.refs) > _REFS_MAX else ""
+        print(f"Commands to send again: {', '.join(done.refs[:_REFS_MAX])}{more}.")

@@ -1,0 +1,85 @@
+"""What a waiting linked set needs, kept so that a change to one member costs no more than that member."""
+
+from collections import Counter
+
+from finality.core.books import links
+from finality.core.books.balances import Balance
+from finality.core.books.instructions import Collection, Shortage, Transaction
+from finality.core.books.ledger import Ledger
+from finality.core.rules import ordering, provision, reasons
+
+
+class Needs:
+    def __init__(self, ledger: Ledger, first: Transaction) -> None:
+        self._ledger, self._limits = ledger, len(ledger.limits)
+        self.first = first  # Under which the set is queued.
+        self.short = {shortage.balance: shortage for shortage in first.shortages}
+        self.debtors: dict[Balance, list[Transaction]] = {}
+        self.is_rigid = True  # No restriction in it can shrink, and no shortage is only a lower bound.
+        self._draws = False  # On a reservation, by as much as that then has.
+        self._net: Counter[Balance] = Counter()  # A debit is positive.
+        self._bands: dict[Transaction, int] = {}
+        self._band_counts: Counter[int] = Counter()
+        for member in links.settling_with(first):
+            self.add(member)
+
+    def add(self, member: Transaction) -> None:
+        if member in self._bands:
+            return
+        reservations = [side.linkage.reservation for side in member.sides if side.linkage]
+        self._draws = self._draws or any(reservations)
+        crowded = any(each and links.linkage_of(each).crowded for each in reservations)
+        self.is_rigid = self.is_rigid and not (member.flexible or crowded)
+        for balance in reasons.debited(self._ledger, member):
+            self.debtors.setdefault(balance, []).append(member)
+        for balance, change in self._changes(member):
+            self._net[balance] -= change
+        self.rank(member)
+
+    def _changes(self, member: Transaction) -> list[tuple[Balance, int]]:
+        return provision.unchecked(self._ledger, [member]).changes()
+
+    def rank(self, member: Transaction) -> None:
+        """Take note of a member's present priority."""
+        if (former := self._bands.get(member)) is not None:
+            self._band_counts[former] -= 1
+        band = self._bands[member] = ordering.band([member])
+        self._band_counts[band] += 1
+
+    @property
+    def band(self) -> int:
+        return ordering.best([band for band, count in self._band_counts.items() if count])
+
+    def revised_for(self, member: Transaction) -> tuple[list[Balance], list[Shortage]] | None:
+        """Take in a new member. Return the shortages that it makes void, and those that take their place.
+
+        Returns None if the set has to be attempted: it may be short no more, or is not the sum of its legs.
+        """
+        self.add(member)
+        is_sum = self.is_rigid and not self._draws and self._limits == len(self._ledger.limits)
+        touched = [balance for balance, _ in self._changes(member) if balance.bounded]
+        short = [balance for balance in touched if self._net[balance] > max(balance.amount, 0)]
+        others = (each for balance, each in self.short.items() if balance not in touched)
+        if not is_sum or member.id < self.first.id:
+            return None
+        if not short and all(each.balance.amount >= each.need for each in others):
+            return None
+        voided = [balance for balance in touched if balance in self.short]
+        return voided, [Shortage(self.first, each, self._net[each], each.amount) for each in short]
+
+
+def needs_of(ledger: Ledger, collection: Collection | None, joined: int) -> Needs | None:
+    """Return the needs of a set that is in its queues, if just so many instructions have come since."""
+    first = None if collection is None else collection.queued_under
+    if collection is None or first is None or collection.joined != joined:
+        return None
+    if first.shortage is None or first.collection is not collection:
+        return None
+    if collection.needs is None:
+        collection.needs = Needs(ledger, first)
+    needs: Needs = collection.needs
+    return needs
+
+
+def is_large(collection: Collection | None) -> bool:
+    return collection is not None and len(collection.members) > 2 * links.CROWD

@@ -1,0 +1,182 @@
+"""Make a sound journal of a damaged one: copy the events that hold, and derive all else from them anew."""
+
+import os
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from itertools import takewhile
+from pathlib import Path
+
+import msgspec
+
+from finality.core.books import snapshot
+from finality.core.books.balances import Books
+from finality.core.books.instructions import ref_in
+from finality.core.model.admitted import Admitted
+from finality.core.model.errors import InputError, JournalError
+from finality.core.model.events import Redefined, Rejected, Reopened, Repeated, Started
+from finality.journal import layout
+from finality.journal.reader import JournalDamaged, Reader, check_row, decode, locate
+from finality.journal.recovery import recover
+from finality.journal.writer import Writer
+
+LEFT_BEHIND = "left-behind.jsonl"
+_RUN_NOTES = ("input", "progress", "last")
+# The engine is idle before each of these, unless a schedule has let a command in early.
+_BEGINNINGS = Admitted | Rejected | Repeated | Started | Redefined | Reopened
+_ROW = "SELECT first, count, hash, coalesce(CAST(lines AS BLOB), x'') FROM events WHERE first"
+
+
+class Salvage(msgspec.Struct, frozen=True):
+    """What `salvage` copied, and what it left behind."""
+
+    events: int
+    journal_hash: str
+    damage: str | None  # Why it stopped before the end.
+    left_behind: int  # Events, as far as they could be counted.
+    refs: list[str]  # Of the commands among those that could still be read. No hash vouches for them.
+
+
+def salvage(source: str | os.PathLike[str], out: str | os.PathLike[str]) -> Salvage:
+    """Copy a journal's events up to the first damage into a new journal at `out`. The source is only read.
+
+    The lines that are left behind, as far as they can be read, are kept beside the new journal.
+    """
+    file, target = locate(source), locate(out)
+    if not file.is_file():
+        raise JournalError(f"there is no journal at {file}")
+    if target.exists():
+        raise InputError(f"{target} exists, and would be overwritten", "out")
+    with layout.translated(str(target), "written"):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
+            with closing(_Wreck(file, Path(scratch))) as wreck:
+                done = _salvage(wreck, Path(scratch))
+            for made, name in ((LEFT_BEHIND, LEFT_BEHIND), (layout.FILE_NAME, target.name)):
+                if Path(scratch, made).exists():
+                    Path(scratch, made).replace(target.with_name(name))
+    return done
+
+
+class _Wreck(Reader):
+    """It reads a copy, since even a reader changes the files beside a database. A row fails alone."""
+
+    def __init__(self, file: Path, scratch: Path) -> None:
+        copy = scratch / "damaged.db"
+        for suffix in ("", "-wal", "-journal"):
+            if os.path.exists(f"{file}{suffix}"):
+                shutil.copyfile(f"{file}{suffix}", f"{copy}{suffix}")
+        super().__init__(sqlite3.connect(copy), str(file))
+        try:
+            self._query("PRAGMA writable_schema = ON")  # SQLite then reads a file that has been cut short.
+            self._check_format()
+        except JournalError:
+            self.close()
+            raise
+        self.damage: JournalError | None = None
+
+    def sound_rows(self) -> Iterator[tuple[int, bytes]]:
+        """Yield the rows up to the first that breaks the chain, and note that as the `damage`."""
+        chain = layout.Chain()
+        try:
+            while row := self._query(f"{_ROW} = ?", chain.seq + 1):
+                check_row(self.name, chain, row[0])
+                decode(self.name, row[0][0], row[0][3])
+                yield row[0][0], row[0][3]
+            if max(self.head()[0], self.known_end()) > chain.seq:
+                raise JournalDamaged(self.name, chain.seq + 1, "events are missing")
+        except JournalError as error:
+            self.damage = error
+
+    def known_end(self) -> int:
+        """Return the latest event that anything in the file speaks of."""
+        ends = [0]
+        for sql in (
+            "SELECT first + count - 1 FROM events ORDER BY first DESC LIMIT 1",
+            "SELECT max(seq) FROM snapshot",
+            "SELECT CAST(value AS INTEGER) FROM notes WHERE name = 'last'",
+        ):
+            with suppress(JournalError):
+                ends += [end for (end,) in self._query(sql) if type(end) is int]
+        return max(ends)
+
+    def lines_after(self, seq: int) -> Iterator[tuple[int, bytes]]:
+        """Yield the later lines, unchecked. Where a page cannot be read, it tries again further on."""
+        after, stride, end = layout.run_start(seq + 1) - 1, 1, self.known_end()
+        while True:
+            try:
+                rows = self._query(f"{_ROW} > ? ORDER BY first LIMIT 1", after)
+            except JournalError:
+                if after > end:
+                    return
+                after, stride = after + stride, 2 * stride
+                continue
+            if not rows or rows[0][0] <= after:
+                return
+            after, stride = rows[0][0], 1
+            yield from (each for each in enumerate(rows[0][3].splitlines(), after) if each[0] > seq)
+
+
+def _salvage(wreck: _Wreck, scratch: Path) -> Salvage:
+    last = 0
+    for first, lines in wreck.sound_rows():
+        last = first + lines.count(b"\n") - 1
+    damage = wreck.damage
+    while True:
+        last = _end_of_command(wreck, last) if damage else last
+        if not last:
+            raise JournalError(f"nothing can be salvaged: {damage or f'{wreck.name} is empty'}")
+        try:
+            journal_hash = _copy(wreck, last, scratch / layout.FILE_NAME, whole=damage is None)
+            break
+        except JournalDamaged as error:  # The chain holds, but an event makes no sense.
+            damage, last = JournalDamaged(wreck.name, error.seq, error.cause), min(error.seq, last) - 1
+    if damage is None:
+        return Salvage(last, journal_hash, None, 0, [])
+    count, refs = 0, list[str]()
+    with open(scratch / LEFT_BEHIND, "wb") as kept:
+        for _, line in wreck.lines_after(last):
+            kept.write(line + b"\n")
+            count += 1
+            with suppress(JournalError):
+                refs += filter(None, map(ref_in, decode(wreck.name, last, line)))
+    return Salvage(last, journal_hash, str(damage), max(count, wreck.known_end() - last), refs)
+
+
+def _end_of_command(wreck: _Wreck, last: int) -> int:
+    """Return the latest event up to `last` that ends a command's work, so that none is kept by half."""
+    seq, line = next(wreck.lines_after(last), (0, b""))
+    # A row ends where a command does, unless a run ends there. The next line may tell better.
+    complete = last % layout.RUN != 0 or wreck.known_end() == last
+    with suppress(JournalError, IndexError):
+        if seq == last + 1:
+            complete = isinstance(decode(wreck.name, seq, line)[0], _BEGINNINGS)
+    if complete:
+        return last
+    began = 1
+    for first, lines in takewhile(lambda row: row[0] <= last, wreck.sound_rows()):
+        for seq, event in enumerate(decode(wreck.name, first, lines), first):
+            if seq <= last and isinstance(event, _BEGINNINGS):
+                began = seq
+    return began - 1
+
+
+def _copy(wreck: _Wreck, last: int, target: Path, whole: bool) -> str:
+    target.unlink(missing_ok=True)
+    with closing(Writer(target)) as journal:
+        for first, row in takewhile(lambda row: row[0] <= last, wreck.sound_rows()):
+            lines = row.splitlines(keepends=True)[: last + 1 - first]
+            journal.add_lines(b"".join(lines), len(lines))
+        for name in _RUN_NOTES if whole else ():  # A run that has lost events cannot be resumed.
+            with suppress(JournalError):
+                if (value := wreck.note(name, object)) is not None:
+                    journal.keep_note(name, value)
+        journal.commit()
+        ledger, _ = recover(journal, Books())
+        journal.keep_snapshot(
+            "ledger", snapshot.VERSION, snapshot.capture(ledger, ledger.register.instructions)
+        )
+        journal.commit()
+        return journal.head()[1]

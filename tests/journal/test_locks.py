@@ -1,0 +1,90 @@
+"""Whatever the host program does to the journal's files, what was acknowledged is not lost."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from finality import BlockingEngine, EngineStopped, JournalError
+from support.market import money
+
+pytestmark = [pytest.mark.one_build, pytest.mark.skipif(sys.platform != "linux", reason="Linux's locks")]
+
+START = "2026-03-02 09:00"
+LOOK = "import sqlite3, sys; c = sqlite3.connect(sys.argv[1]); "
+LOOK += "c.execute('SELECT 1 FROM events').fetchall(); c.close()"
+WRITE = "import finality, sys; finality.BlockingEngine(sys.argv[1]).__enter__()"
+HOST = f"""
+import os, pathlib, subprocess, sys
+from finality import BlockingEngine, Deposit
+with BlockingEngine(sys.argv[1], start="{START}") as engine:
+    if sys.argv[2] == "writes first":
+        engine.submit(Deposit(account="A", amount=1))
+    for file in pathlib.Path(sys.argv[1]).iterdir():
+        file.read_bytes()
+    subprocess.run([sys.executable, "-c", {LOOK!r}, sys.argv[1] + "/journal.db"], check=True)
+    assert engine.submit(Deposit(account="A", amount=100)).accepted
+    os._exit(0)
+"""
+
+
+def python(program, *arguments):
+    return subprocess.run([sys.executable, "-c", program, *arguments], capture_output=True, text=True)
+
+
+def test_a_plain_read_and_an_outside_reader_lose_no_deposit(tmp_path):
+    for how in ("writes first", "finds the log that the kill left"):
+        assert python(HOST, tmp_path, how).stderr == ""
+    with BlockingEngine(tmp_path) as engine:
+        assert engine.cash("A").amount == 201
+
+
+@pytest.mark.parametrize("harm", ["copied", "lock file deleted"])
+def test_a_second_writer_stays_out_after_the_host_has_copied_the_folder(harm, tmp_path):
+    with BlockingEngine(tmp_path / "books", start=START):
+        shutil.copytree(tmp_path / "books", tmp_path / "copy")
+        if harm == "lock file deleted":
+            (tmp_path / "books" / "journal.db.lock").unlink()
+        assert "one writer" in python(WRITE, tmp_path / "books").stderr
+
+
+@pytest.mark.parametrize("name", ["journal.db-wal", "journal.db"])
+def test_nothing_is_acknowledged_into_a_file_that_is_gone(name, tmp_path):
+    with pytest.raises(JournalError, match=name), BlockingEngine(tmp_path, start=START) as engine:
+        engine.submit(money("A", 1))
+        (tmp_path / name).unlink()
+        with pytest.raises(EngineStopped):
+            engine.submit(money("A", 100))
+    if name.endswith("wal"):  # On its way out it has saved what the log held.
+        with BlockingEngine(tmp_path) as engine:
+            assert engine.cash("A").amount >= 1
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_an_engine_inherited_through_fork_refuses_at_once_and_the_parent_goes_on(tmp_path):
+    with BlockingEngine(tmp_path, start=START) as engine:
+        if not (child := os.fork()):
+            try:
+                with pytest.raises(EngineStopped, match="fork"):
+                    engine.submit(money("A", 100))
+                engine.__exit__(None, None, None)
+                os._exit(0)
+            finally:
+                os._exit(1)
+        assert os.waitpid(child, 0)[1] == 0
+        engine.submit(money("A", 1))
+        assert engine.cash("A").amount == 1
+        assert "one writer" in python(WRITE, tmp_path).stderr
+
+
+def test_a_forked_child_does_not_keep_the_lock_of_a_host_that_died(tmp_path):
+    program = f"{WRITE}; import os; os.fork() or (print(flush=True), sys.stdin.read()); os._exit(0)"
+    command = [sys.executable, "-c", program, tmp_path]
+    BlockingEngine(tmp_path, start=START).__enter__().__exit__(None, None, None)
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as host:
+        host.stdout.readline()
+        host.wait()
+        with BlockingEngine(tmp_path) as engine:
+            assert engine.submit(money("A", 1)).accepted
