@@ -7,13 +7,13 @@ from finality._speedups.queue import Waiting
 from finality.actors import position
 from finality.actors.backlog import Backlog
 from finality.core.books import instructions, links
-from finality.core.books.balances import CONDITIONAL, Balance
+from finality.core.books.balances import COLLATERAL, CONDITIONAL, Balance
 from finality.core.books.booking import Booking
 from finality.core.books.instructions import Collection, Instruction, Shortage, Transaction
 from finality.core.model.admitted import Transferred
-from finality.core.model.events import FIRST_ATTEMPT, Attempt, RequestStatus
+from finality.core.model.events import FIRST_ATTEMPT, Attempt, Place, RequestStatus
 from finality.core.model.lifecycle import FINAL
-from finality.core.rules import collateral, movements, ordering, provision, reasons, sets
+from finality.core.rules import collateral, movements, ordering, partials, provision, reasons, sets
 
 _FEW_SHORTAGES = 4
 RETRY = Attempt("retry")
@@ -46,6 +46,8 @@ class Desk:
             self._queue(links.settling_with(transaction), {})
             if transaction.terms.administrator and _waits_for_nothing(transaction):
                 self._backlog.send(transaction, RETRY)
+            if transaction.delivery.linkage is not None:
+                _note_unheeded(transaction)
 
     def attempt(self, transaction: Transaction, attempt: Attempt) -> None:
         """Settle a transaction with all that is linked to it, or a part of it, or record why not."""
@@ -64,6 +66,9 @@ class Desk:
             booking = provision.provide_together(ledger, members)
         if booking.shortages is None:
             self.book(members, booking, attempt)
+        elif transaction.receipt is None and type(transaction.delivery.command) is Transferred:
+            ledger.fail(transaction, booking.shortages, attempt, ())
+            self.cancel(transaction.delivery, "CANS", "the whole amount is not there")
         else:
             self._wait(members, booking.shortages, attempt)
 
@@ -82,8 +87,11 @@ class Desk:
             self.attempt(first, attempt)
 
     def _join_large_set(self, member: Transaction) -> bool:
-        """If a new member leaves a large set short, say so without going through the set. Returns whether."""
+        """If a new member leaves a large set as it was, say so without going through it. Returns whether."""
         ledger, collection = self._ledger, member.collection
+        if collection is not None and sets.is_deferred(ledger, collection, len(member.sides)):
+            self._put_off([member])
+            return True
         needs = sets.needs_of(ledger, collection, len(member.sides)) if sets.is_large(collection) else None
         revision = None if needs is None else needs.revised_for(member)
         if collection is None or needs is None or revision is None or needs.band != collection.band:
@@ -105,6 +113,8 @@ class Desk:
     def keeps_its_place(self, transaction: Transaction) -> bool:
         """Say whether a large set that waits has the same rank as before a member's priority was amended."""
         collection = transaction.collection
+        if collection is not None and sets.is_deferred(self._ledger, collection, 0):
+            return True
         needs = sets.needs_of(self._ledger, collection, 0) if sets.is_large(collection) else None
         if collection is None or needs is None:
             return False
@@ -142,8 +152,10 @@ class Desk:
     def is_open_for(self, members: Members) -> bool:
         """Say whether the day lets them settle now. Liquidity can be transferred at any time."""
         for member in members:
-            currency = None if member.payer is None else member.payer.asset
-            if not self._ledger.day.settles(currency) and type(member.delivery.command) is not Transferred:
+            if (
+                not self._ledger.day.settles(member.terms)
+                and type(member.delivery.command) is not Transferred
+            ):
                 return False
         return True
 
@@ -155,8 +167,8 @@ class Desk:
         for member in members:
             if member.status not in FINAL:
                 self._go_on(member)
-            elif member.receipt is None and member.target is not None and member.target.sub == "EARM":
-                self._offer_collateral(member.target, member.original[0] - member.quantity)
+        if ledger.static.credit_lines:
+            self._follow_collateral(booking)
         if ledger.register.cancellations:
             for member in members:
                 if member.status in FINAL:
@@ -183,22 +195,32 @@ class Desk:
             touched[instruction.id] = instruction
         live = {instruction.id: instruction for instruction in touched.values() if not instruction.finished}
         touched.clear()
-        for instruction in list(live.values()):
-            newly_stopped = self._note_obstruction(instruction)
-            if newly_stopped is not None:
-                live.update(newly_stopped.members)
+        clear = [each for each in _collections(live.values()) if not each.obstructed]
+        for instruction in live.values():
+            self._end_barred_release(instruction.transaction)
+            self._note_obstruction(instruction)
+        for collection in clear:
+            if collection.obstructed:  # All its members have to leave their queues.
+                live.update(collection.members)
         free: dict[Collection | Transaction, Transaction] = {}
         for transaction in dict.fromkeys([live[id].transaction for id in sorted(live, key=_arrival)]):
             if transaction is not None:
-                causes, collection = reasons.obstacles(self._ledger, transaction), transaction.collection
-                if causes or (collection is not None and collection.obstructed):
+                causes, own = reasons.obstacles(self._ledger, transaction), transaction.collection
+                if causes or (own is not None and own.obstructed):
                     self._stop(transaction, causes or reasons.LINKED)
                 else:
-                    free.setdefault(collection or transaction, transaction)
+                    free.setdefault(own or transaction, transaction)
         first = None if arrived is None else free.pop(arrived.collection or arrived, None)
         self._retry(free.values())
         if first is not None and arrived is not None and not self._join_large_set(arrived):
             self.attempt(first, FIRST_ATTEMPT)
+
+    def _end_barred_release(self, transaction: Transaction | None) -> None:
+        """A partial release ends with what would have kept it from beginning. The rest is on hold again."""
+        if transaction is None or not transaction.released or transaction.receipt is None:
+            return
+        if transaction.receipt.options.hold or partials.release_bar(self._ledger, transaction):
+            self._ledger.hold(transaction.delivery, True, 0, "party")
 
     def _advise_of_shortages(self, members: Members, lacking: Container[Balance]) -> None:
         for member in members:
@@ -209,26 +231,29 @@ class Desk:
         ledger = self._ledger
         views = reasons.as_seen(ledger, transaction, causes)
         was_failing = transaction.status == "failing"
-        failing = was_failing or ledger.day.is_past(transaction.delivery.isd, transaction.terms.currency)
-        if failing != was_failing or views != transaction.reasons:
-            ledger.advise(transaction, views, failing)
+        failing = was_failing or ledger.day.is_past(transaction.delivery.isd, transaction.terms)
+        rule, is_news = None, failing != was_failing or views != transaction.reasons
+        if transaction.delivery.linkage is not None:
+            rule = reasons.pool_rule(ledger, transaction) if "LINK" in views[0] else None
+            is_news = is_news or rule != transaction.rule
+        if is_news:
+            ledger.advise(transaction, views, failing, rule)
 
     def _retry(self, transactions: Iterable[Transaction]) -> None:
         for members in self.in_order(transactions):
             self._backlog.send(members[0], RETRY)
 
-    def _note_obstruction(self, instruction: Instruction) -> Collection | None:
-        """Note whether an instruction stops its set. Returns the set if nothing else stopped it before."""
+    def _note_obstruction(self, instruction: Instruction) -> None:
+        """Note whether an instruction stops its set."""
         collection = None if instruction.linkage is None else instruction.linkage.collection
         if collection is None:
-            return None
-        transaction, was_clear = instruction.transaction, not collection.obstructed
-        ids = [side.id for side in instruction.sides]
+            return
+        transaction, ids = instruction.transaction, [side.id for side in instruction.sides]
         if transaction is None or reasons.obstacles(self._ledger, transaction):
             collection.obstructed.update(ids)
-            return collection if was_clear else None
-        collection.obstructed.difference_update(ids)
-        return None
+            collection.deferred_at = None
+        else:
+            collection.obstructed.difference_update(ids)
 
     def _stop(self, transaction: Transaction, causes: reasons.Causes) -> None:
         """Something other than a balance is in the way, so it has no place in any queue."""
@@ -289,7 +314,12 @@ class Desk:
         shortages = None if first.shortage is None else provision.in_full(self._ledger, members).shortages
         if shortages is not None:
             self._wait(members, shortages, None)
-            return
+        else:
+            self._put_off(members)
+
+    def _put_off(self, members: Members) -> None:
+        if members[0].delivery.linkage is not None and (collection := members[0].collection) is not None:
+            collection.deferred_at, collection.joined = (self._ledger.day.today, self._ledger.day.reached), 0
         for member in members:
             waits_itself = not self.is_open_for([member])
             self._stop(member, reasons.closed(self._ledger, member) if waits_itself else reasons.LINKED)
@@ -303,11 +333,33 @@ class Desk:
             else:
                 self._wait([transaction], shortages, None)
 
-    def _offer_collateral(self, earmarked: Balance, size: int) -> None:
-        """Newly earmarked securities may secure credit for their holder's purchases that wait for cash."""
-        for cash in collateral.raised_by(self._ledger, earmarked, size):
-            waiting = position.actor_of(cash).waiting()
-            self._retry([each for each in waiting if each.paying_side.account == earmarked.account])
+    def _follow_collateral(self, booking: Booking) -> None:
+        """Retry what a booking's earmarks may secure, and what its pledges may be freed for."""
+        for member, quantity, _ in booking.shares():
+            if quantity and member.target is not None and member.target.sub != "AWAS":
+                self.offer_collateral(member.target)
+        for move in booking.movements:
+            if move.source and move.target and move.target.sub == COLLATERAL:
+                self._retry(position.actor_of(self._ledger.books.at(move.source)).waiting())
+            elif move.source and move.operation is not None:  # The line has room again.
+                position.actor_of(self._ledger.books.at(move.source)).recycle(self._backlog)
+
+    def offer_collateral(self, earmarked: Balance) -> None:
+        """More that is earmarked starts a pass over what waits for its holder's cash, as a credit does."""
+        holder, served = earmarked.account, collateral.served_by(self._ledger, earmarked)
+        own = self._ledger.static.cash_accounts.get(holder, holder)
+        linked = [cash for cash in served if cash.account == own]
+        for cash in linked:
+            position.actor_of(cash).recycle(self._backlog)
+        for cash in [] if linked else served:  # Its purchases may name the cash account themselves.
+            self._retry(
+                [each for each in position.actor_of(cash).waiting() if each.paying_side.account == holder]
+            )
+
+    def retry_secured(self) -> None:
+        """New prices or credit lines may let what waits for cash raise it."""
+        for account, currency in self._ledger.static.credit_lines:
+            self._retry(position.actor_of(self._ledger.books.at(Place(account, currency, True))).waiting())
 
     def _close_requests(
         self, sides: Iterable[Instruction], status: RequestStatus, code: str | None, message: str | None
@@ -318,9 +370,25 @@ class Desk:
                 self._ledger.decide(request, side, status, code, message)
 
 
+def _collections(among: Iterable[Instruction]) -> set[Collection]:
+    return {each.linkage.collection for each in among if each.linkage and each.linkage.collection}
+
+
 def _waits_for_nothing(transaction: Transaction) -> bool:
     """Format 1 can have a delivery wait for what it never set aside, which no credit would bring."""
     return any(shortage.balance.sub == CONDITIONAL for shortage in transaction.shortages)
+
+
+def _note_unheeded(first: Transaction) -> None:
+    awaited = {shortage.balance for shortage in first.shortages}
+    for side in [side for member in links.settling_with(first) for side in member.sides if side.linkage]:
+        for setup in links.linkage_of(side).restrictions:
+            linkage = links.linkage_of(setup)
+            relevant = [
+                each for each in awaited if linkage.remaining and each.asset == linkage.remaining.asset
+            ]
+            if relevant and linkage.remaining not in awaited and not setup.finished:
+                linkage.unheeded = True
 
 
 def _arrival(id: int) -> int:

@@ -41,6 +41,9 @@ class Dispatcher:
         self._chores: Iterator[bool] | None = None  # While the time of day is being moved on.
         self._overdue: Coordinator | None = None
 
+    def follow_redefinition(self) -> None:
+        self._desk.retry_secured()
+
     def receive(self, commands: Sequence[Admitted]) -> list[Outcome]:
         """Take commands that arrive together. The list that it returns has their outcomes once it is idle."""
         self._commands, self._outcomes = list(commands), []

@@ -12,7 +12,7 @@ cdef object FIRST_ATTEMPT, Funded
 cdef class Intake:
     cdef Ledger _ledger
     cdef Desk _desk
-    cdef object _reporter, _maintenance, _involvement
+    cdef object _reporter, _maintenance, _involvement, _unlisted
     cdef take(self, command)
     cdef _earlier(self, command, ref)
     cdef _accept(self, command, refusal)

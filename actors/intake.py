@@ -1,5 +1,7 @@
 """Take in one command: tell a retry from a conflict, validate, match, and hand it to the desk."""
 
+from msgspec.structs import replace
+
 from finality.actors.desk import Desk
 from finality.actors.maintenance import Maintenance
 from finality.actors.reporter import Reporter
@@ -10,7 +12,8 @@ from finality.core.books.ledger import Ledger
 from finality.core.model import admitted
 from finality.core.model.admitted import Funded, Instructed, Traded
 from finality.core.model.events import FIRST_ATTEMPT, Decided, Rejected, Repeated
-from finality.core.rules import movements, realignment, validation
+from finality.core.model.unlisted import Unlisted
+from finality.core.rules import collateral, movements, realignment, validation
 from finality.core.rules.validation import Refusal
 
 # The number of the event that accepted a command, or the event that says why nothing changed.
@@ -22,11 +25,16 @@ class Intake:
         self._ledger, self._desk, self._reporter = ledger, desk, reporter
         self._maintenance = Maintenance(ledger, desk)
         self._involvement = Involvement(ledger.register)
+        self._unlisted = Unlisted(ledger.static) if ledger.static.rejects_unlisted else None
 
     def take(self, command: admitted.Arrival) -> Outcome:
         ledger, ref = self._ledger, instructions.ref_in(command)
         if ref in ledger.register.by_ref and (earlier := self._earlier(command, ref)):
             return earlier
+        if self._unlisted is not None and (
+            refusal := validation.check_listed(ledger, self._unlisted, command)
+        ):
+            return ledger.reject(command, refusal.code, refusal.message)
         if type(command) is Traded:
             return self._accept(command, validation.check_trade(ledger, command))
         if type(command) is Instructed:
@@ -54,7 +62,7 @@ class Intake:
         earlier = ledger.register.in_use(command) if isinstance(command, admitted.Referenced) else None
         if earlier is None:
             return None
-        if earlier.command == command:
+        if earlier.command == command or _content(earlier.command) == _content(command):
             return ledger.repeat(ref, abs(earlier.id))
         return ledger.reject(command, "REFE", f"the reference {ref} is already in use for something else")
 
@@ -109,6 +117,19 @@ class Intake:
     def _block(self, command: admitted.Blocked) -> Outcome:
         self._ledger.block(command)
         seq = self._ledger.seq
-        affected = self._involvement.of(command.account or command.isin or "")
+        name = command.account or command.isin or ""
+        affected = self._involvement.of(name)
         self._desk.reconsider([each.delivery for each in affected], None)
+        for earmarked in () if command.on else collateral.unblocked_by(self._ledger, name):
+            self._desk.offer_collateral(earmarked)
         return seq
+
+
+def _content(command: admitted.Arrival) -> admitted.Arrival:
+    """Leave out how a command came, which may differ when it is sent again."""
+    if isinstance(command, admitted.Transferred):
+        return replace(command, message_id=None)
+    if isinstance(command, Traded):
+        delivery, receipt = replace(command.delivery, sender=False), replace(command.receipt, sender=False)
+        return replace(command, delivery=delivery, receipt=receipt)
+    return command

@@ -2,6 +2,8 @@
 
 from datetime import datetime
 
+from msgspec.structs import replace
+
 from finality.actors.desk import Desk
 from finality.core.books.instructions import Instruction, Request
 from finality.core.books.ledger import Ledger
@@ -21,22 +23,27 @@ class Maintenance:
         targets = requests.targets(ledger, command)
         if isinstance(targets, Refusal):
             return ledger.reject(command, targets.code, targets.message)
-        denials = [requests.denial(ledger, command, target) for target in targets]
+        # The rules see a request for both legs as one from nobody in particular.
+        asked = replace(command, account=None) if len(targets) > 1 else command
+        denials = {target: requests.denial(ledger, asked, target) for target in targets}
         request = ledger.request(command)
-        fitting = [target for target, denial in zip(targets, denials, strict=True) if denial is None]
-        if not fitting and (denial := denials[0]):
-            message = f"cannot {command.kind} {command.target}: {denial.message}"
-            return ledger.decide(request, targets[0], "denied", denial.code, message)
+        fitting = [target for target in targets if denials[target] is None]
+        own = next((target for target in targets if target.options.sender), targets[0])
+        if not fitting:
+            return self._deny(request, command, own, denials[own])
         if command.kind == "cancel":
-            self._cancel(request, command, fitting)
+            self._cancel(request, asked, fitting)
             return request.id
-        as_administrator = requests.administers(ledger, command, fitting[0])
+        as_administrator = requests.administers(ledger, asked, fitting[0])
         for target in fitting:
             ledger.decide(request, target, "executed")
             if as_administrator and target.transaction:
                 ledger.clear(target.transaction)
             else:
-                self._change(command, target)
+                self._change(asked, target)
+        if command.kind != "amend" and requests.is_from_sender(command, own):  # Each leg has its answer.
+            for target in [target for target in targets if target not in fitting]:
+                self._deny(request, command, target, denials[target])
         self._desk.reconsider(
             [each for each in fitting if not self._changes_nothing_else(command, each)], None
         )
@@ -48,15 +55,25 @@ class Maintenance:
             is_of_rank and target.transaction is not None and self._desk.keeps_its_place(target.transaction)
         )
 
+    def _deny(
+        self, request: Request, command: Requested, target: Instruction, why: Refusal | None
+    ) -> Decided:
+        code, cause = why or ("OTHR", "")
+        return self._ledger.decide(
+            request, target, "denied", code, f"cannot {command.kind} {command.target}: {cause}"
+        )
+
     def _change(self, command: Requested, target: Instruction) -> None:
         ledger = self._ledger
-        if command.kind == "amend":
-            own_links = target.delivers or command.account is not None or target.transaction is None
-            links = (command.links, command.unlink) if own_links else ((), ())
-            ledger.amend(Amended(target.id, command.priority, command.partial, *links))
-        else:
+        if command.kind != "amend":
             released = requests.released_quantity(ledger, command, target)
-            ledger.hold(target, command.kind == "hold" or bool(released), released)
+            ledger.hold(target, command.kind == "hold" or bool(released), released, command.hold)
+        elif requests.owns_links(command, target):
+            removed = [link.ref for links in requests.unlinked(command, target).values() for link in links]
+            unlink = tuple(dict.fromkeys(removed))
+            ledger.amend(Amended(target.id, command.priority, command.partial, command.links, unlink))
+        else:
+            ledger.amend(Amended(target.id, command.priority, command.partial))
 
     def _cancel(self, request: Request, command: Requested, targets: list[Instruction]) -> None:
         first = targets[0]

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 from finality.actors.clock import wall_time
 from finality.core.books.balances import Books
+from finality.core.books.day import reached_at
 from finality.core.books.ledger import Ledger
-from finality.core.model.events import ClockKind, Opened, Reached, Redefined, Reopened, implied_clock
+from finality.core.model.events import ClockKind, Opened, Redefined, Reopened, implied_clock
 from finality.core.model.market import Market
 from finality.core.model.static_data import StaticData
 from finality.core.rules import redefinition
 from finality.core.rules.ordering import Ordering
-from finality.journal.recovery import recover
+from finality.journal.recovery import recover, stored_clock
 from finality.journal.writer import Writer
 
 
@@ -41,7 +42,7 @@ def new_ledger(journal: Writer, books: Books, opening: Opening) -> Ledger:
     ledger.journal = journal.pending
     for timing in static.calendar.timetable(opened.business_date):
         if timing.at <= start:
-            ledger.reach(Reached(timing.milestone, timing.business_date))
+            ledger.reach(reached_at(timing, static.calendar))
     return ledger
 
 
@@ -52,15 +53,9 @@ def stored_ledger(journal: Writer, books: Books, opening: Opening) -> tuple[Ledg
     if opening.market and (static := redefinition.extended(ledger.static.market, opening.market)):
         redefinition.check_redefinition(ledger, static, journal.events())
         ledger.redefine(Redefined(static.market))
-    reopened = Reopened(opening.clock or _stored_clock(journal, ledger, opening), opening.rule)
+    reopened = Reopened(
+        opening.clock or stored_clock(journal, ledger, opening.start is not None), opening.rule
+    )
     if reopened != Reopened(ledger.clock, ledger.ordering):
         ledger.reopen(reopened)
     return ledger, snapshot_seq
-
-
-def _stored_clock(journal: Writer, ledger: Ledger, opening: Opening) -> ClockKind:
-    """Format 1 does not record its kind of clock, so that is told by how it was last used."""
-    if journal.format > 1:
-        return ledger.clock
-    written_by_run = journal.note("last", int) == journal.seq
-    return "simulated" if opening.start or written_by_run else implied_clock(ledger.day.now)

@@ -62,11 +62,14 @@ class Position(Balance):
             while isinstance(reservation, Shortage) and self.amount > 0:
                 pre_empt(reservation.transaction)
                 reservation = reservations.first(reservation, None, False)
-        if self._queue is not None and self._queue.count() and (self.amount > before or self.amount > 0):
-            self._recycle(self._queue, backlog)
+        if self.amount > before or self.amount > 0:
+            self.recycle(backlog)
 
-    def _recycle(self, queue: WaitQueue, backlog: Backlog) -> None:
-        latest = self._recycling
+    def recycle(self, backlog: Backlog) -> None:
+        """Start a pass, if anybody waits."""
+        queue, latest = self._queue, self._recycling
+        if queue is None or not queue.count():
+            return
         if latest is not None and not latest.over:
             if not latest.rank:  # It has attempted nothing yet, so it serves this credit too.
                 latest.select()
@@ -89,9 +92,11 @@ class Position(Balance):
             self._queue.add(shortage)
 
     def leave(self, shortage: Shortage) -> None:
+        if not shortage.count:  # It was never queued, and has no rank to be looked for by.
+            return
         if self._reservations is not None and self._reservations.holds(shortage):
             self._reservations.remove(shortage)
-        elif self._queue is not None and shortage.count:
+        elif self._queue is not None:
             self._queue.remove(shortage)
 
     def waiting(self) -> list[Transaction]:

@@ -9,7 +9,7 @@ from finality.actors.backlog import Backlog, Turn
 from finality.core.books.balances import Balance
 from finality.core.books.instructions import Shortage
 from finality.core.model.events import Attempt, PassStarted, Skipped, TimedOut
-from finality.core.rules import ordering
+from finality.core.rules import collateral, ordering
 
 if TYPE_CHECKING:
     from finality.actors.coordinator import Coordinator
@@ -117,6 +117,8 @@ class Pass:
     def skip_hopeless(self) -> Shortage | None:
         """Journal as one event the attempts that must fail, and return the next that may not."""
         available, queue = self.balance.amount, self._queue
+        if self._backlog.ledger.static.credit_lines:
+            available += collateral.backing(self._backlog.ledger, self.balance)
         hopeful = self._next(self._cursor, available)
         count = queue.count() if hopeful is None else queue.count_to(hopeful) - 1
         if self._cursor is not None:

@@ -14,8 +14,8 @@ from finality.actors.reporter import Reporter
 from finality.actors.schedule import Schedule
 from finality.core.books import archive, snapshot
 from finality.core.model.admitted import Admitted, Funded
-from finality.core.model.events import Started
-from finality.journal.recovery import recall
+from finality.core.model.events import Redefined, Started
+from finality.journal.recovery import recall, refs_named
 from finality.journal.writer import Writer
 
 SNAPSHOT_EVERY = 100_000  # Events, at the least.
@@ -39,6 +39,7 @@ class System:
             self.ledger, self._snapshot_seq = new_ledger(journal, self.positions.books, opening), 0
         else:
             self.ledger, self._snapshot_seq = stored_ledger(journal, self.positions.books, opening)
+        self._redefined = any(type(event) is Redefined for event in journal.pending)
         clock.real = self.ledger.clock == "real"
         self.reporter = Reporter(self.ledger, self.positions, journal)
         backlog = Backlog(self.ledger, clock, opening.ordering)
@@ -52,6 +53,8 @@ class System:
             return
         while self.ledger.subscribed and not self.reporter.prepare():  # Lest it hold up a milestone.
             await trio.lowlevel.checkpoint()
+        if self._redefined:
+            self.dispatcher.follow_redefinition()
         await self._settle(())
 
     async def settle(self, commands: Sequence[Admitted]) -> list[Outcome]:
@@ -64,7 +67,7 @@ class System:
         return outcomes
 
     async def _settle(self, commands: Sequence[Admitted]) -> list[Outcome]:
-        self.recall(archive.refs_in(commands, own=True))
+        self.recall(refs_named(self.journal, self.ledger, commands, own=True))
         outcomes = self.dispatcher.receive(commands)
         while self.dispatcher.work():
             self.journal.chain()

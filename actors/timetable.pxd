@@ -17,6 +17,8 @@ cdef class Timetable:
     cdef dict _before, _after
     @cython.locals(shortage=Shortage)
     cdef bint _could_split(self, Transaction transaction)
+    @cython.locals(each=Transaction)
+    cdef list _central_bank_operations(self)
     cdef void _send(self, list transactions, trigger)
     cdef bint _miss_cut_off(self, Transaction transaction)
 

@@ -1,6 +1,6 @@
 """The settlement day: move the time on, and do what falls due on the way."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, time
 from functools import partial
 
@@ -10,10 +10,11 @@ from finality.actors.maintenance import Maintenance
 from finality.actors.optimiser import Optimiser
 from finality.actors.reporter import Reporter
 from finality.core.books import instructions
+from finality.core.books.day import reached_at
 from finality.core.books.instructions import Transaction
 from finality.core.model.admitted import Funded, Timed
-from finality.core.model.calendar import Milestone
-from finality.core.model.events import Attempt, Reached, Trigger
+from finality.core.model.calendar import Milestone, Timing
+from finality.core.model.events import Attempt, Movement, Trigger
 from finality.core.model.settings import duration
 from finality.core.rules import collateral, movements, partials
 
@@ -30,11 +31,12 @@ class Timetable:
             "fop-cut-off": [optimiser.net],
         }
         self._after: dict[Milestone, list[Chore]] = {
-            "start-of-day": [self._revalidate],
+            "start-of-day": [self._reset_limits, self._revalidate],
             "night-cycle": [self._pre_empt, optimiser.night, self._recycle_all],
             "weekend-opening": [self._pre_empt, self._recycle_all],
             "window-opening": [self._open_window],
-            "dvp-cut-off": [self._cut_off],
+            "dvp-cut-off": [self._cut_off, self._free_cash],
+            "central-bank-cut-off": [self._cut_off_central_banks],
             "reimbursement": [self._reimburse],
             "fop-cut-off": [self._cut_off, self._reimburse],
             "end-of-day": [Maintenance(backlog.ledger, desk).lapse],
@@ -51,12 +53,16 @@ class Timetable:
             due.append(
                 (now + interval - (now - datetime.combine(now, time())) % interval, [self._optimiser.net])
             )
-        at, milestone, business_date = ledger.day.next_milestone(ledger.static.calendar)
-        reach, report = (
-            partial(ledger.reach, Reached(milestone, business_date)),
-            partial(self._reporter.send_due, milestone),
-        )
-        due.append((at, [*self._before.get(milestone, ()), reach, *self._after.get(milestone, ()), report]))
+        timing = ledger.day.next_milestone(ledger.static.calendar)
+        milestone = timing.milestone
+        chores = [
+            *self._before.get(milestone, ()),
+            partial(self._reach, timing),
+            *self._after.get(milestone, ()),
+        ]
+        if timing.currency is None:
+            chores.append(partial(self._reporter.send_due, milestone))
+        due.append((timing.at, chores))
         if report_time := self._reporter.next_time():
             due.append((report_time, [self._reporter.strike]))
         return min(due, key=lambda each: each[0])
@@ -76,6 +82,29 @@ class Timetable:
     def _move(self, to: datetime) -> None:
         if to > self._ledger.day.now:
             self._ledger.set_time(Timed(to))
+
+    def _reach(self, timing: Timing) -> None:
+        self._ledger.reach(reached_at(timing, self._ledger.static.calendar))
+
+    def _book(self, legs: Iterable[Movement]) -> None:
+        booking = movements.alone(self._ledger, legs)
+        if booking.movements:
+            self._ledger.book(booking, RETRY)
+
+    def _reset_limits(self) -> None:
+        if self._ledger.static.calendar.closes:
+            self._book(movements.resetting_limits(self._ledger))
+
+    def _free_cash(self) -> None:
+        """Blocked and reserved cash is for one day. So is what a reservation that has begun still lacks."""
+        ledger = self._ledger
+        freed = list(movements.freeing_cash(ledger)) if ledger.static.calendar.closes else None
+        if freed is None:
+            return
+        for transaction in ledger.register.open() if ledger.books.restricted() else ():
+            if transaction.fill == "pre-empting" and transaction.payer is not None and transaction.parts:
+                self._desk.cancel(transaction.delivery, "CANS", "a cash reservation ends with its day")
+        self._book(freed)
 
     def _revalidate(self) -> None:
         self._desk.reconsider(
@@ -116,19 +145,20 @@ class Timetable:
         changed = [each.delivery for each in self._ledger.register.open() if self._miss_cut_off(each)]
         self._desk.reconsider(changed, None)
 
-    def _miss_cut_off(self, transaction: Transaction) -> bool:
-        """Turn pending to failing, or put the rest of a partial release back on hold.
+    def _cut_off_central_banks(self) -> None:
+        changed = [each.delivery for each in self._central_bank_operations() if self._miss_cut_off(each)]
+        self._desk.reconsider(changed, None)
 
-        Returns whether the desk has to look at it again.
-        """
-        ledger, day, currency = self._ledger, self._ledger.day, transaction.terms.currency
-        if transaction.released and day.is_past(day.today, currency):
-            ledger.hold(transaction.delivery, True, 0)
+    def _central_bank_operations(self) -> list[Transaction]:
+        return [each for each in self._ledger.register.open() if each.terms.type == "CNCB"]
+
+    def _miss_cut_off(self, transaction: Transaction) -> bool:
+        """Turn pending to failing, unless the desk has to look at it again. Returns whether it has to."""
+        ledger, day, terms = self._ledger, self._ledger.day, transaction.terms
+        if (transaction.released or _is_newly_short(transaction)) and day.is_over(terms):
             return True
-        if _is_newly_short(transaction) and day.is_past(day.today, currency):
-            return True
-        if transaction.status == "pending" and day.is_past(transaction.delivery.isd, currency):
-            ledger.advise(transaction, transaction.reasons, True)
+        if transaction.status == "pending" and day.is_past(transaction.delivery.isd, terms):
+            ledger.advise(transaction, transaction.reasons, True, transaction.rule)
         return False
 
     def _reimburse(self) -> None:
@@ -137,7 +167,7 @@ class Timetable:
             unpaid, repayment = collateral.reimburse(ledger, debt)
             if unpaid:  # The debt moves to the payment system, whose cash repays it here.
                 ledger.fund(Funded(debt.account, debt.asset, True, unpaid))
-            ledger.book(movements.alone(ledger, repayment), RETRY)
+            self._book(repayment)
 
 
 def _is_newly_short(transaction: Transaction) -> bool:

@@ -212,6 +212,7 @@ class Log:
             "status": self._ledger.transaction(event.transaction).status,
             "reasons": list(event.delivery),
             "counterparty_reasons": list(event.receipt),
+            "rule": event.rule,
         }
 
     def _on_traded(self, command: admitted.Acceptance) -> Iterator[Entry]:
@@ -243,7 +244,13 @@ class Log:
 
     def _on_held(self, event: events.Held) -> Iterator[Entry]:
         released = self._sizes(self._ledger.register[event.instruction], event.released, 0)["quantity"]
-        yield {"event": "hold", **self._named(event.instruction), "on": event.on, "released": released}
+        yield {
+            "event": "hold",
+            **self._named(event.instruction),
+            "on": event.on,
+            "released": released,
+            "kind": event.kind,
+        }
 
     def _on_cleared(self, event: events.Cleared) -> Iterator[Entry]:
         yield {"event": "cleared", **self._named(event.transaction)}

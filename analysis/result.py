@@ -136,6 +136,7 @@ def rejection(command: Admitted, event: Rejected | Decided) -> Rejection:
 def outcome(reader: Reader) -> Outcome:
     replay = Replay(reader)
     ledger, result = replay.ledger, Outcome([], [], [], [], [], [])
+    executed = 0
     for _, event in replay:
         if type(event) is Booked:
             for part in event.parts:
@@ -145,7 +146,9 @@ def outcome(reader: Reader) -> Outcome:
                 )
         elif type(event) is Rejected:
             result.rejected.append(rejection(event.command, event))
-        elif type(event) is Decided and event.status == "denied":
+        elif type(event) is Decided and event.status == "executed":
+            executed = event.request  # If its other leg is denied, that is no rejection.
+        elif type(event) is Decided and event.status == "denied" and event.request != executed:
             result.rejected.append(rejection(ledger.register.requests[event.request].command, event))
         elif type(event) is Reported:
             result.reports.append({**msgspec.structs.asdict(event), "activity": bool(event.items)})

@@ -1,6 +1,7 @@
 """What the async and the blocking engine share: each call as a job for the engine's thread."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from numbers import Real
@@ -27,6 +28,7 @@ from finality.core.model.errors import EngineStopped, InputError
 from finality.core.model.events import ClockKind, Repeated
 from finality.core.model.market import Market
 from finality.core.model.static_data import check_form
+from finality.core.model.unlisted import Unlisted
 from finality.core.rules.ordering import Ordering
 from finality.journal.writer import Writer
 
@@ -78,6 +80,7 @@ class Client:
         opening = Opening(market, None if start is None else values.moment(start, "start"), kind, ordering)
         self._admission: Admission | None = None
         self._real_time: bool = False
+        self._unlisted: Unlisted | None = None
 
         async def open_system(elapsed: Clock, nursery: trio.Nursery) -> System:
             journal = Writer(path, create)
@@ -88,6 +91,8 @@ class Client:
                 journal.close()
                 raise
             self._admission, self._real_time = Admission(system.ledger.static), elapsed.real
+            static = system.ledger.static
+            self._unlisted = Unlisted(static) if static.accounts or static.securities else None
             return system
 
         self._host: Host = Host(open_system, intake_max)
@@ -121,6 +126,8 @@ class Client:
                     InputError("give its steps to submit_batch") if isinstance(command, Together) else error
                 )
                 raise (hint if single else hint.within(f"commands[{len(admitted)}]")) from None
+        for warning in () if self._unlisted is None else self._unlisted.warnings(admitted):
+            warnings.warn(warning, stacklevel=3)
         if _SELDOM.isdisjoint(map(type, admitted)):
             return admitted, set()
         if self._real_time and Timed in map(type, admitted):

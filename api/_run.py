@@ -27,12 +27,17 @@ from finality.core.model.admitted import Admitted, Step, Timed
 from finality.core.model.errors import EngineStopped, InputError, JournalError
 from finality.core.model.events import Decided, Rejected
 from finality.core.model.scenario import Scenario
+from finality.core.model.settings import UNSTATED
 from finality.core.rules.ordering import Ordering
 from finality.journal.reader import Reader
 from finality.journal.writer import Writer
 
 SAMPLE_SIZE = 12
 _IN_FLIGHT = 3  # Portions: one being synced, one being settled, and one waiting.
+_LATER_SETTINGS = (
+    *("closing_days", "start_of_day", "night_cycle", "weekend_closing", "weekend_opening", "reimbursement"),
+    *("central_bank_cut_off", "unlisted"),
+)
 Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 
@@ -192,7 +197,12 @@ def as_scenario(source: Source, settings: Mapping[str, object] | None = None, un
 def input_hash(scenario: Scenario) -> str:
     """Return a digest of all that a run depends on, whatever file form it came in."""
     encode = msgspec.json.Encoder().encode
-    digest = hashlib.sha256(encode((scenario.market, scenario.start, scenario.opening)))
+    market = msgspec.to_builtins(scenario.market)
+    market.setdefault("settings", msgspec.to_builtins(UNSTATED))
+    for name in _LATER_SETTINGS:  # So that a run which began before they existed can be resumed.
+        if market["settings"][name] == getattr(UNSTATED, name):
+            del market["settings"][name]
+    digest = hashlib.sha256(encode((market, scenario.start, scenario.opening)))
     for _, steps in _portions(scenario.steps, 0, divisible=True):
         digest.update(encode(steps))
     return digest.hexdigest()

@@ -7,6 +7,7 @@ import time
 import finality
 from finality import (
     Amend,
+    At,
     Block,
     Cancel,
     CreditLine,
@@ -25,8 +26,8 @@ from finality import (
 ISIN, OTHER = "XS00FINAL017", "XS00FINAL025"
 SMALL, TURNS, BOUND = 1000, 5, 13
 LENDING = Market(
-    securities=[Security(isin=OTHER, price=1, haircut=0)],
-    credit_lines=[CreditLine(cash_account="B", limit=3)],
+    securities=[Security(isin=ISIN), Security(isin=OTHER, price=1, haircut=0)],
+    credit_lines=[CreditLine(cash_account="B", limit=10**9)],
 )
 
 
@@ -102,28 +103,38 @@ def each_held_and_released(count):
     yield from (kind(ref=f"T{number}") for number in range(count) for kind in (Hold, Release))
 
 
+def set_grown_for_tomorrow(count):
+    return (trade(number, with_=previous(number), isd="2026-03-03") for number in range(count))
+
+
+def set_grown_after_the_cut_off(count):
+    yield At("2026-03-02 16:30")
+    yield from (trade(number, amount=1, with_=previous(number)) for number in range(count))
+
+
 def earmarks_beside_waiting_purchases(count):
     yield from (stock(quantity=count), stock("B", count, OTHER))
-    yield from (trade(number, amount=500) for number in range(count))
+    yield from (trade(number, amount=10**6) for number in range(count))
     for number in range(count):
         yield Restrict(ref=f"E{number}", account="B", isin=OTHER, quantity=1, from_="AWAS", to="EARM")
 
 
 SHAPES = (
-    *(
-        set_grown_unfunded,
-        set_grown_round_one_member,
-        reservation_filled_slowly,
-        reservation_drawn_as_it_fills,
-    ),
-    *(
-        blocks_beside_open_trades,
-        one_reference_for_all,
-        chain_made_by_amendments,
-        many_after_one,
-        one_after_many,
-    ),
-    *(pool_amended, pool_released_then_cancelled, each_held_and_released, earmarks_beside_waiting_purchases),
+    set_grown_unfunded,
+    set_grown_round_one_member,
+    set_grown_for_tomorrow,
+    set_grown_after_the_cut_off,
+    reservation_filled_slowly,
+    reservation_drawn_as_it_fills,
+    blocks_beside_open_trades,
+    one_reference_for_all,
+    chain_made_by_amendments,
+    many_after_one,
+    one_after_many,
+    pool_amended,
+    pool_released_then_cancelled,
+    each_held_and_released,
+    earmarks_beside_waiting_purchases,
 )
 
 

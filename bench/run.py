@@ -186,7 +186,8 @@ def released_python() -> Path:
 
 def print_ratio(name: str, target: str, pairs) -> None:
     for first, second in pairs:
-        for outcome in ("balances", "hash"):
+        # Corrections of the rules have changed the journal since the release, but not these balances.
+        for outcome in ("balances",) if name.startswith(RELEASE) else ("balances", "hash"):
             if outcome in first and outcome in second and first[outcome] != second[outcome]:
                 sys.exit(f"{name}: the two do not end with the same {outcome}")
     ratios = [first["seconds"] / second["seconds"] for first, second in pairs]

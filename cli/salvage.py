@@ -30,7 +30,8 @@ def command(
         print("No event was left behind.")
         return
     print(f"{done.damage}.")
-    print(f"Left behind: {done.left_behind:,} events, from number {done.events + 1:,} on.")
+    count = "an unknown number of" if done.left_behind is None else f"{done.left_behind:,}"
+    print(f"Left behind: {count} events, from number {done.events + 1:,} on.")
     print(f"Those that can still be read are in {locate(out).with_name(LEFT_BEHIND)}, unchecked.")
     if done.refs:
         more = f" and {len(done.refs) - _REFS_MAX:,} more" if len(done.refs) > _REFS_MAX else ""

@@ -45,10 +45,12 @@ def load(
             if source.suffix.lower() in _SCENARIO_SUFFIXES and not source.is_dir():
                 from finality.formats.scenario_file import read_scenario
 
-                return read_scenario(source, settings or {}, until, encoding)
+                return read_scenario(source, settings or {}, until, encoding).with_warnings()
         from finality.formats.tables.hints import Hints
         from finality.formats.tables.run import read_tables
 
-        return read_tables(source, chosen, until, Hints.of(columns, decimal, date_order, encoding))
+        return read_tables(
+            source, chosen, until, Hints.of(columns, decimal, date_order, encoding)
+        ).with_warnings()
     except OSError as error:
         raise InputError(error.strerror or str(error), str(error.filename or "")) from None

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar, get_args, get_origin
 
 import msgspec
 
-from finality.core.model.commands import STEPS, At, Command, Pool, Together
+from finality.core.model.commands import STEPS, At, Claims, Command, Pool, Together
 from finality.core.model.errors import InputError
 from finality.core.model.values import SWITCHES, suggest
 
@@ -21,7 +21,7 @@ class Field(NamedTuple):
     """A field as files know it."""
 
     attribute: str
-    kind: Any  # str, int, bool, date, Decimal or Pool.
+    kind: Any  # str, int, bool, date, Decimal, Pool or Claims.
     many: bool
     required: bool
 
@@ -109,15 +109,17 @@ def record_from(kind: type[_Struct], data: object) -> _Struct:
                 given[attribute] = tuple(_value(entry, of, name) for entry in entries)
             else:
                 given[attribute] = _value(value, of, name)
+    if "ref" in fields and "platform_ref" in fields and not given.keys() & {"ref", "platform_ref"}:
+        required = ["ref"]
     if missing := [name for name in required if data.get(name) is None]:
         raise InputError("it is missing" if len(missing) == 1 else "they are missing", ", ".join(missing))
     return kind(**given)
 
 
 def _value(value: object, kind: type, name: str) -> object:
-    if kind is Pool:
+    if kind is Pool or kind is Claims:
         try:
-            return record_from(Pool, value)
+            return record_from(kind, value)
         except InputError as error:
             raise error.within(name) from None
     if isinstance(value, str):
@@ -137,9 +139,18 @@ def _value(value: object, kind: type, name: str) -> object:
 def _plain(value: object) -> Any:
     if isinstance(value, msgspec.Struct):
         given = ((field, getattr(value, field.name)) for field in msgspec.structs.fields(value))
-        return {field.encode_name: _plain(entry) for field, entry in given if entry != field.default}
+        return {
+            field.encode_name: _plain(entry)
+            for field, entry in given
+            if not _is_default(entry, field.default)
+        }
     if isinstance(value, list | tuple):
         return [_plain(entry) for entry in value]
     if isinstance(value, Decimal):
         return f"{value:f}"
     return str(value) if isinstance(value, date | datetime) or type(value) is int else value
+
+
+def _is_default(value: object, default: object) -> bool:
+    """A priority that is stated differs from one that is not, even if both are 4."""
+    return value == default and (type(value) is not int or type(default) is int)

@@ -201,6 +201,12 @@ class Reader:
             raise derived_damage(self.name, "its archive does not match its checksum")
         return count, total
 
+    def check_file(self) -> None:
+        """Have SQLite check its own structure, of which a reader uses less than a writer does."""
+        [(verdict,), *_] = self._query("PRAGMA quick_check(1)")
+        if verdict != "ok":
+            raise derived_damage(self.name, f"SQLite finds fault with it: {' '.join(str(verdict).split())}")
+
     def ending(self, stored: bytes | None) -> Ending | None:
         try:
             return None if stored is None else archive.ENDING.decode(stored)

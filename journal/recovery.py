@@ -1,17 +1,19 @@
 """Rebuild a ledger from a journal, holding no more in memory than a running engine does."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from finality.core.books import archive, replay, snapshot
 from finality.core.books.balances import Books
+from finality.core.books.instructions import ref_in
 from finality.core.books.ledger import Ledger
-from finality.core.model.admitted import Admitted
+from finality.core.model import references
+from finality.core.model.admitted import Admitted, Event
 from finality.core.model.errors import InvariantBroken, JournalError
-from finality.core.model.events import AnyEvent
+from finality.core.model.events import AnyEvent, ClockKind, implied_clock
 from finality.journal.archive import Unstored
 from finality.journal.layout import RUN
-from finality.journal.reader import derived_damage
+from finality.journal.reader import Reader, derived_damage
 from finality.journal.replay import NONSENSE, Replay, misfit
 from finality.journal.writer import Writer
 
@@ -47,7 +49,7 @@ class Follower:
 
     def _apply(self, events: list[AnyEvent]) -> None:
         # They were accepted, so only the references that they name matter, and not their own.
-        refs = archive.refs_in(events, own=False)
+        refs = refs_named(self._journal, self.ledger, events, own=False)
         _recall(self._journal, self.ledger, self._journal.archived(refs) | self._unstored.find(refs))
         for event in events:
             replay.apply(self.ledger, event)
@@ -92,6 +94,18 @@ def restored(journal: Writer, stored: snapshot.Snapshot, books: Books) -> Ledger
         raise derived_damage(journal.name, "its snapshot contradicts itself") from error
 
 
+def refs_named(journal: Writer, ledger: Ledger, events: Iterable[Event], own: bool) -> list[str]:
+    """Return the references under which the archive would have what these events name, or with `own` bear."""
+    refs, platforms = archive.refs_in(events, own)
+    for ref in platforms:
+        id = abs(references.id_of(ref) or 0)
+        if 0 < id <= ledger.seq and ledger.register.find(id) is None:
+            if id > journal.head()[0]:
+                journal.write()
+            refs.append(ref_in(journal.event(id)))
+    return refs
+
+
 def recall(journal: Writer, ledger: Ledger, refs: list[str]) -> None:
     """Bring whatever was archived under these references back into the ledger."""
     if found := journal.archived(refs):
@@ -106,3 +120,11 @@ def _recall(journal: Writer, ledger: Ledger, found: dict[int, archive.Ending | N
                 archive.recall(ledger, seq, found[seq], journal.event)
             except NONSENSE as error:
                 raise derived_damage(journal.name, f"its archive misnames event {seq}") from error
+
+
+def stored_clock(journal: Reader, ledger: Ledger, has_start: bool) -> ClockKind:
+    """Format 1 does not record its kind of clock, so that is told by how it was last used."""
+    if journal.format > 1:
+        return ledger.clock
+    written_by_run = (journal.note("last", int) or 0) >= ledger.seq
+    return "simulated" if has_start or written_by_run else implied_clock(ledger.day.now)

@@ -19,7 +19,7 @@ from finality.core.model.errors import InputError, JournalError
 from finality.core.model.events import Redefined, Rejected, Reopened, Repeated, Started
 from finality.journal import layout
 from finality.journal.reader import JournalDamaged, Reader, check_row, decode, locate
-from finality.journal.recovery import recover
+from finality.journal.recovery import recover, stored_clock
 from finality.journal.writer import Writer
 
 LEFT_BEHIND = "left-behind.jsonl"
@@ -35,7 +35,7 @@ class Salvage(msgspec.Struct, frozen=True):
     events: int
     journal_hash: str
     damage: str | None  # Why it stopped before the end.
-    left_behind: int  # Events, as far as they could be counted.
+    left_behind: int | None  # Events. None if the end of the journal cannot be read.
     refs: list[str]  # Of the commands among those that could still be read. No hash vouches for them.
 
 
@@ -52,23 +52,47 @@ def salvage(source: str | os.PathLike[str], out: str | os.PathLike[str]) -> Salv
     with layout.translated(str(target), "written"):
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
-            with closing(_Wreck(file, Path(scratch))) as wreck:
-                done = _salvage(wreck, Path(scratch))
+            try:
+                done = _salvage_copy(file, Path(scratch), new_head=False)
+            except JournalError as first:
+                try:
+                    done = _salvage_copy(file, Path(scratch), new_head="newer format" not in str(first))
+                except JournalError:
+                    raise first from None
             for made, name in ((LEFT_BEHIND, LEFT_BEHIND), (layout.FILE_NAME, target.name)):
                 if Path(scratch, made).exists():
                     Path(scratch, made).replace(target.with_name(name))
     return done
 
 
-class _Wreck(Reader):
-    """It reads a copy, since even a reader changes the files beside a database. A row fails alone."""
+def _salvage_copy(file: Path, scratch: Path, new_head: bool) -> Salvage:
+    """Work on a copy, since even a reader changes the files beside a database."""
+    copy = scratch / f"damaged-{new_head}.db"
+    for suffix in ("", "-wal", "-journal"):
+        if os.path.exists(f"{file}{suffix}"):
+            shutil.copyfile(f"{file}{suffix}", f"{copy}{suffix}")
+    if new_head:
+        _replace_first_page(copy)
+    with closing(_Wreck(copy, str(file))) as wreck:
+        return _salvage(wreck, scratch)
 
-    def __init__(self, file: Path, scratch: Path) -> None:
-        copy = scratch / "damaged.db"
-        for suffix in ("", "-wal", "-journal"):
-            if os.path.exists(f"{file}{suffix}"):
-                shutil.copyfile(f"{file}{suffix}", f"{copy}{suffix}")
-        super().__init__(sqlite3.connect(copy), str(file))
+
+def _replace_first_page(copy: Path) -> None:
+    """It says only where the tables begin, which is the same in every journal."""
+    with closing(sqlite3.connect(":memory:")) as fresh:
+        for statement in (*layout.SCHEMA, layout.MIGRATION):
+            fresh.execute(statement)
+        page = bytearray(fresh.serialize()[: fresh.execute("PRAGMA page_size").fetchone()[0]])
+    page[28:32] = bytes(4)  # Without a count of pages, SQLite goes by the size of the file.
+    with open(copy, "r+b") as file:
+        file.write(page)
+
+
+class _Wreck(Reader):
+    """A reader for which each row fails alone."""
+
+    def __init__(self, copy: Path, name: str) -> None:
+        super().__init__(sqlite3.connect(copy), name)
         try:
             self._query("PRAGMA writable_schema = ON")  # SQLite then reads a file that has been cut short.
             self._check_format()
@@ -101,6 +125,12 @@ class _Wreck(Reader):
             with suppress(JournalError):
                 ends += [end for (end,) in self._query(sql) if type(end) is int]
         return max(ends)
+
+    def has_readable_end(self) -> bool:
+        try:
+            return self.head()[0] > 0
+        except JournalError:
+            return False
 
     def lines_after(self, seq: int) -> Iterator[tuple[int, bytes]]:
         """Yield the later lines, unchecked. Where a page cannot be read, it tries again further on."""
@@ -142,7 +172,8 @@ def _salvage(wreck: _Wreck, scratch: Path) -> Salvage:
             count += 1
             with suppress(JournalError):
                 refs += filter(None, map(ref_in, decode(wreck.name, last, line)))
-    return Salvage(last, journal_hash, str(damage), max(count, wreck.known_end() - last), refs)
+    left_behind = max(count, wreck.known_end() - last) if wreck.has_readable_end() else None
+    return Salvage(last, journal_hash, str(damage), left_behind, refs)
 
 
 def _end_of_command(wreck: _Wreck, last: int) -> int:
@@ -175,6 +206,10 @@ def _copy(wreck: _Wreck, last: int, target: Path, whole: bool) -> str:
                     journal.keep_note(name, value)
         journal.commit()
         ledger, _ = recover(journal, Books())
+        with suppress(JournalError):
+            if (clock := stored_clock(wreck, ledger, False)) != ledger.clock:
+                ledger.journal = journal.pending
+                ledger.reopen(Reopened(clock, ledger.ordering))
         journal.keep_snapshot(
             "ledger", snapshot.VERSION, snapshot.capture(ledger, ledger.register.instructions)
         )

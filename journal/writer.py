@@ -16,6 +16,7 @@ from finality.journal.locks import Locks
 from finality.journal.reader import JournalDamaged, Reader, derived_damage, locate
 
 _BATCH_BYTES_MAX = 1 << 24  # What a long cascade, or a recovery, may keep from SQLite.
+_PATIENCE = 60  # Seconds that the first write waits for a long read by another program.
 _SNAPSHOT_BYTES_MAX = 999_000_000  # SQLite takes no row above a billion.
 
 
@@ -26,7 +27,8 @@ class Writer(Reader):
     """
 
     def __init__(self, path: str | os.PathLike[str] | None, create: bool = True) -> None:
-        self.file = None if path is None else locate(path)
+        # In full, since the host program may change its directory.
+        self.file = None if path is None else locate(path).absolute()
         self.pending: list[Event] = []
         self.unstored = archive.Unstored()  # Left by recovery, to go in with the next events.
         self._checksum = 0  # Of the archive.
@@ -37,7 +39,7 @@ class Writer(Reader):
         self._syncing: threading.Thread | None = None
         self._writing = False
         self._fault: BaseException | None = None
-        name = str(self.file or "the journal in memory")
+        name = "the journal in memory" if path is None else str(locate(path))
         self._locks: Locks | None = None
         with layout.translated(name, "opened"), ExitStack() as stack:
             if not (create or (self.file and self.file.is_file())):
@@ -86,7 +88,9 @@ class Writer(Reader):
         return self._chain.seq
 
     def _connect(self) -> sqlite3.Connection:
-        return sqlite3.connect(self.file or ":memory:", isolation_level=None, check_same_thread=False)
+        return sqlite3.connect(
+            self.file or ":memory:", _PATIENCE, isolation_level=None, check_same_thread=False
+        )
 
     def chain(self) -> None:
         """Encode the pending events and link them into the hash chain."""

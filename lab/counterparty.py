@@ -109,6 +109,7 @@ class Counterparty:
             cum_ex=terms.cum_ex,
             administrator=terms.administrator,
             blocks=terms.blocks,
+            transformation=terms.transformation,
             partial="PARQ" if command.options.partial == "PARQ" else "PART",
         )
 

@@ -7,7 +7,6 @@ from msgspec.structs import asdict, replace
 from finality.core.books import archive, snapshot
 from finality.core.books.ledger import Ledger
 from finality.core.books.snapshot import Snapshot
-from finality.core.model.admitted import Restricted
 from finality.core.model.errors import JournalError
 from finality.core.model.lifecycle import FINAL
 from finality.core.model.static_data import StaticData
@@ -66,6 +65,7 @@ class Derived:
             raise self._fault
         if self.taken_at:
             raise derived_damage(reader.name, "a snapshot is of an event that it does not have")
+        reader.check_file()
         true, unexplained = archive.ended(ledger), []
         for ids, texts in reader.archive_pages():
             for id, text in zip(ids, texts, strict=True):
@@ -106,24 +106,18 @@ def _like(stored: Snapshot, ledger: Ledger) -> Snapshot:
 def _ledger_state(described: Snapshot) -> dict[str, Any]:
     """Return what a snapshot says, in no order, and without what the archive forgets of a finished item."""
     state = asdict(described)
-    for part in ("notices", "settled_pools", "limits"):
+    for part in ("notices", "settled_pools", "limits", "restrictions"):
         state[part] = set(state[part])
     for part in ("balances", "issued"):
         state[part] = {entry for entry in state[part] if entry[-1]}
     state["market"] = StaticData(described.market).market
     state["pledges"] = dict(described.pledges)
-    commands = {id: command for id, command, _ in described.commands}
     ended = {id for id, side in described.sides.items() if side.withdrawn}
     state["transactions"] = transactions = dict[int, object](described.transactions)
     for id, progress in described.transactions.items():
         if progress.status in FINAL:
             ended.update((id, progress.receipt or id))
-            drawn = (
-                isinstance(command := commands.get(id), Restricted)
-                and command.target == "RESE"
-                and progress.drawn
-            )
-            transactions[id] = progress.status, progress.quantity, progress.amount, progress.receipt, drawn
+            transactions[id] = progress.status, progress.quantity, progress.amount, progress.receipt
     state["commands"] = {id: (command, id in ended or isd) for id, command, isd in described.commands}
     state["sides"] = {
         id: id in ended or (replace(side, links=()), set(side.links)) for id, side in described.sides.items()

@@ -14,7 +14,7 @@ from finality.core.model.events import Joined
 from finality.core.model.lifecycle import FINAL
 
 # Reasons for which a transaction that is due is not even attempted.
-_OBSTACLES = frozenset(("PREA", "PRCY", "BLOC", "SBLO", "INBC", "LINK", "LATE", "CYCL"))
+_OBSTACLES = frozenset(("PREA", "CSDH", "CVAL", "PRCY", "BLOC", "SBLO", "INBC", "LINK", "LATE", "CYCL"))
 _NO_CLAIMS: dict[Balance, Claim] = {}
 
 

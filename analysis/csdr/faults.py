@@ -7,7 +7,16 @@ from finality.core.books.ledger import Ledger
 
 Section = Literal["securities", "cash"]
 LATE = "LATE"
-_OWN_CODES = ("LACK", "PREA", "PREL", "PRSY", "MONY")  # The counterparty sees each under another name.
+_OWN_CODES = (
+    "LACK",
+    "PREA",
+    "CSDH",
+    "CVAL",
+    "PREL",
+    "CDLR",
+    "MONY",
+    "PRSY",
+)  # The counterparty sees each under another name.
 
 
 class Fault(NamedTuple):

@@ -9,6 +9,7 @@ from finality.analysis.csdr import faults
 from finality.analysis.csdr.faults import Fault
 from finality.analysis.csdr.period import Period
 from finality.analysis.stored import Progress, Stored, open_journal, with_progress
+from finality.core.books.day import FREE
 from finality.core.books.instructions import Transaction
 from finality.core.model.admitted import Traded
 from finality.core.model.events import Booked, Cancelled, Matched, Reached
@@ -58,6 +59,7 @@ class History:
         self._span = span
         self._open: dict[int, Transaction] = {}
         self._settled_today: dict[int, Entry] = {}  # Of those that go on, so that a day's parts count once.
+        self._cut_off: set[int] = set()  # Those whose cut-off has been dealt with today.
         self.settled: list[Entry] = []
         self.failed: list[Entry] = []  # At a cut-off. `backfilled` has the rest.
         self.late_matches: list[LateMatch] = []
@@ -89,11 +91,11 @@ class History:
         day, opened = self._day, self._ledger.opened
         first, *_, last = period.business_days(self.static.calendar)
         awaiting = sum(
-            self._is_due(pair) and not day.is_past(day.today, pair.terms.currency)
+            self._is_due(pair) and not day.is_over(pair.terms)
             for pair in (self._open.values() if period.holds(day.today) else ())
         )
         return Reach(
-            opened.at, day.now, opened.business_date <= first and day.is_past(last, None), 2 * awaiting
+            opened.at, day.now, opened.business_date <= first and day.is_past(last, FREE), 2 * awaiting
         )
 
     def _is_due(self, pair: Transaction) -> bool:
@@ -103,8 +105,10 @@ class History:
     def _on_matched(self, id: int) -> None:
         day = self._day
         pair = self._open[id] = self._ledger.transaction(id)
-        if day.is_past(pair.isd, pair.terms.currency):
-            last = day.today - timedelta(days=not day.is_past(day.today, pair.terms.currency))
+        if day.is_over(pair.terms):
+            self._cut_off.add(id)
+        if day.is_past(pair.isd, pair.terms):
+            last = day.today - timedelta(days=not day.is_over(pair.terms))
             self.late_matches.append(
                 LateMatch(day.today, pair, Period(pair.isd, last), faults.of_late_match(pair))
             )
@@ -133,10 +137,10 @@ class History:
         today = event.business_date
         if event.milestone == "start-of-day":
             self._settled_today.clear()
-        elif event.milestone in ("dvp-cut-off", "fop-cut-off") and self._span.holds(today):
-            free = event.milestone == "fop-cut-off"
-            self.failed.extend(
-                Entry(today, pair, pair.quantity, pair.amount, faults.at_cut_off(self._ledger, pair))
-                for pair in self._open.values()
-                if (pair.terms.currency is None) == free and self._is_due(pair)
-            )
+            self._cut_off.clear()
+        elif event.milestone.endswith("cut-off") and self._span.holds(today):
+            for id, pair in self._open.items():
+                if id not in self._cut_off and self._day.is_over(pair.terms) and self._is_due(pair):
+                    self._cut_off.add(id)
+                    fault = faults.at_cut_off(self._ledger, pair)
+                    self.failed.append(Entry(today, pair, pair.quantity, pair.amount, fault))

@@ -6,8 +6,8 @@ from datetime import datetime
 from finality.analysis.explain.unmatched import mismatches
 from finality.analysis.explain.words import Obstacle, balance_name, listed, sentence, sized
 from finality.analysis.log import shortfall
-from finality.core.books.balances import HEADROOM
-from finality.core.books.instructions import Instruction, Transaction
+from finality.core.books.balances import COLLATERAL, HEADROOM
+from finality.core.books.instructions import HOLD_CODES, Instruction, Transaction
 from finality.core.books.involvement import accounts_of
 from finality.core.books.ledger import Ledger
 from finality.core.books.links import settling_with
@@ -35,6 +35,13 @@ def obstacles(ledger: Ledger, instruction: Instruction) -> list[Obstacle]:
     for side in transaction.sides:
         found += [*_hold(ledger, side), *_links(ledger, side)]
     found += _blocks(ledger, transaction)
+    if transaction.rule:
+        which = "a survivor of" if transaction.rule == "SPST032" else "the member that was cancelled from"
+        text = f"It is linked with {which} a pool that is no longer complete ({transaction.rule})."
+        remedy = (
+            "Complete the pool, or remove the link." if transaction.rule == "SPST032" else "Remove the link."
+        )
+        found.append(Obstacle("LINK", None, text, remedy))
     if stoppers := stopping_the_set(ledger, transaction):
         names = listed(each.ref for each in stoppers)
         found.append(
@@ -51,11 +58,7 @@ def obstacles(ledger: Ledger, instruction: Instruction) -> list[Obstacle]:
 def lacks(ledger: Ledger, transaction: Transaction) -> tuple[Lack, ...]:
     """Return what it would lack if it were attempted now, with its set, before any credit is raised."""
     members = settling_with(transaction)
-    booking = (
-        provision.provide_together(ledger, members)
-        if len(members) > 1
-        else provision.in_full(ledger, members)
-    )
+    booking = provision.shrunk(ledger, members) if len(members) > 1 else provision.in_full(ledger, members)
     return tuple(shortage.lack for shortage in booking.shortages or ())
 
 
@@ -69,22 +72,28 @@ def stopping_the_set(ledger: Ledger, transaction: Transaction) -> list[Instructi
         or (
             member.delivers
             and other is not transaction
-            and (reasons.own_obstacles(ledger, other) or not ledger.day.settles(other.terms.currency))
+            and (reasons.own_obstacles(ledger, other) or not ledger.day.settles(other.terms))
         )
     ]
 
 
 def _times(ledger: Ledger, transaction: Transaction) -> Iterator[Obstacle]:
-    day, currency = ledger.day, transaction.terms.currency
+    day, terms = ledger.day, transaction.terms
     if transaction.isd > day.today:
         text = f"Its intended settlement date, {transaction.isd}, has not come."
         yield Obstacle("FUTU", None, text, f"Wait for the business day {transaction.isd}.")
-    elif not day.settles(currency) and type(transaction.delivery.command) is not Transferred:
-        if day.is_past(day.today, currency):
-            cut_off = ledger.static.calendar.cut_off(day.today, bool(currency))
-            text = f"The {'DvP' if currency else 'FoP'} cut-off of {day.today} passed at {cut_off:%H:%M}."
+    elif not day.settles(terms) and type(transaction.delivery.command) is not Transferred:
+        if day.is_over(terms) and terms.currency and terms.type == "CNCB":
+            text = f"The cut-off of {day.today} for central bank operations has passed."
+        elif day.is_over(terms):
+            cut_off = ledger.static.calendar.cut_off(day.today, bool(terms.currency))
+            text = (
+                f"The {'DvP' if terms.currency else 'FoP'} cut-off of {day.today} passed at {cut_off:%H:%M}."
+            )
+        elif day.free_open:
+            text = f"{'Euro' if terms.currency == 'EUR' else terms.currency} does not settle today."
         else:
-            text = "Euro does not settle today." if day.paid_open else "Settlement is closed at this hour."
+            text = "Settlement is closed at this hour."
         code, _ = reasons.CODES[reasons.closed(ledger, transaction)]
         yield Obstacle(code, None, text, "Wait for settlement to open again.")
 
@@ -96,6 +105,10 @@ def _hold(ledger: Ledger, side: Instruction) -> Iterator[Obstacle]:
         yield Obstacle("PREL", side.account, f"{side.account} holds all of it but {released}.", remedy)
     elif side.options.hold:
         yield Obstacle("PREA", side.account, f"{side.account} has put it on hold.", remedy)
+    for kind in side.options.holds:
+        name = "CSD hold" if kind == "csd" else "validation hold"
+        text, remedy = f"The leg of {side.account} is on {name}.", f"The CSD lifts the {name} of {side.ref}."
+        yield Obstacle(HOLD_CODES[kind], side.account, text, remedy)
 
 
 def _blocks(ledger: Ledger, transaction: Transaction) -> Iterator[Obstacle]:
@@ -106,7 +119,12 @@ def _blocks(ledger: Ledger, transaction: Transaction) -> Iterator[Obstacle]:
     if (party := transaction.terms.administrator) and transaction.condition != "cleared":
         state = "are blocked" if transaction.condition else "have yet to be blocked"
         text = f"It is a conditional delivery that {party} administers, and its resources {state}."
-        yield Obstacle("PRSY", party, text, f"{party} releases it once they are blocked.")
+        yield Obstacle(
+            "CDLR" if transaction.condition else "PRSY",
+            party,
+            text,
+            f"{party} releases it once they are blocked.",
+        )
 
 
 def _links(ledger: Ledger, side: Instruction) -> Iterator[Obstacle]:
@@ -172,13 +190,15 @@ def _shortage(ledger: Ledger, transaction: Transaction, lack: Lack) -> Obstacle:
     ]:
         text += f" The account also holds {listed(elsewhere)}."
     if place.cash and (place.account, place.asset) in ledger.static.credit_lines:
-        split = transaction.parts or transaction.released
-        if split or transaction.collection or transaction.terms.payment != "DVP":
-            text += " Collateral secures only a whole DvP that settles by itself."
+        if transaction.parts or transaction.released:
+            text += " Collateral never goes with a part."
         else:
-            credit = collateral.secure(ledger, transaction, missing)[0]
+            booking = provision.unchecked(ledger, members)
+            credit = min(collateral.secure(ledger, booking, ledger.books.at(place), missing)[0], missing)
             text += f" Collateral can raise {sized(ledger, place, credit)} of that within the credit line."
             missing -= credit
+    elif not place.cash and COLLATERAL in others:
+        text += " Collateral is freed for a delivery once its credit can be repaid, or secured anew."
     remedy = (
         f"Credit {name} with {sized(ledger, place, missing)}."
         if missing

@@ -6,7 +6,7 @@ from itertools import islice
 import msgspec
 
 from finality.analysis.log import Entry, size_text
-from finality.core.books.balances import HEADROOM
+from finality.core.books.balances import HEADROOM, is_reference
 from finality.core.books.ledger import Ledger
 from finality.core.model.events import Place
 
@@ -31,6 +31,8 @@ def balance_name(place: Place) -> str:
     if place.sub.startswith(HEADROOM):
         return f"the headroom of {place.account} on cash account {place.sub.removeprefix(HEADROOM).strip()}"
     name = f"{'cash account' if place.cash else 'account'} {place.account}"
+    if is_reference(place.sub):
+        return f"the restriction {place.sub[5:]} on {name}"
     return name if place.sub == "AWAS" else f"the {place.sub} sub-balance of {name}"
 
 

@@ -18,16 +18,19 @@ from finality.journal.replay import Replay
 # A fail counts once, under the first of these that either side was told. The codes are the faulty side's.
 REASONS = {
     "PREA": "On hold",
-    "PRSY": "On hold",
+    "CSDH": "On hold",
+    "CVAL": "On hold",
+    "CDLR": "On hold",
     "LACK": "Lack of securities",
     "MONY": "Lack of cash",
     "BLOC": "Blocked",
     "SBLO": "Blocked",
     "INBC": "Linked",
     "LINK": "Linked",
+    "PRSY": "On hold",
     "LATE": "Matched late",
 }
-_ONE_SIDED = frozenset(("PREA", "PRSY", "LACK", "MONY"))
+_ONE_SIDED = frozenset(("PREA", "CSDH", "CVAL", "CDLR", "PRSY", "LACK", "MONY"))
 
 
 class Entry(msgspec.Struct, frozen=True, gc=False):
@@ -84,7 +87,7 @@ def read_history(source: Stored, progress: Progress | None = None) -> History:
                 history.fail_days.update(_fails(ledger))
             elif type(event) is events.Cancelled:
                 ended = ledger.register[event.instruction].transaction
-                if ended and not day.is_past(ended.isd, ended.terms.currency):
+                if ended and not day.is_past(ended.isd, ended.terms):
                     history.cancelled_in_time.add(ended.id)
     return history
 

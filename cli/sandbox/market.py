@@ -16,6 +16,7 @@ from finality.core.model.admitted import Admitted, Timed
 from finality.core.model.commands import Command
 from finality.core.model.errors import InputError
 from finality.core.model.scenario import Scenario, flatten
+from finality.core.model.unlisted import Unlisted
 from finality.formats.messages.read import admit, read_bytes
 from finality.formats.messages.writing.outbox import Message, Outbox
 from finality.journal.reader import Reader, locate
@@ -38,6 +39,7 @@ class SandboxMarket:
             self._reader = stack.enter_context(Reader.open(self.folder))
             self.ledger = Replay(self._reader).ledger
             self._admission, self._outbox = Admission(self.ledger.static), Outbox(self.ledger)
+            self._unlisted = Unlisted(self.ledger.static)
             self.counterparty = Counterparty(self.ledger, self._behaviours)
             self.outboxes: dict[str, list[Message]] = defaultdict(list)
             self._sent: list[Message] = []
@@ -61,7 +63,7 @@ class SandboxMarket:
     def take_messages(self, data: bytes, name: str) -> dict[str, Any]:
         reading = read_bytes(data, name)
         commands = [admit(self._admission, command) for command in reading.commands]
-        return {**self._take(commands), "warnings": reading.warnings}
+        return {**self._take(commands), "warnings": reading.warnings + self._unlisted.warnings(commands)}
 
     def take_steps(self, commands: Sequence[Command]) -> dict[str, Any]:
         steps = []
@@ -70,7 +72,8 @@ class SandboxMarket:
                 steps.append(self._admission.step(command))
             except InputError as error:
                 raise error.within(f"steps[{index}]") from None
-        return self._take(list(flatten(steps)))
+        taken, warnings = self._take(list(flatten(steps))), self._unlisted.warnings(flatten(steps))
+        return taken | {"warnings": warnings} if warnings else taken
 
     def choose(self, account: str, behaviour: object) -> dict[str, Any]:
         self.counterparty.choose(account, behaviour)

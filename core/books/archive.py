@@ -14,6 +14,7 @@ from finality.core.model.admitted import (
     Event,
     Funded,
     Instructed,
+    Link,
     Options,
     Requested,
     Restricted,
@@ -55,7 +56,7 @@ def sweep(ledger: Ledger) -> Retired:
     register, retired = ledger.register, Retired()
     if len(register.instructions) - register.swept_count >= SWEEP_EVERY:
         before = len(register.instructions)
-        _retire_from(register, register.swept_count, retired)
+        _retire_from(ledger, register.swept_count, retired)
         register.ended_count -= before - len(register.instructions)
     if register.ended_count >= max(SWEEP_EVERY, len(register.instructions) // 2):
         retire(ledger, retired)
@@ -65,7 +66,7 @@ def sweep(ledger: Ledger) -> Retired:
 def retire(ledger: Ledger, retired: Retired) -> Retired:
     """Drop all that has ended and that nothing open refers to, and add it to `retired`."""
     register = ledger.register
-    _retire_from(register, 0, retired)
+    _retire_from(ledger, 0, retired)
     register.ended_count = 0
     for request in [request for request in register.requests.values() if request.status != "pending"]:
         del register.requests[request.id]
@@ -110,8 +111,9 @@ def _add_row(rows: Retired, instruction: Instruction) -> None:
         rows.endings[instruction.id] = ending
 
 
-def _retire_from(register: Register, start: int, retired: Retired) -> None:
+def _retire_from(ledger: Ledger, start: int, retired: Retired) -> None:
     """Retire what has ended among the register's instructions from the position `start` on."""
+    register = ledger.register
     swept, kept = register.instructions[start:], []
     first_id = 0
     if start and swept:
@@ -126,6 +128,8 @@ def _retire_from(register: Register, start: int, retired: Retired) -> None:
         register.release(instructions.ref_in(instruction.command), instruction)
         if _is_new(register, instruction.id):
             _add_row(retired, instruction)
+        if instruction.linkage is not None and instruction.linkage.remaining is not None:
+            ledger.books.close(instruction.linkage.remaining)
         if transaction is not None:
             _dismantle(instruction, transaction)
     register.instructions[start:] = kept
@@ -143,12 +147,15 @@ def is_needed(instruction: Instruction) -> bool:
     if transaction is None:
         if not instruction.withdrawn:
             return True
-    elif transaction.status not in FINAL or (transaction.fill == "pre-empting" and transaction.undrawn):
+    elif transaction.status not in FINAL:
         return True
-    return instruction.linkage is not None and _is_linked_to_open(instruction)
+    return instruction.linkage is not None and _is_in_use(instruction)
 
 
-def _is_linked_to_open(instruction: Instruction) -> bool:
+def _is_in_use(instruction: Instruction) -> bool:
+    """Say whether something remains under its restriction reference, or something open is linked to it."""
+    if instruction.linkage and instruction.linkage.remaining and instruction.linkage.remaining.amount:
+        return True
     linkages = [side.linkage for side in instruction.sides if side.linkage is not None]
     linked = [others for each in linkages for others in (each.resolved, each.sources, each.drawers)]
     return not all(other.finished for others in linked for other in others.values())
@@ -172,28 +179,40 @@ def _dismantle(instruction: Instruction, transaction: Transaction) -> None:
             receipt.transaction = None
 
 
-def refs_in(events: Iterable[Event], own: bool) -> list[str]:
-    """Return the references that the commands among these events name, and with `own` those they bear."""
+def refs_in(events: Iterable[Event], own: bool) -> tuple[list[str], list[str]]:
+    """Return the owners' references that these events' commands name, and the platform's.
+
+    With `own`, the former include those that the commands bear.
+    """
     refs: list[str] = []
+    platforms: list[str] = []
     for event in events:
         if own and (ref := instructions.ref_in(event)):
             refs.append(ref)
         if type(event) is Traded:
             trade = event
-            _add_named(trade.delivery, refs)
-            _add_named(trade.receipt, refs)
+            _add_named(trade.delivery, refs, platforms)
+            _add_named(trade.receipt, refs, platforms)
         elif type(event) is Instructed or type(event) is Restricted:
-            _add_named(event.options, refs)
+            _add_named(event.options, refs, platforms)
         elif type(event) is Requested:
-            refs += [event.target, *[link.ref for link in event.links]]
-    return refs
+            refs.append(event.target)
+            _add_linked(event.links, refs, platforms)
+            if event.platform is not None:
+                platforms.append(event.platform)
+    return refs, platforms
 
 
-def _add_named(options: Options, refs: list[str]) -> None:
-    for link in options.links:
-        refs.append(link.ref)
+def _add_named(options: Options, refs: list[str], platforms: list[str]) -> None:
+    if options.links:
+        _add_linked(options.links, refs, platforms)
     if options.reservation is not None:
-        refs.append(options.reservation)
+        refs += [options.reservation, *options.restrictions]
+
+
+def _add_linked(links: tuple[Link, ...], refs: list[str], platforms: list[str]) -> None:
+    for link in links:
+        (platforms if link.platform else refs).append(link.ref)
 
 
 def recall(ledger: Ledger, id: int, ending: Ending | None, event_at: Callable[[int], Event]) -> None:
@@ -220,7 +239,6 @@ def recall(ledger: Ledger, id: int, ending: Ending | None, event_at: Callable[[i
             ending.quantity,
             ending.amount,
         )
-        transaction.drawn = transaction.undrawn
     ledger.register.ended_count += 1
 
 

@@ -5,16 +5,16 @@ cdef class Balance(Bookable):
     cdef readonly str account, asset, sub
     cdef readonly bint cash
     cdef object _place
-    cdef void adjust(self, change)
+    cpdef adjust(self, change)
 
 @cython.final
 cdef class Books:
     cdef readonly dict positions, cash
     cdef readonly Py_ssize_t count
     cdef readonly object issued
-    cdef dict _others, _holders, _cash_holders
+    cdef dict _others, _restricted, _holders, _cash_holders
     cdef object _open_balance
-    @cython.locals(others=dict, holders=dict)
+    @cython.locals(holders=dict)
     cdef Balance find(self, account, asset, bint cash, str sub)
     @cython.locals(balance=Balance)
     cdef Balance named(self, str account, str asset, bint cash, str sub)
@@ -22,3 +22,5 @@ cdef class Books:
     cpdef amount(self, place)
     @cython.locals(balance=Balance)
     cpdef check_conservation(self)
+
+cpdef bint is_held(str sub)

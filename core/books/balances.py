@@ -4,14 +4,13 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 from finality._speedups.booking import Bookable
-from finality.core.model.admitted import SUB_BALANCES
 from finality.core.model.errors import InvariantBroken, invariant
 from finality.core.model.events import Place
 
 CONDITIONAL = "COSD"  # Blocked for a conditional delivery.
 COLLATERAL = "COLL"  # Pledged for intraday credit.
-HELD_IN = (*SUB_BALANCES, CONDITIONAL, COLLATERAL)
-# Any other name is a memorandum, which is no part of what the account holds.
+_LISTED_FIRST = ("EARM", "RESE", "BLOC", CONDITIONAL, COLLATERAL)
+# A name of more than four letters is a memorandum, which is no part of what the account holds.
 CREDIT = "CREDIT"  # Intraday credit drawn, as a negative amount.
 HEADROOM = "HEADROOM"
 
@@ -22,7 +21,7 @@ class Balance(Bookable):
     __slots__ = ("_place", "account", "asset", "cash", "sub")
 
     def __init__(self, place: Place) -> None:
-        Bookable.__init__(self, place.sub in HELD_IN or place.sub.startswith(HEADROOM))
+        Bookable.__init__(self, is_held(place.sub) or _is_allowance(place.sub))
         self.account = place.account
         self.asset = place.asset
         self.cash = place.cash
@@ -51,7 +50,10 @@ class Books:
         # By account and then asset. Nearly every balance is AWAS, so the others are kept apart.
         self.positions: dict[str, dict[str, Balance]] = {}
         self.cash: dict[str, dict[str, Balance]] = {}
-        self._others: dict[str, dict[Place, Balance]] = {}
+        self._others: dict[Place, Balance] = {}
+        self._restricted: dict[
+            str, dict[tuple[str, bool], list[Balance]]
+        ] = {}  # Those of them that are held.
         # The same by asset and then account, so that both sides of a trade look in the same place.
         self._holders: dict[str, dict[str, Balance]] = {}
         self._cash_holders: dict[str, dict[str, Balance]] = {}
@@ -60,8 +62,7 @@ class Books:
 
     def find(self, account: str, asset: str, cash: bool, sub: str) -> Balance | None:
         if sub != "AWAS":
-            others = self._others.get(account)
-            return None if others is None else others.get(Place(account, asset, cash, sub))
+            return self._others.get(Place(account, asset, cash, sub))
         holders = self._cash_holders.get(asset) if cash else self._holders.get(asset)
         return None if holders is None else holders.get(account)
 
@@ -77,10 +78,16 @@ class Books:
             (self.cash if cash else self.positions).setdefault(account, {})[asset] = balance
             (self._cash_holders if cash else self._holders).setdefault(asset, {})[account] = balance
         else:
-            self._others.setdefault(account, {})[place] = balance
-            if sub in HELD_IN:  # Whatever an account holds is listed by its AWAS balance.
-                self.named(account, asset, cash, "AWAS")
+            self._others[place] = balance
+            if is_held(sub):
+                self._restricted.setdefault(account, {}).setdefault((asset, cash), []).append(balance)
+                self.named(account, asset, cash, "AWAS")  # Whatever an account holds is listed by that.
         return balance
+
+    def close(self, memorandum: Balance) -> None:
+        """Forget an empty memorandum, of which there could otherwise be ever more."""
+        del self._others[memorandum.place]
+        self.count -= 1
 
     def at(self, place: Place) -> Balance:
         return self.named(place.account, place.asset, place.cash, place.sub)
@@ -91,27 +98,53 @@ class Books:
 
     def sub_balances(self, account: str, asset: str, cash: bool) -> dict[str, int]:
         """Return what an account holds of an asset, by sub-balance, leaving out the empty ones."""
-        subs = HELD_IN if account in self._others else ("AWAS",)
+        others = self._restricted.get(account, {}).get((asset, cash))
+        subs = ["AWAS", *sorted([each.sub for each in others], key=_listing_order)] if others else ["AWAS"]
         return {sub: size for sub in subs if (size := self.amount(Place(account, asset, cash, sub)))}
 
-    def restricted(self, account: str) -> list[Balance]:
-        """Return the account's balances other than AWAS."""
-        return list(self._others.get(account, {}).values())
+    def restricted(self, account: str | None = None) -> list[Balance]:
+        """Return the sub-balances other than AWAS of an account, or of all, in a fixed order."""
+        accounts = self._restricted.values() if account is None else [self._restricted.get(account, {})]
+        found = [each for assets in accounts for balances in assets.values() for each in balances]
+        return sorted(found, key=lambda each: (each.account, each.asset, each.sub))
 
     def __iter__(self) -> Iterator[Balance]:
-        for book in (self.positions, self.cash, self._others):
+        for book in (self.positions, self.cash):
             for balances in book.values():
                 yield from balances.values()
+        yield from self._others.values()
 
     def check_conservation(self) -> None:
         excess = {asset: -size for asset, size in self.issued.items()}
         for balance in self:
-            if not balance.sub.startswith(HEADROOM):
+            if balance.sub == "AWAS" or not _is_allowance(balance.sub):
                 asset = balance.asset, balance.cash
                 excess[asset] = excess.get(asset, 0) + balance.amount
                 if balance.bounded and balance.amount < 0:
                     raise InvariantBroken("no balance goes below zero")
         invariant(not any(excess.values()), "securities and cash are conserved")
+
+
+def is_held(sub: str) -> bool:
+    return len(sub) == 4
+
+
+def is_reference(sub: str) -> bool:
+    return sub[4:5] == " "
+
+
+def _is_allowance(sub: str) -> bool:
+    """Say whether a memorandum only bounds what may be taken, and so has no counterpart."""
+    return sub.startswith(HEADROOM) or is_reference(sub)
+
+
+def _listing_order(sub: str) -> tuple[int, str]:
+    return _LISTED_FIRST.index(sub) if sub in _LISTED_FIRST else len(_LISTED_FIRST), sub
+
+
+def reference_of(position: Place, ref: str) -> Place:
+    """Return the memorandum of what remains of a position under a restriction reference."""
+    return Place(position.account, position.asset, position.cash, f"{position.sub} {ref}")
 
 
 def headroom_of(account: str, cash_account: str, currency: str) -> Place:

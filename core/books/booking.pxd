@@ -14,7 +14,7 @@ cdef class Booking:
     cdef Postings _postings
     cdef void add(self, Transaction transaction, quantity, amount)
     cpdef add_movements(self, Books books, movements)
-    cdef list shares(self)
+    cpdef list shares(self)
     cdef Postings postings(self)
     cdef bint is_covered(self)
     cdef bint _is_simply_covered(self)

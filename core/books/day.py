@@ -2,7 +2,11 @@
 
 from datetime import date, datetime
 
-from finality.core.model.calendar import Calendar, Milestone, Timing
+from finality.core.model.admitted import Terms
+from finality.core.model.calendar import Calendar, Timing
+from finality.core.model.events import Reached
+
+FREE = Terms("FOP", None)  # Whose cut-off is the last of the day.
 
 
 class Day:
@@ -13,15 +17,16 @@ class Day:
         # Settlement against payment, and free of payment: whether each is open, and whether it is cut off.
         self.paid_open = self.free_open = False
         self.paid_over = self.free_over = False
+        # Whether central bank operations are cut off, by currency, and with None for all that are not here.
+        self.central_banks_over: dict[str | None, bool] = {}
         self.window_open = False  # For partial settlement.
-        self.euro_open = True
+        self.closed: frozenset[str] = frozenset()  # Currencies.
         self.parts_in_window: dict[int, int] = {}  # By transaction.
 
-    def reach(self, milestone: Milestone, business_date: date, calendar: Calendar) -> None:
+    def reach(self, reached: Reached, calendar: Calendar) -> None:
+        milestone = reached.milestone
         if milestone == "start-of-day":
-            self.today, self.reached = business_date, 0
-            self.euro_open = calendar.is_open(business_date, "EUR")
-            self.paid_over = self.free_over = False
+            self._begin(reached, calendar)
         elif milestone in ("night-cycle", "weekend-opening"):
             self.paid_open = self.free_open = True
         elif milestone == "weekend-closing":
@@ -33,9 +38,25 @@ class Day:
             self.parts_in_window.clear()
         elif milestone == "dvp-cut-off":
             self.paid_open, self.paid_over = False, True
+        elif milestone == "central-bank-cut-off":
+            self.central_banks_over[reached.currency] = True
         elif milestone == "fop-cut-off":
             self.free_open, self.free_over = False, True
-        self.reached += 1
+        # The timetable that a journal was written under may have had other milestones than today's has.
+        ahead = [(each.milestone, each.currency) for each in calendar.timetable(self.today)[self.reached :]]
+        if (milestone, reached.currency) in ahead:
+            self.reached += ahead.index((milestone, reached.currency)) + 1
+
+    def _begin(self, reached: Reached, calendar: Calendar) -> None:
+        self.today, self.reached = reached.business_date, 0
+        self.closed = frozenset(
+            reached.closed if calendar.is_open(self.today, "EUR") else (*reached.closed, "EUR")
+        )
+        self.paid_over = self.free_over = False
+        cut_offs = [
+            each for each in calendar.timetable(self.today) if each.milestone == "central-bank-cut-off"
+        ]
+        self.central_banks_over = {each.currency: False for each in cut_offs}
 
     def next_milestone(self, calendar: Calendar) -> Timing:
         timetable = calendar.timetable(self.today)
@@ -43,20 +64,35 @@ class Day:
             return timetable[self.reached]
         return calendar.timetable(calendar.following(self.today))[0]
 
-    def settles(self, currency: str | None) -> bool:
-        """Say whether something paid in `currency`, or with None something free, may settle now."""
-        if currency is None:
+    def settles(self, terms: Terms) -> bool:
+        """Say whether something on these terms may settle now."""
+        if terms.currency is None:
             return self.free_open
-        return self.paid_open and (self.euro_open or currency != "EUR")
+        if self.closed and terms.currency in self.closed:
+            return False
+        return self.paid_open or (self.free_open and not self.is_over(terms))
 
-    def is_past(self, isd: date, currency: str | None) -> bool:
+    def is_over(self, terms: Terms) -> bool:
+        """Say whether today's cut-off for these terms has passed."""
+        if terms.currency is None or not self.paid_over:
+            return self.free_over
+        if terms.type != "CNCB" or self.free_over or not self.central_banks_over:
+            return True
+        return self.central_banks_over[terms.currency if terms.currency in self.central_banks_over else None]
+
+    def is_past(self, isd: date, terms: Terms) -> bool:
         """Say whether the cut-off of `isd` has passed."""
-        if isd == self.today:
-            return self.free_over if currency is None else self.paid_over
-        return isd < self.today
+        return self.is_over(terms) if isd == self.today else isd < self.today
 
     def default_isd(self, currency: str | None, calendar: Calendar) -> date:
-        isd = self.today
-        while not (self.euro_open or calendar.is_open(isd, currency)):
+        if not (self.closed and currency in self.closed):
+            return self.today
+        isd = calendar.following(self.today)
+        while not calendar.is_open(isd, currency):
             isd = calendar.following(isd)
         return isd
+
+
+def reached_at(timing: Timing, calendar: Calendar) -> Reached:
+    closed = calendar.closed_currencies(timing.business_date) if timing.milestone == "start-of-day" else ()
+    return Reached(timing.milestone, timing.business_date, timing.currency, closed)

@@ -27,7 +27,7 @@ cdef class Transaction:
     cdef readonly Balance source, target, payer, payee
     cdef readonly Shortage shortage
     cdef readonly Terms terms
-    cdef readonly object quantity, amount, changed, released, drawn
+    cdef readonly object quantity, amount, changed, released
     cdef readonly str fill, status, condition
     cdef readonly tuple reasons
     cdef readonly int parts

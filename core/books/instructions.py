@@ -19,6 +19,7 @@ from finality.core.model.admitted import (
     Acceptance,
     Event,
     Funded,
+    HoldKind,
     Instructed,
     Link,
     Options,
@@ -36,6 +37,7 @@ layout.check()
 
 Views = tuple[Reasons, Reasons]  # The deliverer's, and the receiver's.
 NO_REASONS: Views = ((), ())
+HOLD_CODES: dict[HoldKind, str] = {"party": "PREA", "csd": "CSDH", "validation": "CVAL"}
 
 
 class Instruction:
@@ -82,9 +84,13 @@ class Instruction:
     def reasons(self) -> Reasons:
         """Return why it has not settled, as its own party sees it."""
         if self.transaction is None:
-            return ("PREA",) if self.options.hold and not self.withdrawn else ()
+            return () if self.withdrawn else tuple(sorted([HOLD_CODES[kind] for kind in self.holds]))
         as_deliverer, as_receiver = self.transaction.reasons
         return as_deliverer if self.delivers else as_receiver
+
+    @property
+    def holds(self) -> tuple[HoldKind, ...]:
+        return ("party", *self.options.holds) if self.options.hold else self.options.holds
 
     @property
     def counterpart(self) -> Instruction | None:
@@ -112,7 +118,7 @@ class Transaction:
     """What settles: a matched pair, a restriction or a transfer. The last two have no `receipt`."""
 
     __slots__ = (
-        "amount", "changed", "condition", "delivery", "drawn", "fill", "late", "parts", "payee", "payer",
+        "amount", "changed", "condition", "delivery", "fill", "late", "parts", "payee", "payer",
         "quantity", "reasons", "receipt", "released", "shortage", "source", "status", "target", "terms",
     )  # fmt: skip
 
@@ -138,7 +144,6 @@ class Transaction:
         self.parts = 0  # Bookings so far.
         self.released = 0  # What a partial release still lets through the deliverer's hold.
         self.condition: Literal["blocked", "cleared"] | None = None  # Of a conditional delivery.
-        self.drawn = 0  # Of a reservation.
 
     @property
     def id(self) -> int:
@@ -201,9 +206,9 @@ class Transaction:
         return self.fill == "pre-empting" and self.collection is None
 
     @property
-    def undrawn(self) -> int:
-        """Return how much of a reservation is in place and not yet used."""
-        return sum(self.original) - self.quantity - self.amount - self.drawn
+    def rule(self) -> str | None:
+        linkage = self.delivery.linkage
+        return None if linkage is None or self.status in FINAL else linkage.rule
 
     def __repr__(self) -> str:
         return f"<transaction {self.id}: {self.ref}>"
@@ -267,6 +272,7 @@ class Collection:
         # The rest is for the desk, and is never stored.
         self.obstructed: set[int] = set()  # Members whose own obstacle stops the rest.
         self.queued_under: Transaction | None = None  # None once a member has left since it was queued.
+        self.deferred_at: tuple[date, int] | None = None  # The milestone after which the day put it off.
         self.band = 0  # With which it was queued.
         self.joined = 0  # Members that have come since.
         self.needs: Any = None  # Its `rules.sets.Needs`, once somebody has asked.
@@ -276,7 +282,8 @@ class Linkage:
     """An instruction's links, resolved to the instructions that they name, and seen from both ends."""
 
     __slots__ = (
-        "collection", "crowded", "drawers", "missing", "pool", "reservation", "resolved", "sources", "unmet",
+        "collection", "drawers", "missing", "pool", "remaining", "resolved", "restrictions",
+        "rule", "sources", "unheeded", "unmet",
     )  # fmt: skip
 
     def __init__(self) -> None:
@@ -288,9 +295,14 @@ class Linkage:
         self.sources: dict[tuple[int, Link], Instruction] = {}  # Other instructions' links to it.
         self.pool: Pool | None = None
         self.collection: Collection | None = None
-        self.reservation: Instruction | None = None  # The one it draws on.
-        self.drawers: dict[int, Instruction] = {}  # Those that draw on it.
-        self.crowded = False  # So many do that they wait for its credits, and are not retried at each.
+        self.rule: str | None = None  # The business rule behind a LINK, as the parties were last advised.
+        self.restrictions: tuple[Instruction, ...] = ()  # The blockings and reservations that it names.
+        # The rest is for a restriction that sets one of those up.
+        self.remaining: Balance | None = None  # Under its reference.
+        self.drawers: dict[int, Instruction] = {}  # Those that name it.
+        self.unheeded = (
+            False  # Some were queued under format 1, and so not for its credits. It is never stored.
+        )
 
     def linked(self, own: str, theirs: str) -> Iterator[Instruction]:
         """Yield those that it names in links of one kind, and those that name it in links of another."""

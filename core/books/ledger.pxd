@@ -31,6 +31,8 @@ cdef class Ledger:
     cdef readonly Links links
     cdef readonly set blocked_accounts, blocked_securities
     cdef readonly dict limits, pledges
+    cdef readonly object restrictions
+    cdef list _debited
     cdef readonly Tally tally
     cdef readonly list observers
     cdef public list journal
@@ -45,6 +47,7 @@ cdef class Ledger:
     cpdef book(self, Booking booking, attempt)
     @cython.locals(id=object)
     cdef _take_off(self, Transaction transaction, quantity, amount)
+    cdef void _note_restricted(self, Transaction transaction, size)
     @cython.locals(moves=dict)
     cdef void _advance(self, Transaction transaction, happening)
     cdef void _end(self, Transaction transaction, happening)
@@ -53,8 +56,8 @@ cdef class Ledger:
     cdef void lack(self, Transaction transaction, list shortages)
     cdef void cover(self, Transaction transaction, Balance balance, attempt)
     cdef void join(self, Transaction first, member, list voided, list shortages)
-    cdef void advise(self, Transaction transaction, tuple views, bint failing)
-    cpdef hold(self, Instruction instruction, on, released)
+    cdef void advise(self, Transaction transaction, tuple views, bint failing, rule)
+    cpdef hold(self, Instruction instruction, on, released, kind)
     cpdef clear(self, Transaction transaction)
     @cython.locals(instruction=Instruction)
     cpdef amend(self, amended)

@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
 
-from finality.core.books import instructions, links
-from finality.core.books.balances import COLLATERAL, CONDITIONAL, Balance, Books, headroom_of
+from finality.core.books import instructions, links, pledges
+from finality.core.books.balances import CONDITIONAL, Balance, Books, headroom_of
 from finality.core.books.booking import Booking
 from finality.core.books.day import Day
 from finality.core.books.instructions import NO_REASONS, Instruction, Request, Shortage, Transaction, Views
@@ -18,6 +18,7 @@ from finality.core.books.links import Links
 from finality.core.books.matching import Matching
 from finality.core.books.register import Register
 from finality.core.books.registrar import Registrar
+from finality.core.books.restrictions import Restrictions
 from finality.core.model import admitted, events
 from finality.core.model.admitted import Event
 from finality.core.model.errors import InvariantBroken, invariant
@@ -34,6 +35,7 @@ from finality.core.model.events import (
 )
 from finality.core.model.lifecycle import INSTRUCTION, REQUEST, Happening
 from finality.core.model.static_data import StaticData
+from finality.core.model.sub_balances import has_references
 
 Observer = Callable[[int, Event], None]
 
@@ -63,7 +65,9 @@ class Ledger:
         self.blocked_accounts: set[str] = set()
         self.blocked_securities: set[str] = set()
         self.limits: dict[Place, int] = {}  # By the place of the headroom.
-        self.pledges: dict[Place, list[Movement]] = {}  # Collateral, by the place of the credit it backs.
+        self.pledges: pledges.Pledges = {}
+        self.restrictions = Restrictions()
+        self._debited: list[Balance] = []  # By the booking under way, of those that may be restricted.
         self.tally = Tally()
         self.journal: list[Event] | None = None  # Where the events go. A replay keeps none.
         self.observers: list[Observer] = []  # Each is called after an event, with its number.
@@ -100,7 +104,7 @@ class Ledger:
 
     def _open(self, transaction: Transaction) -> None:
         self.register.open_count += 1
-        transaction.late = self.day.free_over if transaction.payer is None else self.day.paid_over
+        transaction.late = self.day.is_over(transaction.terms)
 
     def _link(self, instruction: Instruction) -> None:
         if self.links.awaited or links.names_others(instruction.options):
@@ -140,6 +144,7 @@ class Ledger:
         if not booking.post():
             raise InvariantBroken("no balance goes below zero")
         parts: tuple[Part, ...] = ()
+        debited = self._debited
         if booking.first is not None:
             parts = (self._take_off(booking.first, booking.quantity, booking.amount),)
         if booking.others is not None:
@@ -148,6 +153,8 @@ class Ledger:
             )
         if booking.movements:
             self._note_movements(booking.movements)
+        if debited:
+            self.restrictions.trim(debited)
         self.record(Booked(parts, attempt, booking.movements))
 
     def _take_off(self, transaction: Transaction, quantity: int, amount: int) -> Part:
@@ -168,9 +175,25 @@ class Ledger:
         else:
             self._end(transaction, "book-rest")
             self.tally.settled += 1
+        source = transaction.source
+        if transaction.receipt is None or (source is not None and source.sub != "AWAS"):
+            self._note_restricted(transaction, quantity + amount)
         if transaction.delivery.linkage is not None:
             self.links.booked(transaction)
         return Part(transaction.delivery.id, quantity, amount)
+
+    def _note_restricted(self, transaction: Transaction, size: int) -> None:
+        """A restriction may fill a reference. Any debit of a restricted position may leave too little."""
+        self._debited += transaction.debited
+        own = transaction.delivery
+        if (
+            own.linkage is not None
+            and transaction.receipt is None
+            and has_references(transaction.credited[0].sub)
+        ):
+            setup = own.linkage.restrictions[0] if own.linkage.restrictions else own
+            self.restrictions.fill(setup, size)
+            self.links.filled(setup)
 
     def _advance(self, transaction: Transaction, happening: Happening) -> None:
         moves = INSTRUCTION[transaction.status]
@@ -189,21 +212,17 @@ class Ledger:
 
     def _note_movements(self, movements: Sequence[Movement]) -> None:
         """Keep what has to be known of movements later on."""
-        pledged: list[Movement] = []
+        pledges.note(self.pledges, movements)
         for move in movements:
-            into = move.target.sub if move.target else None
             if move.purpose == "reservation" and move.instruction:
-                reservation = self.transaction(move.instruction)
-                reservation.drawn += move.size
-            elif into == CONDITIONAL and move.instruction:
+                self.restrictions.use(self.register[move.instruction], move.size)
+            elif move.purpose == "reference" and move.instruction:
+                self.restrictions.used(self.register[move.instruction], move.size)
+            elif move.target and move.target.sub == CONDITIONAL and move.instruction:
                 blocked = self.transaction(move.instruction)
                 blocked.condition, blocked.shortage = blocked.condition or "blocked", None
-            elif into == COLLATERAL:
-                pledged.append(move)
-            elif move.purpose == "credit" and pledged and move.source:
-                self.pledges.setdefault(move.source, []).extend(pledged)
-            elif move.purpose == "credit" and move.target:
-                self.pledges.pop(move.target, None)
+            if move.source and has_references(move.source.sub):
+                self._debited.append(self.books.at(move.source))
 
     def fail(
         self, transaction: Transaction, shortages: list[Shortage], attempt: Attempt, members: tuple[int, ...]
@@ -231,12 +250,14 @@ class Ledger:
             events.Joined(first.id, member, tuple([each.place for each in voided]), _lacks(shortages))
         )
 
-    def advise(self, transaction: Transaction, views: Views, failing: bool) -> None:
+    def advise(self, transaction: Transaction, views: Views, failing: bool, rule: str | None) -> None:
         delivery, receipt = views
         instructions.tell(transaction, views)
         if failing and transaction.status == "pending":
             self._advance(transaction, "miss-cut-off")
-        self.record(Advised(transaction.delivery.id, delivery, receipt, failing))
+        if transaction.delivery.linkage is not None:
+            transaction.delivery.linkage.rule = rule
+        self.record(Advised(transaction.delivery.id, delivery, receipt, failing, rule))
 
     # Requests, and what they bring about.
 
@@ -269,16 +290,21 @@ class Ledger:
         self.record(decided := events.Decided(request.id, instruction.id, status, code, message))
         return decided
 
-    def hold(self, instruction: Instruction, on: bool, released: int) -> None:
-        instruction.options = replace(instruction.options, hold=on)
+    def hold(self, instruction: Instruction, on: bool, released: int, kind: admitted.HoldKind) -> None:
+        options = instruction.options
+        if kind == "party":
+            instruction.options = replace(options, hold=on)
+        else:
+            others = [each for each in options.holds if each != kind]
+            instruction.options = replace(options, holds=tuple(sorted([*others, kind] if on else others)))
         transaction = instruction.transaction
         if transaction is not None:
             transaction.changed = self.day.now
-            if instruction.delivers:
+            if instruction.delivers and kind == "party":
                 transaction.released = released
         else:
             self.matching.offer_of(instruction).changed = self.day.now
-        self.record(events.Held(instruction.id, on, released))
+        self.record(events.Held(instruction.id, on, released, kind))
 
     def clear(self, transaction: Transaction) -> None:
         if transaction.condition is not None:  # Format 1 may clear what had blocked nothing.
@@ -346,7 +372,7 @@ class Ledger:
         self.record(command)
 
     def reach(self, reached: events.Reached) -> None:
-        self.day.reach(reached.milestone, reached.business_date, self.static.calendar)
+        self.day.reach(reached, self.static.calendar)
         self.record(reached)
 
     def redefine(self, redefined: events.Redefined) -> None:

@@ -6,8 +6,9 @@ from datetime import date
 from finality.core.books.instructions import Collection, Instruction, Linkage, Pool, Transaction
 from finality.core.books.register import Register
 from finality.core.model.admitted import Link, Options, Restricted
+from finality.core.model.errors import InvariantBroken
 
-CROWD = 32  # Up to so many in a set, or on one reservation, it is simplest to look at all at each change.
+CROWD = 32  # Up to so many in a set, it is simplest to look at all at each change.
 
 
 class Links:
@@ -22,10 +23,21 @@ class Links:
 
     def target(self, link: Link, account: str) -> Instruction | None:
         """Return what a link names: its owner's instruction, else one's own party's, else anyone's."""
+        if link.platform:
+            return self._register.by_platform_ref(link.ref)
         if link.owner is not None:
             return next(iter(self._register.named(link.ref, link.owner)), None)
         own = self._register.named(link.ref, self._register.party(account))
         return next(iter(own or self._register.named(link.ref)), None)
+
+    def restriction(self, ref: str, account: str, options: Options) -> Instruction | None:
+        """Return a blocking or a reservation: the party's, else the cash account's, else anyone's."""
+        register = self._register
+        for holder in (register.party(account), register.static.cash_account(account, options), None):
+            for each in register.named(ref, holder):
+                if each.linkage is not None and each.linkage.remaining is not None:
+                    return each
+        return None
 
     def awaiting(self, ref: str, account: str) -> list[tuple[Instruction, Link]]:
         """Return the links that a new instruction would resolve."""
@@ -41,9 +53,11 @@ class Links:
         self.add(instruction, options.links)
         if options.pool:
             self.join_pool(instruction, (options.pool.ref, options.pool.owner), options.pool.count)
-        if options.reservation:
-            party = self._register.party(instruction.account)
-            self.draw_on(instruction, self._register.named(options.reservation, party)[0])
+        for ref in restrictions_in(options):
+            setup = self.restriction(ref, instruction.account, options)
+            if setup is None:
+                raise InvariantBroken("a restriction is there before it is named")
+            self.draw_on(instruction, setup)
 
     def add(self, instruction: Instruction, links: Iterable[Link]) -> None:
         for link in links:
@@ -84,9 +98,16 @@ class Links:
         self._check_complete(pool)
         return pool
 
-    def draw_on(self, instruction: Instruction, reservation: Instruction) -> None:
-        linkage_of(instruction).reservation = reservation
-        linkage_of(reservation).drawers[instruction.id] = instruction
+    def draw_on(self, instruction: Instruction, setup: Instruction) -> None:
+        linkage_of(instruction).restrictions += (setup,)
+        linkage_of(setup).drawers[instruction.id] = instruction
+
+    def filled(self, setup: Instruction) -> None:
+        """More has come under a restriction's reference, which may be what those that name it wait for."""
+        linkage = linkage_of(setup)
+        if setup.finished or linkage.unheeded:  # Until then they wait in the reference's own queue.
+            self._touch(linkage.drawers.values())
+            linkage.unheeded = False
 
     def matched(self, transaction: Transaction) -> None:
         for side in transaction.sides:
@@ -107,9 +128,6 @@ class Links:
                     self.pools.pop(linkage.pool.key, None)
                     self.settled_pools[linkage.pool.key] = None
                     linkage.pool = None
-                if not linkage.crowded:
-                    self._touch(linkage.drawers.values())
-                    linkage.crowded = len(linkage.drawers) > CROWD
                 if side.finished:
                     self._end(side, linkage)
 
@@ -123,7 +141,7 @@ class Links:
                     collection, linkage.collection = linkage.collection, None
                     del collection.members[side.id]
                     collection.obstructed.discard(side.id)
-                    collection.queued_under = None
+                    collection.queued_under = collection.deferred_at = None
                 splits = splits or bool(linkage.partners)
                 self._end(side, linkage)
         if collection and (splits or sum(side.options.pool is not None for side in sides) > 1):
@@ -134,7 +152,7 @@ class Links:
     def _leave_pool(self, member: Instruction, pool: Pool, today: date) -> None:
         if pool.complete:
             pool.notice_from = today if isinstance(member.command, Restricted) else max(today, member.isd)
-            self._touch(pool.members.values())
+            self._touch_with_outsiders(pool)
         del pool.members[member.id]
         pool.unmatched -= member.transaction is None
         linkage_of(member).pool = None
@@ -144,14 +162,22 @@ class Links:
     def _check_complete(self, pool: Pool) -> None:
         if pool.complete:
             pool.notice_from = None
-            self._touch(pool.members.values())
+            self._touch_with_outsiders(pool)
+
+    def _touch_with_outsiders(self, pool: Pool) -> None:
+        self._touch(pool.members.values())
+        for member in pool.members.values():
+            for side in member.sides:
+                if side.linkage is not None and (side.linkage.resolved or side.linkage.sources):
+                    self._touch(side.linkage.partners)
 
     def _end(self, instruction: Instruction, linkage: Linkage) -> None:
         for link in list(linkage.missing):
             self._forget(instruction, link)
-        if linkage.reservation:
-            del linkage_of(linkage.reservation).drawers[instruction.id]
-            linkage.reservation = None
+        for setup in linkage.restrictions:
+            del linkage_of(setup).drawers[instruction.id]
+        linkage.restrictions = ()
+        self._touch(linkage.drawers.values())  # Nothing more will come of itself.
         for link, target in linkage.resolved.items():
             _note_unmet(instruction, link, target)
         for (_, link), source in linkage.sources.items():
@@ -218,8 +244,12 @@ def _note_unmet(source: Instruction, link: Link, target: Instruction) -> None:
             linkage_of(end).unmet.pop((source.id, link), None)
 
 
+def restrictions_in(options: Options) -> tuple[str, ...]:
+    return () if options.reservation is None else (options.reservation, *options.restrictions)
+
+
 def names_others(options: Options) -> bool:
-    """Say whether a side is linked, pooled or draws on a reservation."""
+    """Say whether a side is linked, pooled or names a restriction."""
     return len(options.links) > 0 or options.pool is not None or options.reservation is not None
 
 

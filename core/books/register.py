@@ -4,6 +4,7 @@ from datetime import date
 
 from finality.core.books import instructions
 from finality.core.books.instructions import Instruction, Request, Transaction
+from finality.core.model import references
 from finality.core.model.admitted import Referenced, Traded
 from finality.core.model.lifecycle import FINAL
 from finality.core.model.static_data import StaticData
@@ -174,6 +175,13 @@ class Register:
         party = self.party(account and self.static.parties.get(account, account))
         bearers = self._bearers(ref, party, account is None)
         return [each for each in bearers if isinstance(each, Instruction) and self.is_of(each, account)]
+
+    def by_platform_ref(self, ref: str) -> Instruction | None:
+        id = references.id_of(ref)
+        found = None if id is None else self.find(abs(id))
+        if found is not None and id is not None and id < 0:
+            found = found.counterpart
+        return found if found is not None and found.id == id else None
 
     def is_of(self, instruction: Instruction, account: str | None) -> bool:
         """Say whether an instruction is on this account, or of this owner. None stands for anybody."""

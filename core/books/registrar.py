@@ -3,9 +3,9 @@
 from datetime import date
 
 from finality.core.books import instructions
-from finality.core.books.balances import Books
+from finality.core.books.balances import Books, reference_of
 from finality.core.books.day import Day
-from finality.core.books.instructions import Instruction, Transaction
+from finality.core.books.instructions import Instruction, Linkage, Transaction
 from finality.core.books.register import Register
 from finality.core.model.admitted import (
     PLAIN_OPTIONS,
@@ -17,7 +17,8 @@ from finality.core.model.admitted import (
     Transferred,
 )
 from finality.core.model.errors import InvariantBroken
-from finality.core.model.lifecycle import RESTRICTION
+from finality.core.model.lifecycle import restriction_fill
+from finality.core.model.sub_balances import has_references
 
 
 class Registrar:
@@ -53,12 +54,12 @@ class Registrar:
         """A restriction or a transfer needs no match, and is a transaction by itself."""
         if type(command) is Restricted:
             isd, options = isd or command.isd, command.options
-            fill = RESTRICTION[command.source][command.target]
+            fill = restriction_fill(command.source, command.target) or "whole"
             currency = command.asset if command.cash else None
             out_of = self._books.named(command.account, command.asset, command.cash, command.source)
             into = self._books.named(command.account, command.asset, command.cash, command.target)
         else:
-            options, fill, currency = PLAIN_OPTIONS, "once", command.currency
+            options, fill, currency = PLAIN_OPTIONS, "once" if command.partial else "whole", command.currency
             out_of = self._books.named(command.account, currency, True, "AWAS")
             into = self._books.named(command.to, currency, True, "AWAS")
         isd = self._isd(isd, currency)
@@ -71,6 +72,9 @@ class Registrar:
             transaction.payer, transaction.payee = out_of, into
         else:
             transaction.source, transaction.target = out_of, into
+        if has_references(into.sub) and options.reservation is None:
+            instruction.linkage = Linkage()
+            instruction.linkage.remaining = self._books.at(reference_of(into.place, command.ref))
         return instruction
 
     def pair(self, delivery: Instruction, receipt: Instruction) -> Transaction:

@@ -19,7 +19,7 @@ def apply(ledger: Ledger, event: Event) -> None:
         ledger.accept(event)
     elif type(event) is Advised:
         views = _shared((event.delivery, event.receipt))
-        ledger.advise(ledger.transaction(event.transaction), views, event.failing)
+        ledger.advise(ledger.transaction(event.transaction), views, event.failing, event.rule)
     elif type(event) is Matched:
         ledger.match(register[event.delivery], register[event.receipt])
     elif type(event) is Failed:
@@ -54,7 +54,7 @@ def apply(ledger: Ledger, event: Event) -> None:
         request, instruction = register.requests[event.request], register[event.instruction]
         ledger.decide(request, instruction, event.status, event.code, event.message)
     elif type(event) is events.Held:
-        ledger.hold(register[event.instruction], event.on, event.released)
+        ledger.hold(register[event.instruction], event.on, event.released, event.kind)
     elif type(event) is events.Cleared:
         ledger.clear(ledger.transaction(event.transaction))
     elif type(event) is events.Amended:

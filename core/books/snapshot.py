@@ -3,13 +3,17 @@
 from datetime import date, datetime
 from typing import Literal
 
+from msgspec.structs import replace
+
 from finality.core.books import instructions, replay
 from finality.core.books.balances import Books
 from finality.core.books.instructions import Instruction, Request, Transaction, Views
 from finality.core.books.ledger import Ledger
 from finality.core.books.links import linkage_of
+from finality.core.books.pledges import Operation
+from finality.core.books.restrictions import balances_of
 from finality.core.model.admitted import PLAIN_OPTIONS, Acceptance, Funded, Link, Options, Requested, Value
-from finality.core.model.events import Lack, Movement, Opened, Place, Redefined, Reopened, RequestStatus
+from finality.core.model.events import Lack, Opened, Place, Redefined, Reopened, RequestStatus
 from finality.core.model.lifecycle import FINAL, Status
 from finality.core.model.market import Market
 
@@ -26,7 +30,8 @@ class _Day(Value, frozen=True):
     window_open: bool
     paid_over: bool
     free_over: bool
-    euro_open: bool
+    closed: frozenset[str]
+    central_banks_over: list[tuple[str | None, bool]]
     parts_in_window: dict[int, int]
 
 
@@ -47,8 +52,8 @@ class _Side(Value, frozen=True):
     withdrawn: bool = False
     links: tuple[tuple[Link, int | None], ...] = ()
     pooled: bool = False
-    reservation: int | None = None
-    crowded: bool = False
+    restrictions: tuple[int, ...] = ()
+    rule: str | None = None
 
 
 class _Progress(Value, frozen=True, array_like=True):
@@ -61,7 +66,6 @@ class _Progress(Value, frozen=True, array_like=True):
     parts: int
     released: int
     condition: Literal["blocked", "cleared"] | None
-    drawn: int
 
 
 class Snapshot(Value, frozen=True):
@@ -83,7 +87,8 @@ class Snapshot(Value, frozen=True):
     blocked_accounts: list[str]
     blocked_securities: list[str]
     limits: list[tuple[Place, int]]
-    pledges: list[tuple[Place, list[Movement]]]
+    pledges: list[tuple[Place, list[Operation]]]
+    restrictions: list[int]  # Under whose references something remains.
 
 
 def capture(ledger: Ledger, kept: list[Instruction]) -> Snapshot:
@@ -104,7 +109,10 @@ def capture(ledger: Ledger, kept: list[Instruction]) -> Snapshot:
         market=ledger.static.market,
         reopened=Reopened(ledger.clock, ledger.ordering),
         subscribed=ledger.subscribed,
-        day=_Day(*[getattr(day, field) for field in _Day.__struct_fields__]),
+        day=replace(
+            _Day(*[getattr(day, field) for field in _Day.__struct_fields__]),
+            central_banks_over=list(day.central_banks_over.items()),
+        ),
         tally=_Tally(tally.settled, tally.cancelled, tally.rejected, tally.repeated, tally.parts),
         balances=[
             (Place(balance.account, balance.asset, balance.cash, balance.sub), balance.amount)
@@ -121,6 +129,7 @@ def capture(ledger: Ledger, kept: list[Instruction]) -> Snapshot:
         blocked_securities=sorted(ledger.blocked_securities),
         limits=list(ledger.limits.items()),
         pledges=list(ledger.pledges.items()),
+        restrictions=[setup.id for setup in ledger.restrictions.in_order()],
     )
 
 
@@ -135,7 +144,6 @@ def _progress(transaction: Transaction) -> _Progress:
         transaction.parts,
         transaction.released,
         transaction.condition,
-        transaction.drawn,
     )
 
 
@@ -153,8 +161,8 @@ def _describe(ledger: Ledger, side: Instruction) -> _Side:
         (link, other.id) for link, other in linkage.resolved.items() if ledger.register.find(abs(other.id))
     ]
     links = (*kept, *[(link, None) for link in linkage.missing])
-    reservation = linkage.reservation.id if linkage.reservation else None
-    return _Side(*plain, links, linkage.pool is not None, reservation, linkage.crowded)
+    restrictions = tuple([setup.id for setup in linkage.restrictions])
+    return _Side(*plain, links, linkage.pool is not None, restrictions, linkage.rule)
 
 
 def restore(snapshot: Snapshot, books: Books) -> Ledger:
@@ -182,6 +190,8 @@ def restore(snapshot: Snapshot, books: Books) -> Ledger:
         _restore_side(ledger, ledger.register[id], described)
     for id, described in snapshot.sides.items():
         _relink(ledger, ledger.register[id], described)
+    for setup in [ledger.register[id] for id in snapshot.restrictions]:
+        ledger.restrictions.enter(setup, balances_of(setup)[1].amount)
     for ref, owner, notice_from in snapshot.notices:
         ledger.links.pools[ref, owner].notice_from = notice_from
     return ledger
@@ -189,7 +199,8 @@ def restore(snapshot: Snapshot, books: Books) -> Ledger:
 
 def _restore_day(ledger: Ledger, then: _Day, counted: _Tally) -> None:
     day, tally = ledger.day, ledger.tally
-    day.now, day.today, day.reached, day.euro_open = then.now, then.today, then.reached, then.euro_open
+    day.now, day.today, day.reached = then.now, then.today, then.reached
+    day.closed, day.central_banks_over = then.closed, dict(then.central_banks_over)
     day.paid_open, day.paid_over = then.paid_open, then.paid_over
     day.free_open, day.free_over = then.free_open, then.free_over
     day.window_open, day.parts_in_window = then.window_open, then.parts_in_window
@@ -207,7 +218,7 @@ def _restore_progress(ledger: Ledger, delivery: Instruction, progress: _Progress
         progress.parts,
     )
     transaction.status, transaction.condition = progress.status, progress.condition
-    transaction.released, transaction.drawn = progress.released, progress.drawn
+    transaction.released = progress.released
     transaction.late = True  # Unless its reasons say otherwise.
     instructions.tell(transaction, progress.reasons)
     instructions.set_shortages(transaction, replay.shortages_of(ledger, transaction, progress.lacks))
@@ -232,7 +243,7 @@ def _relink(ledger: Ledger, side: Instruction, described: _Side) -> None:
         ledger.links.connect(side, link, None if target is None else ledger.register[target])
     if described.pooled and (pool := side.options.pool):
         ledger.links.join_pool(side, (pool.ref, pool.owner), pool.count)
-    if described.crowded:
-        linkage_of(side).crowded = True
-    if described.reservation:
-        ledger.links.draw_on(side, ledger.register[described.reservation])
+    if described.rule:
+        linkage_of(side).rule = described.rule
+    for id in described.restrictions:
+        ledger.links.draw_on(side, ledger.register[id])

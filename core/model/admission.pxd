@@ -9,6 +9,8 @@ cdef class Admission:
     cdef readonly StaticData static
     cdef dict _names, _terms, _options
     cpdef admit(self, command)
+    cdef _unless_refuted(self, command, sound)
+    cdef _priority(self, command)
     cdef _trade(self, trade)
     cdef _instruct(self, instruct)
     cpdef amount(self, amount, currency)
@@ -23,6 +25,11 @@ cdef class Admission:
 cdef _shared(value, dict copies, plain)
 cdef _transaction_code(code)
 cdef _indicator(trade, own, field)
+cdef _sub_balance(value, field)
+cdef tuple _restrictions(first, field, more, more_field)
+cdef tuple _holds(kinds, field)
+cdef _sender(trade)
+cdef tuple _names(names, field)
 cdef _channel(command)
 cdef tuple _links(command)
 cdef tuple _links_to(refs, kind, owner, field)

@@ -9,11 +9,10 @@ from typing import TypeVar, get_args
 
 from msgspec.structs import replace
 
-from finality.core.model import admitted, commands, numbers, values
+from finality.core.model import admitted, claims, commands, numbers, sub_balances, values
 from finality.core.model.admitted import (
     PLAIN_OPTIONS,
     PLAIN_TERMS,
-    SUB_BALANCES,
     Admitted,
     Instructed,
     Link,
@@ -31,6 +30,8 @@ SIDES: tuple[admitted.Side, ...] = get_args(admitted.Side)
 _PRIORITIES = range(1, 5)
 _PAYMENTS: tuple[admitted.Payment, ...] = get_args(admitted.Payment)
 _INDICATORS: tuple[admitted.Indicator, ...] = get_args(admitted.Indicator)
+_HOLDS: tuple[admitted.HoldKind, ...] = get_args(admitted.HoldKind)
+_AVAILABLE = PLAIN_OPTIONS.sub_balance
 _SHARED_MAX = 10_000
 _Shared = TypeVar("_Shared", Terms, Options)
 
@@ -56,23 +57,23 @@ class Admission:
 
     def admit(self, command: commands.Command) -> Admitted:
         if isinstance(command, commands.Trade):
-            return self._trade(command)
+            return self._unless_refuted(command, self._trade(command))
         if isinstance(command, commands.Instruct):
-            return self._instruct(command)
+            return self._unless_refuted(command, self._instruct(command))
         if isinstance(command, (commands.Deposit, commands.Withdraw)):
             return self._funding(command)
         if isinstance(command, commands.Restrict):
-            return self._restrict(command)
+            return self._unless_refuted(command, self._restrict(command))
         if isinstance(command, commands.Transfer):
             return self._transfer(command)
         if isinstance(command, commands.Hold):
-            return _request("hold", command)
+            return replace(_request("hold", command), hold=values.code(command.kind, _HOLDS[:3], "kind"))
         if isinstance(command, commands.Release):
             return _release(command)
         if isinstance(command, commands.Cancel):
             return _request("cancel", command)
         if isinstance(command, commands.Amend):
-            return _amend(command)
+            return self._unless_refuted(command, _amend(command))
         if isinstance(command, (commands.Block, commands.Unblock)):
             return self._block(command)
         if isinstance(command, commands.Limit):
@@ -86,6 +87,9 @@ class Admission:
         if isinstance(command, commands.Refuse):
             return _refuse(command)
         raise InputError(f"a {type(command).__name__} is not a single command such as Trade or Deposit")
+
+    def _unless_refuted(self, command: commands.Linking, sound: Admitted) -> Admitted:
+        return sound if command.claims is None else claims.refusal(self.static, command) or sound
 
     def _trade(self, trade: commands.Trade) -> Traded:
         listing = self.static.listing(trade.isin)
@@ -138,49 +142,71 @@ class Admission:
             values.optional_name(command.administrator, "administrator"),
             values.code(command.blocks, ("securities", "cash", "both"), "blocks"),
             seller_pays,
+            values.switch(command.transformation, "transformation"),
         )
         return _shared(terms, self._terms, PLAIN_TERMS)
 
+    def _priority(self, command: commands.Delivering) -> int:
+        priority = command.priority
+        if type(priority) is not commands.UnstatedPriority:
+            return values.whole(priority, _PRIORITIES, "priority")
+        return 1 if _transaction_code(command.type) == "CNCB" and self.static.calendar.closes else 4
+
     def options(self, instruct: commands.Instruct) -> Options:
+        named = _restrictions(instruct.reservation, "reservation", instruct.restrictions, "restrictions")
         options = Options(
-            values.whole(instruct.priority, _PRIORITIES, "priority"),
+            self._priority(instruct),
             values.code(instruct.partial, _INDICATORS, "partial"),
             values.switch(instruct.hold, "hold"),
             values.optional_name(instruct.cash_account, "cash_account"),
-            values.code(instruct.sub_balance, SUB_BALANCES, "sub_balance"),
-            values.optional_name(instruct.reservation, "reservation"),
+            _sub_balance(instruct.sub_balance, "sub_balance"),
+            named[0] if named else None,
             _links(instruct),
             _pool(instruct.pool),
             values.optional_name(instruct.client, "client"),
             values.optional_name(instruct.counterparty_client, "counterparty_client"),
             _channel(instruct),
+            _holds(instruct.holds, "holds"),
+            named[1:],
         )
         return _shared(options, self._options, PLAIN_OPTIONS)
 
     def sellers_options(self, trade: commands.Trade) -> Options:
         """A trade's links and pool are the seller's."""
+        named = _restrictions(
+            trade.seller_reservation, "seller_reservation", trade.seller_restrictions, "seller_restrictions"
+        )
         options = Options(
-            values.whole(trade.priority, _PRIORITIES, "priority"),
+            self._priority(trade),
             _indicator(trade, trade.seller_partial, "seller_partial"),
             values.switch(trade.hold, "hold") | values.switch(trade.seller_hold, "seller_hold"),
             values.optional_name(trade.seller_cash, "seller_cash"),
-            values.code(trade.seller_sub_balance, SUB_BALANCES, "seller_sub_balance"),
-            values.optional_name(trade.seller_reservation, "seller_reservation"),
+            _sub_balance(trade.seller_sub_balance, "seller_sub_balance"),
+            named[0] if named else None,
             _links(trade),
             _pool(trade.pool),
             channel=_channel(trade),
+            holds=_holds(trade.seller_holds, "seller_holds"),
+            restrictions=named[1:],
+            sender=_sender(trade) == "seller",
         )
         return _shared(options, self._options, PLAIN_OPTIONS)
 
     def buyers_options(self, trade: commands.Trade) -> Options:
+        named = _restrictions(
+            trade.buyer_reservation, "buyer_reservation", trade.buyer_restrictions, "buyer_restrictions"
+        )
         options = Options(
-            values.whole(trade.priority, _PRIORITIES, "priority"),
+            self._priority(trade),
             _indicator(trade, trade.buyer_partial, "buyer_partial"),
             values.switch(trade.hold, "hold") | values.switch(trade.buyer_hold, "buyer_hold"),
             values.optional_name(trade.buyer_cash, "buyer_cash"),
-            values.code(trade.buyer_sub_balance, SUB_BALANCES, "buyer_sub_balance"),
-            values.optional_name(trade.buyer_reservation, "buyer_reservation"),
+            _sub_balance(trade.buyer_sub_balance, "buyer_sub_balance"),
+            named[0] if named else None,
             channel=_channel(trade),
+            holds=_holds(trade.buyer_holds, "buyer_holds"),
+            restrictions=named[1:],
+            sender=_sender(trade) == "buyer",
         )
         return _shared(options, self._options, PLAIN_OPTIONS)
 
@@ -205,8 +231,10 @@ class Admission:
         return admitted.Funded(account, asset, cash, signed, values.optional_name(funding.ref, "ref"))
 
     def _restrict(self, restrict: commands.Restrict) -> Admitted:
+        unstated = type(restrict.priority) is commands.UnstatedPriority
         options = Options(
-            values.whole(restrict.priority, _PRIORITIES, "priority"),
+            4 if unstated else values.whole(restrict.priority, _PRIORITIES, "priority"),
+            reservation=values.optional_name(restrict.restriction, "restriction"),
             links=_links(restrict),
             pool=_pool(restrict.pool),
             channel=_channel(restrict),
@@ -214,8 +242,8 @@ class Admission:
         return admitted.Restricted(
             values.name(restrict.ref, "ref"),
             *self._holding(restrict),
-            values.code(restrict.from_, SUB_BALANCES, "from"),
-            values.code(restrict.to, SUB_BALANCES, "to"),
+            _sub_balance(restrict.from_, "from"),
+            _sub_balance(restrict.to, "to"),
             None if restrict.isd is None else values.day(restrict.isd, "isd"),
             _shared(options, self._options, PLAIN_OPTIONS),
         )
@@ -224,7 +252,14 @@ class Admission:
         accounts = values.name(transfer.from_, "from"), values.name(transfer.to, "to")
         currency = self.static.money(transfer.currency).code
         amount = self.amount(transfer.amount, currency)
-        return admitted.Transferred(values.name(transfer.ref, "ref"), *accounts, currency, amount)
+        return admitted.Transferred(
+            values.name(transfer.ref, "ref"),
+            *accounts,
+            currency,
+            amount,
+            values.switch(transfer.partial, "partial"),
+            values.optional_name(transfer.message_id, "message_id"),
+        )
 
     def _block(self, block: commands.Block | commands.Unblock) -> Admitted:
         if (block.account is None) == (block.isin is None):
@@ -285,34 +320,57 @@ def _indicator(trade: commands.Trade, own: str | None, field: str) -> admitted.I
     return values.code(own, _INDICATORS, field) if own else values.code(trade.partial, _INDICATORS, "partial")
 
 
+def _sub_balance(value: str, field: str) -> str:
+    return value if value is _AVAILABLE else sub_balances.checked(value, field)
+
+
+def _restrictions(first: str | None, field: str, more: Sequence[str], more_field: str) -> tuple[str, ...]:
+    if first is None:
+        return _names(more, more_field)
+    return tuple(dict.fromkeys((values.name(first, field), *_names(more, more_field))))
+
+
+def _holds(kinds: Sequence[str], field: str) -> tuple[admitted.HoldKind, ...]:
+    named = _names(kinds, field)
+    return tuple(sorted({values.code(kind, _HOLDS[1:3], field) for kind in named})) if named else ()
+
+
+def _sender(trade: commands.Trade) -> str | None:
+    return None if trade.sender is None else values.code(trade.sender, ("seller", "buyer"), "sender")
+
+
 def _channel(command: commands.Settling) -> str | None:
     return None if command.channel is None else values.code(command.channel, ("mt",), "channel")
 
 
 def _names(names: Sequence[str], field: str) -> tuple[str, ...]:
+    if isinstance(names, tuple) and not names:
+        return ()
     if not isinstance(names, str | list | tuple):
         raise InputError(f"{names!r} is not a list", field)
-    return tuple(
-        dict.fromkeys(values.name(entry, field) for entry in ([names] if isinstance(names, str) else names))
-    )
+    entries = [names] if isinstance(names, str) else names
+    return tuple(dict.fromkeys([values.name(entry, field) for entry in entries]))
 
 
 def _links(command: commands.Linking) -> tuple[Link, ...]:
     owner = values.optional_name(command.link_owner, "link_owner")
-    return (
+    links = (
         _links_to(command.with_, "WITH", owner, "with")
         + _links_to(command.after, "AFTE", owner, "after")
         + _links_to(command.before, "BEFO", owner, "before")
         + _links_to(command.info, "INFO", owner, "info")
     )
+    platforms = _names(command.platform_links, "platform_links")
+    if not platforms:
+        return links
+    return tuple([Link(link.kind, link.ref, None, True) if link.ref in platforms else link for link in links])
 
 
 def _links_to(
     refs: Sequence[str], kind: admitted.LinkKind, owner: str | None, field: str
 ) -> tuple[Link, ...]:
-    if isinstance(refs, tuple) and not refs:
-        return ()
-    return tuple([Link(kind, ref, owner) for ref in _names(refs, field)])
+    named = _names(refs, field)
+    return tuple([Link(kind, ref, owner) for ref in named]) if named else ()
 
 
 def _pool(pool: commands.Pool | None) -> commands.Pool | None:
@@ -331,12 +389,16 @@ def _request(kind: admitted.RequestKind, command: commands.Request | commands.Am
         values.optional_name(command.account, "account"),
         values.optional_name(command.request, "request"),
     )
-    return admitted.Requested(kind, values.name(command.ref, "ref"), account, own_ref)
+    platform = values.optional_name(command.platform_ref, "platform_ref")
+    target = values.name(platform if command.ref is None else command.ref, "ref")
+    return admitted.Requested(kind, target, account, own_ref, platform=platform)
 
 
 def _release(release: commands.Release) -> Admitted:
     quantity = None if release.quantity is None else numbers.canonical(release.quantity, "quantity")
-    return replace(_request("release", release), quantity=quantity)
+    return replace(
+        _request("release", release), quantity=quantity, hold=values.code(release.kind, _HOLDS, "kind")
+    )
 
 
 def _amend(amend: commands.Amend) -> Admitted:
@@ -345,7 +407,15 @@ def _amend(amend: commands.Amend) -> Admitted:
     links, unlink = _links(amend), _names(amend.unlink, "unlink")
     if not (priority or partial or links or unlink):
         raise InputError("an amendment needs a priority, a partial indicator or a link")
-    return replace(_request("amend", amend), priority=priority, partial=partial, links=links, unlink=unlink)
+    platforms = tuple([ref for ref in _names(amend.platform_links, "platform_links") if ref in unlink])
+    return replace(
+        _request("amend", amend),
+        priority=priority,
+        partial=partial,
+        links=links,
+        unlink=unlink,
+        platform_unlink=platforms,
+    )
 
 
 def _refuse(refuse: commands.Refuse) -> Admitted:

@@ -5,14 +5,16 @@ cimport cython
 @cython.final
 cdef class Terms:
     cdef object administrator, blocks, common_ref, cum_ex, currency, isd, opt_out, payment, seller_pays
-    cdef object trade_date, type
+    cdef object trade_date, transformation, type
 
 @cython.final
 cdef class Options:
     cdef object cash_account, channel, client, counterparty_client, hold
-    cdef tuple links
+    cdef tuple holds, links
     cdef str partial
     cdef object pool, priority, reservation
+    cdef tuple restrictions
+    cdef object sender
     cdef str sub_balance
 
 @cython.final

@@ -16,9 +16,9 @@ Payment = Literal["DVP", "FOP", "DWP", "PFOD"]
 Indicator = Literal["PART", "NPAR", "PARC", "PARQ"]
 LinkKind = Literal["WITH", "AFTE", "BEFO", "INFO"]
 RequestKind = Literal["hold", "release", "cancel", "amend"]
+HoldKind = Literal["party", "csd", "validation", "conditional"]
 Mode = Literal["complete", "delta"]
 
-SUB_BALANCES = ("AWAS", "EARM", "RESE", "BLOC")
 _REQUEST_REPORTS = [
     f"{of}-{state}" for of in ("modifications", "cancellations") for state in ("pending", "executed")
 ]
@@ -42,6 +42,7 @@ class Link(Value, frozen=True):
     kind: LinkKind
     ref: str
     owner: str | None = None
+    platform: bool = False  # `ref` is the platform's reference.
 
 
 class Terms(Value, frozen=True):
@@ -58,6 +59,7 @@ class Terms(Value, frozen=True):
     administrator: str | None = None
     blocks: str = "securities"
     seller_pays: bool = False
+    transformation: bool = False
 
 
 class Options(Value, frozen=True):
@@ -65,15 +67,18 @@ class Options(Value, frozen=True):
 
     priority: int = 4
     partial: Indicator = "PART"
-    hold: bool = False
+    hold: bool = False  # The party's own.
     cash_account: str | None = None
     sub_balance: str = "AWAS"
-    reservation: str | None = None
+    reservation: str | None = None  # The first reservation or blocking that it names.
     links: tuple[Link, ...] = ()
     pool: Pool | None = None
     client: str | None = None
     counterparty_client: str | None = None
     channel: str | None = None
+    holds: tuple[HoldKind, ...] = ()  # The CSD's, sorted.
+    restrictions: tuple[str, ...] = ()  # Those after `reservation`.
+    sender: bool = False  # This side sent both legs, already matched.
 
 
 # The journal omits a default only when it is this very object, so admission hands these out.
@@ -127,6 +132,8 @@ class Transferred(Event, frozen=True):
     to: str
     currency: str
     amount: int
+    partial: bool = True
+    message_id: str | None = None
 
 
 @final
@@ -143,7 +150,7 @@ class Funded(Event, frozen=True):
 @final
 class Requested(Event, frozen=True):
     kind: RequestKind
-    target: str
+    target: str  # The owner's reference, or the platform's if there is only that.
     account: str | None = None
     ref: str | None = None
     quantity: str | None = None  # Still a decimal: its scale is that of the target's security.
@@ -151,6 +158,9 @@ class Requested(Event, frozen=True):
     partial: Indicator | None = None
     links: tuple[Link, ...] = ()
     unlink: tuple[str, ...] = ()
+    hold: HoldKind = "party"
+    platform: str | None = None  # The platform's reference for the target.
+    platform_unlink: tuple[str, ...] = ()  # Those of `unlink` that are the platform's.
 
 
 @final

@@ -23,6 +23,33 @@ class Pool(msgspec.Struct, frozen=True, omit_defaults=True):
     owner: str | None = None
 
 
+class Claims(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """What a message says of things that the market knows better. It is refused if they differ.
+
+    Claims are no part of what a command asks for, so two commands are equal whatever they claim.
+    """
+
+    message_type: str
+    owner: str | None = None  # The BIC of its own account's owner.
+    deliverer: str | None = None  # The BICs of the two parties.
+    receiver: str | None = None
+    depositories: Sequence[str] = ()
+    quoted_in: str | None = None  # "units" or "face".
+
+    def __eq__(self, other: object) -> bool:
+        return other is None or isinstance(other, Claims)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(None)
+
+
+class UnstatedPriority(int):
+    """The normal priority, where none was given. A central bank operation then has the highest."""
+
+
 class Linking(Command, frozen=True, kw_only=True):
     """Links to other references, which may not have arrived yet."""
 
@@ -33,6 +60,8 @@ class Linking(Command, frozen=True, kw_only=True):
     link_owner: str | None = (
         None  # The party whose references these are. By default one's own, else anyone's.
     )
+    platform_links: Sequence[str] = ()  # Those of the references above that are the platform's.
+    claims: Claims | None = None
 
 
 class Settling(Linking, frozen=True, kw_only=True):
@@ -41,7 +70,7 @@ class Settling(Linking, frozen=True, kw_only=True):
     ref: str
     currency: str = "EUR"
     isd: date | str | None = None  # By default, the business date on arrival.
-    priority: int = 4
+    priority: int = UnstatedPriority(4)
     pool: Pool | None = None
     channel: str | None = None  # "mt" for a party that wants MT messages back.
 
@@ -61,6 +90,7 @@ class Delivering(Settling, frozen=True, kw_only=True):
     cum_ex: str | None = None  # "CCPN" or "XCPN".
     common_ref: str | None = None
     administrator: str | None = None  # Makes the delivery conditional on this party's release.
+    transformation: bool = False  # It replaces an instruction after a corporate action.
     blocks: str = "securities"  # What a conditional delivery blocks: or "cash", or "both".
 
 
@@ -79,6 +109,11 @@ class Trade(Delivering, frozen=True, kw_only=True):
     buyer_sub_balance: str = "AWAS"
     seller_reservation: str | None = None
     buyer_reservation: str | None = None
+    seller_restrictions: Sequence[str] = ()
+    buyer_restrictions: Sequence[str] = ()
+    seller_holds: Sequence[str] = ()
+    buyer_holds: Sequence[str] = ()
+    sender: str | None = None  # "seller" or "buyer", if that one sent both legs. Its requests then name both.
 
 
 class Instruct(Delivering, frozen=True, kw_only=True):
@@ -89,7 +124,9 @@ class Instruct(Delivering, frozen=True, kw_only=True):
     counterparty: str
     cash_account: str | None = None
     sub_balance: str = "AWAS"
-    reservation: str | None = None  # The reference of a reservation to draw on first.
+    reservation: str | None = None  # The reference of a reservation or a blocking to draw on first.
+    restrictions: Sequence[str] = ()  # More of those, in order.
+    holds: Sequence[str] = ()  # Besides the party's own: "csd", "validation".
     client: str | None = None
     counterparty_client: str | None = None
 
@@ -103,16 +140,21 @@ class Restrict(Settling, frozen=True, kw_only=True):
     isin: str | None = None
     quantity: Number | None = None
     amount: Number | None = None
+    restriction: str | None = (
+        None  # The reference of the reservation or blocking that it increases or decreases.
+    )
 
 
 class Transfer(Command, frozen=True, kw_only=True):
-    """Move liquidity between cash accounts, as far as it is there."""
+    """Move liquidity between cash accounts: as far as it is there, or without `partial` all or nothing."""
 
     ref: str
     from_: str = msgspec.field(name="from")
     to: str
     amount: Number
     currency: str = "EUR"
+    partial: bool = True
+    message_id: str | None = None  # Of the message that brought it, which its receipts quote.
 
 
 class Funding(Command, frozen=True, kw_only=True):
@@ -135,21 +177,28 @@ class Withdraw(Funding, frozen=True, kw_only=True):
 
 
 class Request(Command, frozen=True, kw_only=True):
-    """A request about the instruction `ref`. Without `account`, it is for both sides of a trade."""
+    """A request about the instruction `ref`. Without `account`, it is for both sides of a trade.
 
-    ref: str
+    `platform_ref` names one leg by the platform's reference, and then `ref` may be left out.
+    """
+
+    ref: str | None = None
+    platform_ref: str | None = None
     account: str | None = None
     request: str | None = None  # The request's own reference. With one, a retry is safe.
 
 
 class Hold(Request, frozen=True, kw_only=True):
-    """Keep an instruction from settling."""
+    """Keep an instruction from settling. The kinds "party", "csd" and "validation" are independent."""
+
+    kind: str = "party"
 
 
 class Release(Request, frozen=True, kw_only=True):
     """Lift a hold, wholly or for a quantity. An administrator releases a conditional delivery."""
 
     quantity: Number | None = None
+    kind: str = "party"  # As for a hold. "conditional" can only be the administrator's release.
 
 
 class Cancel(Request, frozen=True, kw_only=True):
@@ -159,7 +208,8 @@ class Cancel(Request, frozen=True, kw_only=True):
 class Amend(Linking, frozen=True, kw_only=True):
     """Change the priority or the partial indicator, add links, or remove those to `unlink`."""
 
-    ref: str
+    ref: str | None = None
+    platform_ref: str | None = None
     account: str | None = None
     request: str | None = None
     priority: int | None = None

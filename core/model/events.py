@@ -7,14 +7,24 @@ trade has the negative of that. A transaction goes by the id of its delivering i
 from datetime import date, datetime
 from typing import Any, Literal
 
-from finality.core.model.admitted import Admitted, Event, Indicator, Link, Mode, Value
+from finality.core.model.admitted import Admitted, Event, HoldKind, Indicator, Link, Mode, Value
 from finality.core.model.calendar import Milestone
 from finality.core.model.market import Market
 
 Trigger = Literal[
     "first-attempt", "credit", "retry", "window-opening", "mass-recycling", "optimisation", "pre-emption"
 ]
-Purpose = Literal["reservation", "headroom", "credit", "collateral", "realignment", "condition"]
+Purpose = Literal[
+    "reservation",
+    "headroom",
+    "credit",
+    "collateral",
+    "realignment",
+    "condition",
+    "reference",
+    "release",
+    "rebalancing",
+]
 RequestStatus = Literal["executed", "pending", "denied", "expired"]
 ClockKind = Literal["real", "simulated"]
 Reasons = tuple[str, ...]
@@ -38,13 +48,16 @@ class Part(Value, frozen=True, array_like=True):
 
 
 class Movement(Value, frozen=True):
-    """A leg that the engine adds to a booking. Only headroom has a missing end."""
+    """A leg that the engine adds to a booking. Only a memorandum has a missing end."""
 
     purpose: Purpose
     source: Place | None
     target: Place | None
     size: int
     instruction: int | None = None  # For a reservation, the one that is drawn on.
+    operation: int | None = (
+        None  # Of credit that is repaid early: which of those outstanding, counted from 0.
+    )
 
 
 class Lack(Value, frozen=True):
@@ -101,6 +114,8 @@ class Redefined(Event, frozen=True):
 class Reached(Event, frozen=True):
     milestone: Milestone
     business_date: date
+    currency: str | None = None  # If it is for that one alone.
+    closed: tuple[str, ...] = ()  # At the start of day, the currencies besides euro that do not settle on it.
 
 
 class Rejected(Event, frozen=True, rename={"command": "order"}):
@@ -180,6 +195,7 @@ class Advised(Event, frozen=True):
     delivery: Reasons
     receipt: Reasons = ()
     failing: bool = False
+    rule: str | None = None  # The business rule behind a LINK, such as SPST025.
 
 
 class PassStarted(Event, frozen=True):
@@ -222,6 +238,7 @@ class Held(Event, frozen=True):
     instruction: int
     on: bool
     released: int = 0
+    kind: HoldKind = "party"
 
 
 class Cleared(Event, frozen=True):

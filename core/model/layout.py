@@ -11,12 +11,14 @@ def check() -> None:
     terms = Terms(*Terms.__struct_fields__)  # type: ignore[arg-type]
     _agree(terms, (
         terms.payment, terms.currency, terms.isd, terms.trade_date, terms.type, terms.opt_out, terms.cum_ex,
-        terms.common_ref, terms.administrator, terms.blocks, terms.seller_pays,
+        terms.common_ref, terms.administrator, terms.blocks, terms.seller_pays, terms.transformation,
     ))  # fmt: skip
-    own = Options(1, "PARQ", False, "a", "b", "c", (Link("WITH", "d"),), None, "e", "f", "g")
+    own = Options(
+        1, "PARQ", False, "a", "b", "c", (Link("WITH", "d"),), None, "e", "f", "g", ("csd",), ("h",), True
+    )
     _agree(own, (
         own.priority, own.partial, own.hold, own.cash_account, own.sub_balance, own.reservation, own.links,
-        own.pool, own.client, own.counterparty_client, own.channel,
+        own.pool, own.client, own.counterparty_client, own.channel, own.holds, own.restrictions, own.sender,
     ))  # fmt: skip
     trade = Traded("a", "b", "c", "d", 1, 2, terms, own, Options())
     _agree(trade, (

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from finality.core.model.events import RequestStatus
+from finality.core.model.sub_balances import kind_of
 
 Status = Literal["unmatched", "pending", "failing", "settled", "cancelled"]
 Happening = Literal["match", "miss-cut-off", "book-part", "book-rest", "hold", "release", "amend", "cancel"]
@@ -47,10 +48,15 @@ REQUEST: dict[RequestStatus | None, tuple[RequestStatus, ...]] = {
     "expired": (),
 }
 
-# How a restriction from one sub-balance to another is filled when there is too little.
+# How a restriction from one kind of sub-balance to another is filled when there is too little.
 RESTRICTION: dict[str, dict[str, Fill]] = {
     "AWAS": {"EARM": "once", "RESE": "pre-empting", "BLOC": "whole"},
     "EARM": {"AWAS": "once", "EARM": "once", "RESE": "pre-empting", "BLOC": "whole"},
     "RESE": {"AWAS": "once", "EARM": "once"},
     "BLOC": {"AWAS": "whole", "EARM": "whole"},
 }
+
+
+def restriction_fill(source: str, target: str) -> Fill | None:
+    """Return None for a move that is not allowed."""
+    return RESTRICTION[kind_of(source) or ""].get(kind_of(target) or "")

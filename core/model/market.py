@@ -2,11 +2,21 @@
 
 from collections.abc import Sequence
 from datetime import date
+from functools import cache
+from typing import TypeVar, cast
 
 import msgspec
 
 from finality.core.model.numbers import Number
 from finality.core.model.settings import UNSTATED, Settings
+
+
+class UnstatedText(str):
+    """A default. It equals the plain value, but says nothing when a stored record is given again."""
+
+
+class UnstatedSwitch(int):
+    """The same for true and false."""
 
 
 class Record(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -17,18 +27,18 @@ class Security(Record, frozen=True, kw_only=True):
     """An unlisted security is in whole units, with a minimum and a multiple of one."""
 
     isin: str
-    quoted_in: str = "units"  # Or "face".
+    quoted_in: str = UnstatedText("units")  # Or "face".
     minimum: Number | None = None
     multiple: Number | None = None
     deviating: Sequence[Number] = ()
     decimals: int | None = None  # By default, as many as the three fields above use.
     cfi: str | None = None
     price: Number | None = None  # For one unit; for face amounts a fraction, so 0.98 is 98%.
-    currency: str = "EUR"  # Of the price.
+    currency: str = UnstatedText("EUR")  # Of the price.
     haircut: Number | None = None  # A fraction. With a price, it makes the security eligible collateral.
     issuer_csd: str | None = None
-    liquid: bool = True
-    sme_market: bool = False
+    liquid: bool = cast(bool, UnstatedSwitch(True))
+    sme_market: bool = cast(bool, UnstatedSwitch(False))
 
 
 class Account(Record, frozen=True, kw_only=True):
@@ -52,6 +62,8 @@ class Currency(Record, frozen=True, kw_only=True):
     tolerance_low: Number | None = None
     tolerance_high: Number | None = None
     tolerance_boundary: Number | None = None
+    closing_days: Sequence[date] = ()  # Besides those that are built in for EUR and DKK.
+    central_bank_cut_off: str | None = None
 
 
 class Price(Record, frozen=True, kw_only=True):
@@ -68,7 +80,7 @@ class CreditLine(Record, frozen=True, kw_only=True):
     cash_account: str
     limit: Number
     currency: str = "EUR"
-    provider: str = "CENTRAL-BANK"  # The securities account that keeps collateral left unredeemed.
+    provider: str = UnstatedText("CENTRAL-BANK")  # The account that keeps collateral left unredeemed.
 
 
 class CsdLink(Record, frozen=True, kw_only=True):
@@ -99,3 +111,41 @@ TABLES: dict[str, tuple[type[Record], tuple[str, ...]]] = {
     "credit_lines": (CreditLine, ("cash_account", "currency")),
     "csd_links": (CsdLink, ("investor", "issuer")),
 }
+
+_Record = TypeVar("_Record", bound=Record)
+
+
+def is_unstated(value: object) -> bool:
+    return (
+        value is None
+        or isinstance(value, UnstatedText | UnstatedSwitch)
+        or (type(value) is tuple and not value)
+    )
+
+
+def spelt_out(record: _Record) -> _Record:
+    """Return a record with plain values in place of its defaults."""
+    plain: dict[str, object] = {}
+    for name in _defaults(type(record)):
+        if is_unstated(value := getattr(record, name)) and value is not None:
+            plain[name] = str.__str__(value) if isinstance(value, str) else bool(value)
+    return msgspec.structs.replace(record, **plain)
+
+
+def with_defaults(checked: _Record, given: _Record) -> _Record:
+    """Put the defaults back, so that the journal omits them. It has always kept a name that was stated."""
+    kept = {
+        name: default
+        for name, default in _defaults(type(checked)).items()
+        if getattr(checked, name) == default
+        and (name not in ("currency", "provider") or is_unstated(getattr(given, name)))
+    }
+    return msgspec.structs.replace(checked, **kept)
+
+
+@cache
+def _defaults(kind: type[Record]) -> dict[str, object]:
+    fields = msgspec.structs.fields(kind)
+    return {
+        each.name: each.default for each in fields if isinstance(each.default, UnstatedText | UnstatedSwitch)
+    }

@@ -13,6 +13,7 @@ from finality.core.model.commands import Command, Deposit
 from finality.core.model.errors import InputError, InputErrors
 from finality.core.model.market import Market
 from finality.core.model.static_data import StaticData
+from finality.core.model.unlisted import Unlisted
 
 # Fixed, not today, so that a scenario that names no date gives the same journal on any day.
 UNDATED_START = datetime(2026, 1, 5, 7)
@@ -55,7 +56,18 @@ class Scenario(msgspec.Struct, frozen=True, kw_only=True):
         if errors:
             raise InputErrors(errors)
         begins = default_start(checked) if start is None else values.moment(start, "start")
-        return cls(market=admission.static.market, start=begins, opening=funded, steps=checked)
+        return cls(
+            market=admission.static.market, start=begins, opening=funded, steps=checked
+        ).with_warnings()
+
+    def with_warnings(self) -> "Scenario":
+        """Add a warning for each account and each security that its market should list, and does not."""
+        if not (self.market.accounts or self.market.securities):
+            return self
+        unlisted, found = Unlisted(StaticData(self.market)), list(self.warnings)
+        for step in (list(self.opening), *self.steps):
+            found += unlisted.warnings(step if isinstance(step, list) else [step])
+        return msgspec.structs.replace(self, warnings=tuple(found))
 
     def with_settings(self, changes: Mapping[str, object]) -> "Scenario":
         market = msgspec.structs.replace(self.market, settings=self.market.settings.changed(changes))

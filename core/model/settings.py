@@ -31,10 +31,18 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
 
     calendar: Literal["t2s", "t2s-2017", "always-open"] = "t2s"
     partial_windows: str = ""  # Such as "08:00-08:30 15:30-16:00"; blank keeps the calendar's own.
+    closing_days: str = ""  # Dates on which the platform closes, besides the calendar's own.
+    start_of_day: str = "18:45"
+    night_cycle: str = "20:00"
+    weekend_closing: str = "02:30"
+    weekend_opening: str = "02:30"
     dvp_cut_off: str = "16:00"
+    reimbursement: str = ""  # Blank is half an hour after the DvP cut-off.
+    central_bank_cut_off: str = "17:40"
     fop_cut_off: str = "18:00"
 
     identifiers: Literal["isin", "any"] = "isin"
+    unlisted: Literal["accept", "reject"] = "accept"
     tolerance_low: Number = "2"
     tolerance_high: Number = "25"
     tolerance_boundary: Number = "100000"

@@ -18,9 +18,11 @@ cdef class Money:
 cdef class StaticData:
     cdef readonly object settings, market
     cdef readonly Calendar calendar
-    cdef readonly dict accounts, owners, parties, cash_accounts, credit_lines
+    cdef readonly dict accounts, owners, parties, cash_accounts, credit_lines, securities
+    cdef readonly set csds
+    cdef readonly bint rejects_unlisted
     cdef readonly tuple csd_links
-    cdef dict _listings, _moneys, _prices
+    cdef dict _listings, _moneys, _prices, _users
     cpdef party(self, account)
     cpdef cash_account(self, account, Options options)
     @cython.locals(listing=Listing)

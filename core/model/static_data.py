@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from finality.core.model import values
 from finality.core.model.admitted import Options
-from finality.core.model.calendar import Calendar
+from finality.core.model.calendar import Calendar, offset
 from finality.core.model.errors import InputError, InputErrors
 from finality.core.model.market import (
     TABLES,
@@ -22,13 +22,15 @@ from finality.core.model.market import (
     Price,
     Record,
     Security,
+    spelt_out,
+    with_defaults,
 )
 from finality.core.model.numbers import Number, amount_text, canonical, quantity_text, to_minor
 from finality.core.model.settings import Settings
 
 _Record = TypeVar("_Record", bound=Record)
 _DECIMALS = range(37)
-_CURRENCY_FIGURES = Currency.__struct_fields__[2:]
+_CURRENCY_FIGURES = Currency.__struct_fields__[2:7]
 
 
 class Listing:
@@ -60,7 +62,7 @@ class StaticData:
         check_form(market)
         try:
             self.settings = market.settings.changed({})
-            self.calendar = Calendar(self.settings)
+            Calendar(self.settings)
         except InputError as error:
             raise error.within("settings") from None
         self._listings: dict[str, Listing] = {}
@@ -73,7 +75,8 @@ class StaticData:
             kept: dict[Hashable, _Record] = {}
             for index, record in enumerate(records):
                 try:
-                    key, clean = check(record)
+                    key, clean = check(spelt_out(record))
+                    clean = with_defaults(clean, record)
                     if kept.setdefault(key, clean) != clean:
                         raise InputError(f"{key} is listed twice, with different details")
                 except InputError as error:
@@ -91,6 +94,11 @@ class StaticData:
         )
         if errors:
             raise InputErrors(errors)
+        self.calendar = Calendar(self.settings, self.market.currencies)
+        self.rejects_unlisted = self.settings.unlisted == "reject"
+        self.securities = {
+            entry.isin: self._listings[entry.isin].security for entry in self.market.securities
+        }
         self.accounts = {entry.account: entry for entry in self.market.accounts}
         self.owners = {entry.account: entry.owner for entry in self.market.accounts if entry.owner}
         # A head office's BIC is written with XXX or without.
@@ -101,8 +109,18 @@ class StaticData:
         )
         self.parties = {bic: owner for bic, owner in spellings if bic not in self.accounts}
         self.cash_accounts = {e.account: e.cash_account for e in self.market.accounts if e.cash_account}
-        self.credit_lines = {(line.cash_account, line.currency): line for line in self.market.credit_lines}
+        self._users: dict[str, list[str]] = {}
+        for account, cash_account in self.cash_accounts.items():
+            self._users.setdefault(cash_account, []).append(account)
+        self.credit_lines = {
+            (line.cash_account, line.currency): spelt_out(line) for line in self.market.credit_lines
+        }
         self.csd_links = tuple(self.market.csd_links)
+        named = [each.csd for each in self.market.accounts] + [
+            each.issuer_csd for each in self.market.securities
+        ]
+        named += [csd for link in self.csd_links for csd in (link.investor, link.issuer)]
+        self.csds = {_short(csd) for csd in named if csd is not None}
         self._prices: dict[str, list[Price]] = {}
         for price in sorted(self.market.prices, key=lambda price: price.date):
             self._prices.setdefault(price.isin, []).append(price)
@@ -116,13 +134,34 @@ class StaticData:
             return options.cash_account
         return self.cash_accounts.get(account, account) if self.cash_accounts else account
 
+    def users_of(self, cash_account: str) -> list[str]:
+        """Return the securities accounts that pay from a cash account, unless they name another."""
+        own = [] if cash_account in self.cash_accounts else [cash_account]
+        return own + self._users.get(cash_account, [])
+
+    def other_cash_accounts(self, cash_account: str) -> list[str]:
+        """Return those of the same owner."""
+        owner = self._cash_owner(cash_account)
+        names = sorted({each.cash_account or each.account for each in self.market.accounts} - {cash_account})
+        return [name for name in names if owner is not None and self._cash_owner(name) == owner]
+
+    def _cash_owner(self, cash_account: str) -> str | None:
+        """One that is not listed itself belongs to the one owner of the accounts that use it."""
+        owners = {self.owners.get(account) for account in self._users.get(cash_account, ())}
+        return self.owners.get(cash_account) or (owners.pop() if len(owners) == 1 else None)
+
     def csd(self, account: str) -> str | None:
         return self.accounts[account].csd if account in self.accounts else None
+
+    def is_csd(self, party: str) -> bool:
+        return _short(party) in self.csds
 
     def listing(self, isin: str) -> Listing:
         listing = self._listings.get(isin) if isinstance(isin, str) else None
         if listing is None:
-            listing = self._listings[isin] = Listing(Security(isin=self._identifier(isin)), 0, 1, 1, ())
+            listing = self._listings[isin] = Listing(
+                spelt_out(Security(isin=self._identifier(isin))), 0, 1, 1, ()
+            )
         return listing
 
     def money(self, currency: str) -> Money:
@@ -172,7 +211,20 @@ class StaticData:
         defaults = {name: getattr(self.settings, name) if currency == "EUR" else 0 for name in given}
         figures = {name: to_minor(given[name] or defaults[name], decimals, name) for name in given}
         self._moneys[currency] = Money(currency, decimals, figures)
-        return currency, replace(entry, code=currency, decimals=decimals, **given)
+        days = [
+            values.day(day, "closing_days")
+            for day in values.listed(entry.closing_days, "dates", "closing_days")
+        ]
+        if (cut_off := values.optional_name(entry.central_bank_cut_off, "central_bank_cut_off")) is not None:
+            offset(cut_off, "central_bank_cut_off")
+        return currency, replace(
+            entry,
+            code=currency,
+            decimals=decimals,
+            closing_days=tuple(sorted(set(days))),
+            central_bank_cut_off=cut_off,
+            **given,
+        )
 
     def _check_security(self, entry: Security) -> tuple[str, Security]:
         isin = self._identifier(entry.isin)
@@ -276,6 +328,14 @@ def _check_account(entry: Account) -> tuple[str, Account]:
 def _check_csd_link(entry: CsdLink) -> tuple[Hashable, CsdLink]:
     investor, issuer = values.name(entry.investor, "investor"), values.name(entry.issuer, "issuer")
     return (investor, issuer), CsdLink(investor=investor, issuer=issuer)
+
+
+def _short(bic: str) -> str:
+    return bic.removesuffix("XXX") if len(bic) == 11 else bic
+
+
+def same_party(one: str, other: str) -> bool:
+    return _short(one) == _short(other)
 
 
 def is_bic(text: str) -> bool:

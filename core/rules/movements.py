@@ -1,4 +1,4 @@
-"""The legs that the engine adds to a booking, for reservations, conditions, limits and realignment."""
+"""The legs that the engine adds to a booking, for restrictions, conditions, limits and realignment."""
 
 from collections.abc import Iterable, Iterator
 
@@ -8,11 +8,12 @@ from finality.core.books.balances import CONDITIONAL, Balance, headroom_of
 from finality.core.books.booking import Booking, Share
 from finality.core.books.instructions import Instruction, Transaction
 from finality.core.books.ledger import Ledger
+from finality.core.books.restrictions import balances_of
 from finality.core.model.events import Movement, Place
+from finality.core.model.sub_balances import has_references
 from finality.core.rules.realignment import realign
 
-# What one booking has taken so far from each reservation, and from each reserved balance.
-Drawn = dict[Transaction | Place, int]
+Drawn = dict[Balance, int]  # What one booking has taken so far under each restriction reference.
 
 
 def may_have(ledger: Ledger, transaction: Transaction) -> bool:
@@ -26,7 +27,11 @@ def of_shares(ledger: Ledger, shares: list[Share]) -> Iterator[Movement]:
     """Yield the legs that go with a booking, beyond the securities and the cash themselves."""
     drawn: Drawn = {}
     for transaction, quantity, amount in shares:
-        if transaction.receipt is None or not may_have(ledger, transaction):
+        if not may_have(ledger, transaction):
+            continue
+        if transaction.receipt is None:
+            if has_references(transaction.debited[0].sub):  # A decrease.
+                yield from _draws(ledger, transaction, quantity, amount, drawn)
             continue
         if transaction.delivery.linkage is not None:
             # What a conditional delivery has blocked was drawn then.
@@ -62,25 +67,42 @@ def headroom(ledger: Ledger, transaction: Transaction, side: Instruction) -> Pla
 def _draws(
     ledger: Ledger, transaction: Transaction, quantity: int, amount: int, drawn: Drawn
 ) -> Iterator[Movement]:
-    yield from _draw(ledger, transaction.delivery, transaction.source, quantity, drawn)
-    yield from _draw(ledger, transaction.paying_side, transaction.payer, amount, drawn)
+    yield from _draw(transaction.delivery, transaction.source, quantity, drawn)
+    yield from _draw(transaction.paying_side, transaction.payer, amount, drawn)
 
 
-def _draw(
-    ledger: Ledger, side: Instruction, debited: Balance | None, size: int, drawn: Drawn
-) -> Iterator[Movement]:
-    """Use a reservation first."""
-    named = None if side.linkage is None else side.linkage.reservation
-    reservation = None if named is None else named.transaction
-    if reservation is None or debited is None:
-        return
-    place = replace(debited.place, sub="RESE")
-    if reservation.credited[0].place != place:
-        return
-    undrawn = reservation.undrawn - drawn.get(reservation, 0)
-    if size := min(size, undrawn, ledger.books.amount(place) - drawn.get(place, 0)):
-        drawn[reservation], drawn[place] = drawn.get(reservation, 0) + size, drawn.get(place, 0) + size
-        yield Movement("reservation", place, debited.place, size, reservation.id)
+def _draw(side: Instruction, debited: Balance | None, size: int, drawn: Drawn) -> Iterator[Movement]:
+    """Use the restrictions that a side names, in their order (UDFS 3.6.1.13.3).
+
+    If it debits their own position, they have to cover it all. Otherwise that position makes up the rest.
+    """
+    named = named_for(side, debited)
+    for setup in named:
+        position, remaining = balances_of(setup)
+        is_last_resort = position is debited and setup is named[-1]
+        if used := size if is_last_resort else max(min(size, remaining.amount - drawn.get(remaining, 0)), 0):
+            size, drawn[remaining] = size - used, drawn.get(remaining, 0) + used
+            if position is debited:
+                yield Movement("reference", remaining.place, None, used, setup.id)
+            elif debited is not None:
+                yield Movement("reservation", position.place, debited.place, used, setup.id)
+
+
+def named_for(side: Instruction, debited: Balance | None) -> list[Instruction]:
+    """Return the restrictions that a side names on the account and in the asset of a balance."""
+    if debited is None or side.linkage is None:
+        return []
+    positions = [(setup, balances_of(setup)[0]) for setup in side.linkage.restrictions]
+    return [
+        setup for setup, each in positions if (each.account, each.asset) == (debited.account, debited.asset)
+    ]
+
+
+def references_debited(transaction: Transaction) -> list[Balance]:
+    """Return what remains under each reference that is all that a transaction may take."""
+    source = transaction.debited[0]
+    named = [balances_of(setup) for setup in named_for(transaction.delivery, source)]
+    return [remaining for position, remaining in named if position is source]
 
 
 def _blocked(transaction: Transaction) -> tuple[int, int]:
@@ -114,3 +136,18 @@ def give_back(ledger: Ledger, transaction: Transaction) -> Iterator[Movement]:
         aside = replace(balance.place, sub=CONDITIONAL)
         if there := min(size, ledger.books.amount(aside)):
             yield Movement("condition", aside, balance.place, there, transaction.id)
+
+
+def freeing_cash(ledger: Ledger) -> Iterator[Movement]:
+    """Yield the movements that make all blocked and reserved cash available again (UDFS 3.4.4.4.7)."""
+    for balance in ledger.books.restricted():
+        if balance.cash and balance.amount and has_references(balance.sub):
+            yield Movement("release", balance.place, replace(balance.place, sub="AWAS"), balance.amount)
+
+
+def resetting_limits(ledger: Ledger) -> Iterator[Movement]:
+    """Yield the movements that bring each headroom back to its limit (UDFS 3.6.2.2.2)."""
+    for place, limit in ledger.limits.items():
+        if change := limit - ledger.books.amount(place):
+            source, target = (None, place) if change > 0 else (place, None)
+            yield Movement("headroom", source, target, abs(change))

@@ -25,11 +25,33 @@ def prohibition(ledger: Ledger, transaction: Transaction) -> Prohibition | None:
 
 
 def _is_linked(instruction: Instruction) -> bool:
-    """INFO links and reservations do not count."""
+    """INFO links do not count, and nor does having come after a restriction that has settled."""
     linkage = instruction.linkage
-    return linkage is not None and bool(
-        linkage.resolved or linkage.missing or linkage.sources or linkage.pool
-    )
+    if linkage is None:
+        return False
+    if linkage.missing or linkage.pool:
+        return True
+    for link, other in linkage.resolved.items():
+        if link.kind != "AFTE" or not _is_settled_restriction(other):
+            return True
+    for (_, link), other in linkage.sources.items():
+        if link.kind != "BEFO" or not _is_settled_restriction(other):
+            return True
+    return False
+
+
+def _is_settled_restriction(instruction: Instruction) -> bool:
+    transaction = instruction.transaction
+    return transaction is not None and transaction.receipt is None and transaction.status == "settled"
+
+
+def release_bar(ledger: Ledger, transaction: Transaction) -> str | None:
+    """Return why a partial release cannot begin or go on, the buyer's own hold aside (UDFS 3.6.1.6.6)."""
+    if why := prohibition(ledger, transaction):
+        return f"it cannot settle in part ({why})"
+    if any(side.options.holds for side in transaction.sides):
+        return "it has another hold"
+    return "its cut-off has passed" if ledger.day.is_over(transaction.terms) else None
 
 
 def exhausted(ledger: Ledger, transaction: Transaction) -> bool:

@@ -4,14 +4,14 @@ from finality.core.books.balances import Balance
 from finality.core.books.booking import Booking
 from finality.core.books.instructions import Shortage, Transaction
 from finality.core.books.ledger import Ledger
-from finality.core.model.admitted import SUB_BALANCES
+from finality.core.books.restrictions import balances_of
 from finality.core.rules import collateral, movements, partials
 
 Sizes = tuple[int, int]  # A quantity and an amount.
 
 
 def provide(ledger: Ledger, transaction: Transaction, may_split: bool) -> Booking:
-    """Check a trade by itself. A shortfall is met by collateral if it is cash, and else by a part."""
+    """Check a trade by itself. What it lacks is met by freeing or pledging collateral, and else by a part."""
     if is_yet_to_block(transaction):
         return _checked(movements.alone(ledger, movements.to_block(ledger, transaction)), transaction)
     whole = Booking()
@@ -19,12 +19,46 @@ def provide(ledger: Ledger, transaction: Transaction, may_split: bool) -> Bookin
     shortages = _completed(ledger, whole, transaction).shortages
     if shortages is None:
         return whole
-    first = shortages[0]
-    if not first.balance.cash:
-        return _split(ledger, transaction, whole, first) if may_split else whole
-    if ledger.static.credit_lines and len(shortages) == 1 and first.balance.sub == "AWAS":
-        return _secured(ledger, transaction, whole, first)
-    return whole
+    helped = _helped(ledger, whole, shortages) if ledger.static.credit_lines else whole
+    if helped.shortages is None or not may_split or shortages[0].balance.cash:
+        return helped
+    part = _split(ledger, transaction, _widest(shortages))
+    return helped if part is None or (part.shortages is not None and helped is not whole) else part
+
+
+def _widest(shortages: list[Shortage]) -> Shortage:
+    """Return the largest lack of securities. A restriction reference can lack more than its position."""
+    widest = shortages[0]
+    for each in shortages:
+        if not each.balance.cash and each.need - each.available > widest.need - widest.available:
+            widest = each
+    return widest
+
+
+def _helped(ledger: Ledger, failed: Booking, shortages: list[Shortage]) -> Booking:
+    """Return a booking with the collateral that it needs. If that is not to be had, say what to wait for."""
+    shares, first = failed.shares(), shortages[0].transaction
+    freed = collateral.free(ledger, shares, shortages)
+    if freed is None:
+        return failed
+    helped = Booking()
+    for member, quantity, amount in shares:
+        helped.add(member, quantity, amount)
+    helped.add_movements(ledger.books, (*failed.movements, *freed))
+    left = _checked(helped, first).shortages or []
+    if [each for each in left if not each.balance.cash or each.balance.sub != "AWAS"]:
+        return failed
+    unmet = []
+    for shortage in left:
+        gap = shortage.need - shortage.available
+        credit, pledged = collateral.secure(ledger, helped, shortage.balance, gap)
+        helped.add_movements(ledger.books, pledged if credit >= gap else ())
+        if credit < gap:
+            # A pass counts what the stock backs at the time, so only the rest comes off the need.
+            own = max(credit - collateral.backing(ledger, shortage.balance), 0)
+            unmet.append(Shortage(first, shortage.balance, shortage.need - own, shortage.available))
+    helped.shortages = [each for each in shortages if not each.balance.cash] + unmet if unmet else None
+    return helped
 
 
 def is_yet_to_block(transaction: Transaction) -> bool:
@@ -33,7 +67,15 @@ def is_yet_to_block(transaction: Transaction) -> bool:
 
 
 def provide_together(ledger: Ledger, members: list[Transaction]) -> Booking:
-    """Check a set on its net effect. Earmarks, reservations and transfers shrink to what is there."""
+    """Check a set, or a restriction, on its net effect, with the collateral that it may need."""
+    booking = shrunk(ledger, members)
+    if booking.shortages and ledger.static.credit_lines:
+        return _helped(ledger, booking, booking.shortages)
+    return booking
+
+
+def shrunk(ledger: Ledger, members: list[Transaction]) -> Booking:
+    """Check a set as it stands. Earmarks, reservations and transfers shrink to what is there."""
     sizes = {member: due(member) for member in members}
     flexible = [member for member in reversed(members) if member.flexible]
     for member in flexible:
@@ -59,14 +101,18 @@ def provide_together(ledger: Ledger, members: list[Transaction]) -> Booking:
 
 def _shrink(flexible: list[Transaction], sizes: dict[Transaction, Sizes], shortages: list[Shortage]) -> bool:
     """Take each gap off the parts that debit its balance, and say whether any could give way."""
-    gaps, shrunk = {each.balance: each.need - each.available for each in shortages}, False
+    gaps, gave_way = {each.balance: each.need - each.available for each in shortages}, False
     for member in flexible:
-        (quantity, amount), source = sizes[member], member.debited[0]
-        if cut := min(gaps.get(source, 0), quantity + amount):
-            gaps[source] -= cut
+        quantity, amount = sizes[member]
+        sources = [
+            each for each in (member.debited[0], *movements.references_debited(member)) if each in gaps
+        ]
+        if cut := min(max([gaps[source] for source in sources] + [0]), quantity + amount):
+            for source in sources:
+                gaps[source] -= cut
             sizes[member] = max(quantity - cut, 0), max(amount - cut, 0)
-            shrunk = True
-    return shrunk
+            gave_way = True
+    return gave_way
 
 
 def _sized(ledger: Ledger, sizes: dict[Transaction, Sizes]) -> Booking:
@@ -139,13 +185,13 @@ def _listing_order(shortage: Shortage) -> tuple[bool, str, str, str]:
     return balance.cash, balance.account, balance.asset, balance.sub
 
 
-def _split(ledger: Ledger, transaction: Transaction, whole: Booking, shortage: Shortage) -> Booking:
-    """Size a part by the securities at hand. If cash cannot pay for it, both are short."""
+def _split(ledger: Ledger, transaction: Transaction, shortage: Shortage) -> Booking | None:
+    """Size a part, if any, by the securities at hand. If cash cannot pay for it, both are short."""
     if partials.prohibition(ledger, transaction) or partials.exhausted(ledger, transaction):
-        return whole
+        return None
     quantity = partials.largest(ledger, transaction, due(transaction)[0] - shortage.need + shortage.available)
     if not quantity:
-        return whole
+        return None
     part = Booking()
     part.add(transaction, quantity, partials.amount_for(transaction, quantity))
     _completed(ledger, part, transaction)
@@ -154,44 +200,34 @@ def _split(ledger: Ledger, transaction: Transaction, whole: Booking, shortage: S
     return part
 
 
-def _secured(ledger: Ledger, transaction: Transaction, whole: Booking, shortage: Shortage) -> Booking:
-    if transaction.released or transaction.parts:  # Collateral never goes with a part.
-        return whole
-    gap = shortage.need - shortage.available
-    credit, pledged = collateral.secure(ledger, transaction, gap)
-    if credit < gap:
-        whole.shortages = [
-            Shortage(transaction, shortage.balance, shortage.need - credit, shortage.available)
-        ]
-        return whole
-    whole.add_movements(ledger.books, pledged)
-    return _checked(whole, transaction)
-
-
 def as_awaited(members: list[Transaction], shortages: list[Shortage]) -> list[Shortage]:
-    """Return what to wait for, given that nobody retries those that draw on a crowded reservation.
+    """Return what to wait for, if they draw on a restriction that is still being filled.
 
-    They can settle once the reservation has made up the gap, or perhaps once anything gets past it.
+    They can settle once that has made up the gap, or perhaps once anything gets past it.
     """
-    crowded: dict[tuple[str, str], Transaction] = {}
-    for side in [side for member in members for side in member.sides]:
-        named = side.linkage and side.linkage.reservation
-        if named and named.transaction and named.linkage and named.linkage.crowded and not named.finished:
-            reserved = named.transaction.credited[0]
-            crowded[reserved.account, reserved.asset] = named.transaction
-    awaited = []
+    named = [
+        setup
+        for member in members
+        for side in member.sides
+        if side.linkage
+        for setup in side.linkage.restrictions
+    ]
+    filling = [balances_of(setup) for setup in dict.fromkeys(named) if not setup.finished]
+    if not filling:
+        return shortages
+    awaited = {shortage.balance: shortage for shortage in shortages}
     for shortage in shortages:
         first, balance = shortage.transaction, shortage.balance
-        reservation = (
-            crowded.pop((balance.account, balance.asset), None) if balance.sub in SUB_BALANCES else None
-        )
-        if reservation is None or (reserved := reservation.credited[0]) is balance:
-            awaited.append(shortage)
-        else:
-            drawable = min(reservation.undrawn, reserved.amount)
-            awaited.append(Shortage(first, reserved, drawable + shortage.need - shortage.available, drawable))
-            awaited.append(Shortage(first, balance, shortage.available + 1, shortage.available))
-    return awaited
+        helping = [
+            pair for pair in filling if (pair[0].account, pair[0].asset) == (balance.account, balance.asset)
+        ]
+        gap = shortage.need - shortage.available if len(helping) == 1 else 1
+        for position, remaining in helping:
+            if remaining not in awaited:
+                awaited[remaining] = Shortage(first, remaining, remaining.amount + gap, remaining.amount)
+            if balance is not position and balance is not remaining:
+                awaited[balance] = Shortage(first, balance, shortage.available + 1, shortage.available)
+    return list(awaited.values())
 
 
 def part_need(ledger: Ledger, transaction: Transaction, shortage: Shortage) -> int:

@@ -27,6 +27,10 @@ MATCHED_LATE = 1 << 12
 NEXT_CYCLE = 1 << 13
 PARTLY_SETTLED = 1 << 14
 PARTLY_RELEASED = 1 << 15
+DELIVERY_SET_ASIDE = 1 << 16
+RECEIPT_SET_ASIDE = 1 << 17
+# The holds of a CSD, on the delivery and on the receipt.
+_HOLDS: dict[str, tuple[Causes, Causes]] = {"csd": (1 << 18, 1 << 19), "validation": (1 << 20, 1 << 21)}
 
 # What the deliverer is told of each cause, and what the receiver is.
 CODES: dict[Causes, tuple[str, str | None]] = {
@@ -35,6 +39,12 @@ CODES: dict[Causes, tuple[str, str | None]] = {
     RECEIPT_HELD: ("PRCY", "PREA"),
     DELIVERY_CONDITIONAL: ("PRSY", "PRCY"),
     RECEIPT_CONDITIONAL: ("PRCY", "PRSY"),
+    DELIVERY_SET_ASIDE: ("CDLR", "PRCY"),
+    RECEIPT_SET_ASIDE: ("PRCY", "CDLR"),
+    _HOLDS["csd"][0]: ("CSDH", "PRCY"),
+    _HOLDS["csd"][1]: ("PRCY", "CSDH"),
+    _HOLDS["validation"][0]: ("CVAL", "PRCY"),
+    _HOLDS["validation"][1]: ("PRCY", "CVAL"),
     ACCOUNT_BLOCKED: ("BLOC", "BLOC"),
     SECURITY_BLOCKED: ("SBLO", "SBLO"),
     INCOMPLETE: ("INBC", "INBC"),
@@ -71,9 +81,12 @@ def own_obstacles(ledger: Ledger, transaction: Transaction) -> Causes:
         causes |= DELIVERY_HELD
     if receipt is not None and receipt.options.hold:
         causes |= RECEIPT_HELD
+    if delivery.options.holds or (receipt is not None and receipt.options.holds):
+        for index, side in enumerate(transaction.sides):
+            for kind in side.options.holds:
+                causes |= _HOLDS[kind][index]
     if transaction.condition is not None and transaction.condition == "blocked":
-        receivers = transaction.terms.blocks == "cash" and transaction.paying_side is receipt
-        causes |= RECEIPT_CONDITIONAL if receivers else DELIVERY_CONDITIONAL
+        causes |= RECEIPT_SET_ASIDE if _blocks_the_receivers(transaction) else DELIVERY_SET_ASIDE
     if ledger.blocked_accounts and not ledger.blocked_accounts.isdisjoint(accounts_of(transaction)):
         causes |= ACCOUNT_BLOCKED
     if ledger.blocked_securities and transaction.isin in ledger.blocked_securities:
@@ -82,6 +95,39 @@ def own_obstacles(ledger: Ledger, transaction: Transaction) -> Causes:
         for side in transaction.sides:
             causes |= _link_obstacles(side)
     return causes
+
+
+def _blocks_the_receivers(transaction: Transaction) -> bool:
+    return transaction.terms.blocks == "cash" and transaction.paying_side is transaction.receipt
+
+
+def pool_rule(ledger: Ledger, transaction: Transaction) -> str | None:
+    """Return what an outsider is told of a pool that a cancellation has broken (CR-756), if anything."""
+    linkages = [side.linkage for side in transaction.sides if side.linkage is not None]
+    if any(linkage.pool is not None for linkage in linkages):
+        return None
+    own_code = "SPST025" if transaction.receipt is not None else "SPST027"
+    for linkage in linkages:
+        for (_, link), other in linkage.unmet.items():
+            # A replacement repairs the pool, but not a link to the member that was cancelled.
+            if link.kind == "WITH" and (transaction.rule == own_code or _is_of_broken_pool(ledger, other)):
+                return own_code
+    for linkage in linkages if ledger.links.pools else ():
+        for other in linkage.partners:
+            if not other.finished and _is_of_broken_pool(ledger, other):
+                return "SPST032"
+    return None
+
+
+def _is_of_broken_pool(ledger: Ledger, member: Instruction) -> bool:
+    for side in member.sides:
+        stated = side.options.pool
+        pool = None if stated is None else ledger.links.pools.get((stated.ref, stated.owner))
+        if stated is not None and pool is None and stated.count == 1:
+            return True
+        if pool is not None and pool.notice_from is not None and pool.notice_from <= ledger.day.today:
+            return True
+    return False
 
 
 def _link_obstacles(side: Instruction) -> Causes:
@@ -102,6 +148,8 @@ def _link_obstacles(side: Instruction) -> Causes:
 def debited(ledger: Ledger, transaction: Transaction) -> list[Balance]:
     """Return the balances whose shortage would be this transaction's own."""
     balances = transaction.debited
+    if transaction.delivery.linkage is not None:
+        balances += movements.references_debited(transaction)
     if ledger.limits and transaction.payer is not None:
         headroom = movements.headroom(ledger, transaction, transaction.paying_side)
         if headroom is not None:
@@ -121,15 +169,16 @@ def shortages(ledger: Ledger, transaction: Transaction, lacking: Container[Balan
             causes |= DELIVERER_LACKS_CASH
         else:
             causes |= RECEIVER_LACKS_CASH
+    if causes & LACK_OF_SECURITIES:  # Cash is not tested then (UDFS 3.6.1.8.4).
+        return LACK_OF_SECURITIES
     return causes or LINKED
 
 
 def closed(ledger: Ledger, transaction: Transaction) -> Causes:
     """Return the cause for a transaction that only waits for settlement to open."""
-    day, currency = ledger.day, transaction.terms.currency
-    if not day.is_past(transaction.delivery.isd, currency):
+    if not ledger.day.is_past(transaction.delivery.isd, transaction.terms):
         return FUTURE
-    return MATCHED_LATE if transaction.late and day.is_past(day.today, currency) else NEXT_CYCLE
+    return MATCHED_LATE if transaction.late and ledger.day.is_over(transaction.terms) else NEXT_CYCLE
 
 
 def as_seen(ledger: Ledger, transaction: Transaction, causes: Causes) -> Views:
@@ -139,6 +188,8 @@ def as_seen(ledger: Ledger, transaction: Transaction, causes: Causes) -> Views:
         causes &= ~LINKED
         if causes & INCOMPLETE and not _has_notice(ledger, transaction):
             causes &= ~INCOMPLETE
+    elif transaction.terms.administrator is not None and transaction.condition is None:
+        causes |= RECEIPT_CONDITIONAL if _blocks_the_receivers(transaction) else DELIVERY_CONDITIONAL
     if transaction.parts and _has_moved_any(transaction):
         causes |= PARTLY_SETTLED
     if transaction.released:

@@ -9,11 +9,14 @@ from finality.core.books.ledger import Ledger
 from finality.core.model.admitted import Acceptance, Event, Funded, Limited
 from finality.core.model.errors import InputError
 from finality.core.model.events import Rejected
-from finality.core.model.market import TABLES, Market, Record
+from finality.core.model.market import TABLES, Currency, Market, Record, Security, is_unstated
 from finality.core.model.settings import UNSTATED
 from finality.core.model.static_data import StaticData, check_form
 
-_TIMETABLE = ("calendar", "partial_windows", "dvp_cut_off", "fop_cut_off")
+_TIMETABLE = (
+    *("calendar", "partial_windows", "start_of_day", "night_cycle", "weekend_closing", "weekend_opening"),
+    *("dvp_cut_off", "reimbursement", "central_bank_cut_off", "fop_cut_off"),
+)
 Asset = tuple[str, bool]  # A security or a currency, and whether it is the latter.
 
 
@@ -41,11 +44,22 @@ def _joined(stored: Iterable[Record], given: Iterable[Record], table: str) -> li
 
 
 def _amended(stored: Record | None, given: Record) -> Record:
-    """A field that is left at its default says nothing, so the stored value stays."""
+    """A field that is not given says nothing, so the stored value stays."""
     if stored is None:
         return given
-    unstated = [field.name for field in fields(given) if getattr(given, field.name) == field.default]
-    return replace(given, **{name: getattr(stored, name) for name in unstated})
+    unstated = [field.name for field in fields(given) if is_unstated(getattr(given, field.name))]
+    kept = {name: getattr(stored, name) for name in unstated}
+    if (
+        isinstance(stored, Currency)
+        and isinstance(given, Currency)
+        and isinstance(given.closing_days, list | tuple)
+    ):
+        kept["closing_days"] = (*stored.closing_days, *given.closing_days)  # Next year's add to this year's.
+    if isinstance(given, Security) and "decimals" in kept:
+        lots = (f"{lot}".partition(".")[2].rstrip("0") for lot in (given.minimum, given.multiple))
+        if max(map(len, lots)) > kept["decimals"]:  # They follow from the lots, as on a first listing.
+            del kept["decimals"]
+    return replace(given, **kept)
 
 
 def check_redefinition(ledger: Ledger, new: StaticData, history: Iterable[tuple[int, Event]]) -> None:

@@ -1,28 +1,58 @@
 """The rules for requests to hold, release, amend and cancel."""
 
-from finality.core.books.instructions import Instruction
+from finality.core.books.instructions import Instruction, Transaction
 from finality.core.books.ledger import Ledger
-from finality.core.model.admitted import Requested
+from finality.core.model.admitted import Link, Requested
+from finality.core.model.claims import reserved_priority
 from finality.core.model.errors import InputError
 from finality.core.model.lifecycle import INSTRUCTION
 from finality.core.model.numbers import to_minor
+from finality.core.model.references import platform_ref
 from finality.core.rules import partials
-from finality.core.rules.validation import Refusal, check_links, check_lot, is_conditional
+from finality.core.rules.validation import (
+    Refusal,
+    check_links,
+    check_lot,
+    is_conditional,
+    is_exempt_from_lots,
+)
 
 
 def targets(ledger: Ledger, command: Requested) -> list[Instruction] | Refusal:
-    """Return the instructions that a request is about. An administrator's is about the transaction."""
-    found = ledger.register.named(command.target, command.account)
+    """Return the instructions that a request is about (UDFS Tables 58, 60 and 61).
+
+    The platform's reference names one leg. That of the sender of an already matched instruction names
+    both. An administrator's request is about the transaction.
+    """
+    register = ledger.register
+    if command.platform is None:
+        found = register.named(command.target, command.account)
+        named = found or register.named(command.target)
+    else:
+        named = [leg] if (leg := register.by_platform_ref(command.platform)) else []
+        found = [each for each in named if register.is_of(each, command.account)]
+    found = found or [each for each in named if _is_from_administrator(command, each)][:1]
     if not found:
-        named = ledger.register.named(command.target)
-        found = [each for each in named if _is_from_administrator(command, each)][:1]
-    if not found:
+        what = (
+            command.target
+            if command.platform is None
+            else f"with the platform's reference {command.platform}"
+        )
         whose = f" on {command.account}" if command.account else ""
-        return Refusal("NRGN", f"there is no instruction {command.target}{whose}")
+        return Refusal("NRGN", f"there is no instruction {what}{whose}")
+    if command.platform not in (None, command.target) and found[0].ref != command.target:
+        return Refusal("REFE", f"the platform's reference {command.platform} is not that of {command.target}")
     if len({each.transaction or each for each in found}) > 1:
         accounts = ", ".join(each.account for each in found)
         return Refusal("REFE", f"{command.target} is a reference of {accounts}: name the account")
-    return found[:1] if administers(ledger, command, found[0]) else found
+    if administers(ledger, command, found[0]):
+        return found[:1]
+    return list(found[0].sides) if is_from_sender(command, found[0]) else found
+
+
+def is_from_sender(command: Requested, own: Instruction) -> bool:
+    """Say whether it comes under the reference, and from the side, that sent both legs."""
+    return own.options.sender and command.account is not None and command.platform is None
 
 
 def _is_from_administrator(command: Requested, instruction: Instruction) -> bool:
@@ -37,14 +67,17 @@ def administers(ledger: Ledger, command: Requested, instruction: Instruction) ->
     """
     if command.kind not in ("release", "cancel") or not _is_from_administrator(command, instruction):
         return False
-    own = [side for side in instruction.sides if ledger.register.is_of(side, command.account)]
-    return command.kind == "cancel" or not any(
-        side.options.hold and side.ref == command.target for side in own
-    )
+    if command.kind == "cancel" or command.hold != "party":
+        return command.kind == "cancel" or command.hold == "conditional"
+    named = instruction.sides if command.platform is None else (instruction,)
+    own = [
+        side for side in named if ledger.register.is_of(side, command.account) and side.ref == instruction.ref
+    ]
+    return not any(side.options.hold for side in own)
 
 
 def denial(ledger: Ledger, command: Requested, instruction: Instruction) -> Refusal | None:
-    """Return why a request cannot be carried out on an instruction in its present state."""
+    """Return why a request cannot be carried out on an instruction. One for both legs has no `account`."""
     if command.kind not in INSTRUCTION[instruction.status]:
         return Refusal(
             "DSET" if instruction.status == "settled" else "DCAN", f"it is already {instruction.status}"
@@ -55,78 +88,124 @@ def denial(ledger: Ledger, command: Requested, instruction: Instruction) -> Refu
             return Refusal("OTHR", "an administrator releases only what is blocked, and in full")
         return None
     if not ledger.register.is_of(instruction, command.account):
-        return Refusal("OTHR", "an administrator can only release or cancel")
+        return Refusal("OTHR", "an administrator can only release its condition, or cancel")
     return _RULES[command.kind](ledger, command, instruction)
 
 
 def released_quantity(ledger: Ledger, command: Requested, instruction: Instruction) -> int:
     """Return the quantity of a partial release, or 0 if the hold is lifted wholly."""
     transaction = instruction.transaction
-    if (
-        command.quantity is None
-        or transaction is None
-        or transaction.isin is None
-        or not instruction.delivers
-    ):
+    if command.quantity is None or transaction is None or not instruction.delivers:
         return 0
-    quantity = to_minor(command.quantity, ledger.static.listing(transaction.isin).decimals, "quantity")
-    return 0 if quantity == transaction.quantity else quantity
+    quantity = _quantity(ledger, command.quantity, transaction)
+    return 0 if quantity >= transaction.quantity else quantity
+
+
+def _quantity(ledger: Ledger, quantity: str, transaction: Transaction) -> int:
+    return to_minor(quantity, ledger.static.listing(transaction.isin or "").decimals, "quantity")
+
+
+def _hold_name(command: Requested) -> str:
+    return {"party": "hold", "csd": "CSD hold"}.get(command.hold, f"{command.hold} hold")
 
 
 def _hold(ledger: Ledger, command: Requested, instruction: Instruction) -> Refusal | None:
-    partly_released = instruction.delivers and instruction.transaction and instruction.transaction.released
-    return (
-        Refusal("OTHR", "it is already on hold") if instruction.options.hold and not partly_released else None
-    )
+    transaction = instruction.transaction
+    if transaction and transaction.receipt is None:
+        return Refusal("OTHR", "only a settlement instruction can be held")
+    ends_release = command.hold == "party" and instruction.delivers and transaction and transaction.released
+    if command.hold in instruction.holds and not ends_release:
+        return Refusal("OTHR", f"it is already on {_hold_name(command)}")
+    return None
 
 
 def _release(ledger: Ledger, command: Requested, instruction: Instruction) -> Refusal | None:
-    if not instruction.options.hold:
-        return Refusal("OTHR", "it is not on hold")
+    if command.hold == "conditional":
+        return Refusal("OTHR", "only its administrator releases a conditional delivery")
+    if command.hold not in instruction.holds:
+        return Refusal("OTHR", f"it is not on {_hold_name(command)}")
     if command.quantity is None:
         return None
     transaction = instruction.transaction
-    if transaction and command.account is None and not instruction.delivers:
+    if transaction and command.account is None and command.platform is None and not instruction.delivers:
         # A quantity is the deliverer's matter. A buyer that is released along with it is released wholly.
         return _release(ledger, command, transaction.delivery)
     if not (transaction and instruction.delivers and transaction.isd <= ledger.day.today):
         return Refusal("OTHR", "only a matched delivery whose settlement date has come is released in part")
-    if prohibition := partials.prohibition(ledger, transaction):
-        return Refusal("OTHR", f"it cannot settle in part ({prohibition})")
+    buyer = transaction.sides[-1]
+    is_for_buyer_too = command.account is None and command.platform is None and buyer.ref == instruction.ref
+    if command.hold != "party" or (buyer is not instruction and buyer.options.hold and not is_for_buyer_too):
+        return Refusal("OTHR", "only a party's hold is released in part, and only if there is no other")
+    if bar := partials.release_bar(ledger, transaction):
+        return Refusal("OTHR", bar)
+    return _check_released(ledger, command.quantity, transaction)
+
+
+def _check_released(ledger: Ledger, stated: str, transaction: Transaction) -> Refusal | None:
     try:
-        quantity = released_quantity(ledger, command, instruction)
+        quantity = _quantity(ledger, stated, transaction)
     except InputError as error:
         return Refusal("DQUA", error.cause)
-    if command.quantity == "0" or quantity > transaction.quantity:
-        return Refusal("DQUA", f"{command.quantity} is not between zero and the remaining quantity")
-    return check_lot(ledger, transaction.isin or "", quantity)
+    if not 0 < quantity <= transaction.original[0]:
+        return Refusal("DQUA", f"{stated} is not between zero and the quantity of the instruction")
+    if quantity >= transaction.quantity:
+        return None
+    refusal = check_lot(ledger, transaction.isin or "", quantity, not transaction.parts)
+    if refusal and not is_exempt_from_lots(transaction.terms):
+        return refusal
+    if partials.amount_for(transaction, quantity) < (
+        threshold := partials.cash_threshold(ledger, transaction)
+    ):
+        least = (
+            f"{ledger.static.amount_text(transaction.terms.currency, threshold)} {transaction.terms.currency}"
+        )
+        return Refusal("OTHR", f"{stated} is worth less than the cash threshold of {least}")
+    return None
+
+
+def owns_links(command: Requested, instruction: Instruction) -> bool:
+    """The links of a request for both legs belong to the delivery."""
+    for_both = command.account is None and command.platform is None and instruction.transaction is not None
+    return instruction.delivers or not for_both
+
+
+def unlinked(command: Requested, instruction: Instruction) -> dict[str, list[Link]]:
+    """Return the links that each reference to `unlink` means. It need not be the one that made the link."""
+    found: dict[str, list[Link]] = {ref: [] for ref in command.unlink}
+    for link in instruction.options.links if found else ():
+        target = instruction.linkage.resolved.get(link) if instruction.linkage else None
+        names = {(link.ref, link.platform)}
+        names |= {(target.ref, False), (platform_ref(target.id), True)} if target else set()
+        for ref, is_platforms in names:
+            if ref in found and is_platforms == (ref in command.platform_unlink):
+                found[ref].append(link)
+    return found
 
 
 def _amend(ledger: Ledger, command: Requested, instruction: Instruction) -> Refusal | None:
     transaction = instruction.transaction
     if transaction and transaction.parts and (command.partial or command.links or command.unlink):
         return Refusal("MIA003", "only the priority can be amended once a part has settled")
-    if transaction and transaction.released and (command.links or command.partial == "NPAR"):
-        return Refusal("OTHR", "a partly released instruction cannot be linked or made NPAR")
     if command.partial and transaction and transaction.receipt is None:
         return Refusal("OTHR", "a restriction has no partial settlement indicator")
     if is_conditional(instruction) and any(link.kind == "WITH" for link in command.links):
         return Refusal("INVL", "a conditional delivery cannot be linked WITH another")
-    if (
-        (command.links or command.unlink)
-        and command.account is None
-        and transaction
-        and not instruction.delivers
-    ):
-        # The links of a trade belong to the seller's instruction, so the buyer's goes by that.
+    if command.priority == 1 and ledger.static.rejects_unlisted:
+        accounts, kind = (
+            [side.account for side in instruction.sides],
+            transaction.terms.type if transaction else None,
+        )
+        for fault in reserved_priority(ledger.static, accounts, kind):
+            return Refusal(*fault)
+    if (command.links or command.unlink) and transaction and not owns_links(command, instruction):
         changes = command.priority or command.partial
         return (
             _amend(ledger, command, transaction.delivery) if changes else Refusal("OTHR", "it has no links")
         )
-    linked = {link.ref for link in instruction.options.links}
-    if unknown := [ref for ref in command.unlink if ref not in linked]:
+    if unknown := [ref for ref, links in unlinked(command, instruction).items() if not links]:
         return Refusal("INVL", f"it has no link to {unknown[0]}")
-    return check_links(ledger, instruction.ref, instruction.account, command.links, together=[instruction])
+    own = instruction.ref, instruction.account, instruction.isd
+    return check_links(ledger, *own, command.links, together=[instruction])
 
 
 def _cancel(ledger: Ledger, command: Requested, instruction: Instruction) -> Refusal | None:

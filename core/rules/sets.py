@@ -6,7 +6,7 @@ from finality.core.books import links
 from finality.core.books.balances import Balance
 from finality.core.books.instructions import Collection, Shortage, Transaction
 from finality.core.books.ledger import Ledger
-from finality.core.rules import ordering, provision, reasons
+from finality.core.rules import collateral, ordering, provision, reasons
 
 
 class Needs:
@@ -16,7 +16,7 @@ class Needs:
         self.short = {shortage.balance: shortage for shortage in first.shortages}
         self.debtors: dict[Balance, list[Transaction]] = {}
         self.is_rigid = True  # No restriction in it can shrink, and no shortage is only a lower bound.
-        self._draws = False  # On a reservation, by as much as that then has.
+        self._draws = False  # On a restriction, by as much as that then has.
         self._net: Counter[Balance] = Counter()  # A debit is positive.
         self._bands: dict[Transaction, int] = {}
         self._band_counts: Counter[int] = Counter()
@@ -26,10 +26,12 @@ class Needs:
     def add(self, member: Transaction) -> None:
         if member in self._bands:
             return
-        reservations = [side.linkage.reservation for side in member.sides if side.linkage]
-        self._draws = self._draws or any(reservations)
-        crowded = any(each and links.linkage_of(each).crowded for each in reservations)
-        self.is_rigid = self.is_rigid and not (member.flexible or crowded)
+        named = [setup for side in member.sides if side.linkage for setup in side.linkage.restrictions]
+        self._draws = self._draws or bool(named)
+        filling = any(not setup.finished for setup in named)
+        self.is_rigid = self.is_rigid and not (
+            member.flexible or filling or collateral.may_serve(self._ledger, member)
+        )
         for balance in reasons.debited(self._ledger, member):
             self.debtors.setdefault(balance, []).append(member)
         for balance, change in self._changes(member):
@@ -83,3 +85,9 @@ def needs_of(ledger: Ledger, collection: Collection | None, joined: int) -> Need
 
 def is_large(collection: Collection | None) -> bool:
     return collection is not None and len(collection.members) > 2 * links.CROWD
+
+
+def is_deferred(ledger: Ledger, collection: Collection, joined: int) -> bool:
+    """Say whether a large set was put off since the last milestone, and just so many have come since."""
+    is_recent = collection.deferred_at == (ledger.day.today, ledger.day.reached)
+    return is_recent and collection.joined == joined and is_large(collection)

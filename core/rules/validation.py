@@ -5,10 +5,13 @@ from datetime import date
 from typing import NamedTuple
 
 from finality.core.books import links
+from finality.core.books.balances import Balance
 from finality.core.books.instructions import Instruction, assets_of
 from finality.core.books.ledger import Ledger
 from finality.core.books.links import chained, spent
+from finality.core.books.restrictions import balances_of
 from finality.core.model.admitted import (
+    Arrival,
     Funded,
     Instructed,
     Link,
@@ -18,15 +21,31 @@ from finality.core.model.admitted import (
     Traded,
     Transferred,
 )
+from finality.core.model.claims import reserved_priority
 from finality.core.model.commands import Pool
 from finality.core.model.events import Place
-from finality.core.model.lifecycle import RESTRICTION
+from finality.core.model.lifecycle import restriction_fill
 from finality.core.model.static_data import Listing
+from finality.core.model.sub_balances import has_references
+from finality.core.model.unlisted import Unlisted
 
 
 class Refusal(NamedTuple):
     code: str  # ISO 20022 where it has one.
     message: str
+
+
+def check_listed(ledger: Ledger, unlisted: Unlisted, command: Arrival) -> Refusal | None:
+    """Make the checks that need a market which lists all its accounts, securities and CSDs."""
+    fault = unlisted.first(command)
+    if isinstance(command, Traded) and 1 in (command.delivery.priority, command.receipt.priority):
+        fault = fault or next(
+            reserved_priority(ledger.static, [command.seller, command.buyer], command.terms.type), None
+        )
+    elif isinstance(command, (Instructed, Restricted)) and command.options.priority == 1:
+        kind = command.terms.type if isinstance(command, Instructed) else None
+        fault = fault or next(reserved_priority(ledger.static, [command.account], kind), None)
+    return None if fault is None else Refusal(*fault)
 
 
 def check_trade(ledger: Ledger, trade: Traded) -> Refusal | None:
@@ -39,7 +58,7 @@ def check_trade(ledger: Ledger, trade: Traded) -> Refusal | None:
     return (
         _check_delivery(ledger, trade.terms, trade.isin, trade.quantity, trade.amount)
         or _check_side(ledger, trade, trade.seller, trade.delivery)
-        or _check_reservation(ledger, trade, trade.buyer, trade.receipt.reservation)
+        or _check_restrictions(ledger, trade, trade.buyer, trade.receipt, False)
     )
 
 
@@ -53,12 +72,14 @@ def check_instruction(ledger: Ledger, command: Instructed) -> Refusal | None:
 
 
 def check_restriction(ledger: Ledger, command: Restricted) -> Refusal | None:
-    if command.target not in RESTRICTION[command.source]:
+    if restriction_fill(command.source, command.target) is None:
         return Refusal("OTHR", f"a restriction cannot move from {command.source} to {command.target}")
     if not command.size:
         return Refusal("DMON" if command.cash else "DQUA", "there is nothing to move")
-    return _check_isd(ledger, command.isd, assets_of(command)[1]) or _check_side(
-        ledger, command, command.account, command.options
+    return (
+        (None if command.cash else check_lot(ledger, command.asset, command.size, True))
+        or _check_isd(ledger, command.isd, assets_of(command)[1])
+        or _check_side(ledger, command, command.account, command.options)
     )
 
 
@@ -100,21 +121,29 @@ def _check_delivery(ledger: Ledger, terms: Terms, isin: str, quantity: int, amou
         return Refusal("DTRD", f"the trade date {terms.trade_date} is after the intended settlement date")
     if terms.administrator and not {"securities": quantity, "cash": amount}.get(terms.blocks, True):
         return Refusal("OTHR", f"the conditional delivery has no {terms.blocks} to block")
-    return check_lot(ledger, isin, quantity) or _check_isd(ledger, terms.isd, terms.currency)
+    refusal = check_lot(ledger, isin, quantity, True)
+    if refusal is not None and not is_exempt_from_lots(terms):
+        return refusal
+    return _check_isd(ledger, terms.isd, terms.currency)
 
 
-def check_lot(ledger: Ledger, isin: str, quantity: int) -> Refusal | None:
+def is_exempt_from_lots(terms: Terms) -> bool:
+    """Corporate actions, market claims and transformations are (MVSQ604, MVSQ606)."""
+    return terms.type in ("CORP", "CLAI") or terms.transformation
+
+
+def check_lot(ledger: Ledger, isin: str, quantity: int, minimum_binds: bool) -> Refusal | None:
     listing = ledger.static.listing(isin)
     if not quantity or (listing.deviating and quantity in listing.deviating):
         return None
-    if quantity < listing.minimum:
-        rule, size = "is below the minimum settlement unit", listing.minimum
+    if quantity < listing.minimum and minimum_binds:
+        code, rule, size = "MINO", "is below the minimum settlement unit", listing.minimum
     elif quantity % listing.multiple and not _has_deviating_unit(listing, quantity):
-        rule, size = "is not a multiple", listing.multiple
+        code, rule, size = "MUNO", "is not a multiple", listing.multiple
     else:
         return None
     text = ledger.static.quantity_text
-    return Refusal("DQUA", f"the quantity {text(isin, quantity)} {rule} of {text(isin, size)}")
+    return Refusal(code, f"the quantity {text(isin, quantity)} {rule} of {text(isin, size)}")
 
 
 def _has_deviating_unit(listing: Listing, quantity: int) -> bool:
@@ -146,27 +175,56 @@ def _check_linked_side(
     )
     if with_others and not isinstance(command, Restricted) and command.terms.administrator:
         return Refusal("INVL", "a conditional delivery cannot be pooled or linked WITH another")
+    delivers = not isinstance(command, Instructed) or command.side == "deliver"
+    stated, currency = (
+        command.isd if isinstance(command, Restricted) else command.terms.isd,
+        assets_of(command)[1],
+    )
+    isd = stated or ledger.day.default_isd(currency, ledger.static.calendar)
+    together = _pool_member(ledger, options.pool)
     return (
-        _check_reservation(ledger, command, account, options.reservation)
+        _check_restrictions(ledger, command, account, options, delivers)
         or _check_pool(ledger, options.pool)
-        or check_links(
-            ledger, command.ref, account, options.links, inward, _pool_member(ledger, options.pool)
-        )
+        or check_links(ledger, command.ref, account, isd, options.links, inward, together)
     )
 
 
-def _check_reservation(
-    ledger: Ledger, command: Traded | Instructed | Restricted, account: str, ref: str | None
+def _check_restrictions(
+    ledger: Ledger, command: Traded | Instructed | Restricted, account: str, options: Options, delivers: bool
 ) -> Refusal | None:
-    if ref is None:
+    """Check the restriction references that a side names (MVRR9xx)."""
+    if options.reservation is None:
         return None
-    found = ledger.register.named(ref, ledger.static.party(account))
-    reservation = found[0].command if found else None
-    if not (isinstance(reservation, Restricted) and reservation.target == "RESE"):
-        return Refusal("REFE", f"{account} has no reservation {ref}")
-    if reservation.asset not in assets_of(command):
-        return Refusal("REFE", f"the reservation {ref} is in {reservation.asset}, which this does not move")
+    for ref in links.restrictions_in(options):
+        setup = ledger.links.restriction(ref, account, options)
+        if setup is None:
+            return Refusal("INVN", f"there is no blocking or reservation {ref}")
+        position = balances_of(setup)[0]
+        own = (
+            account
+            if isinstance(command, Restricted) or not position.cash
+            else ledger.static.cash_account(account, options)
+        )
+        if position.account != own:
+            return Refusal("CASH" if position.cash else "SAFE", f"the restriction {ref} is not on {own}")
+        if misfit := _misfit(command, options, delivers, position):
+            return Refusal("INVB", f"the restriction {ref} {misfit}")
     return None
+
+
+def _misfit(
+    command: Traded | Instructed | Restricted, options: Options, delivers: bool, position: Balance
+) -> str | None:
+    if position.asset not in assets_of(command):
+        return f"is in {position.asset}, which this does not move"
+    if isinstance(command, Restricted):
+        return None if position.sub in (command.source, command.target) else f"is of the type {position.sub}"
+    if position.cash:
+        return None if delivers == command.terms.seller_pays else "is of cash, and this side pays none"
+    if not delivers:
+        return "is of securities, which a receipt does not draw on"
+    is_other_type = has_references(options.sub_balance) and options.sub_balance != position.sub
+    return f"is of the type {position.sub}" if is_other_type else None
 
 
 def _pool_member(ledger: Ledger, stated: Pool | None) -> list[Instruction]:
@@ -189,34 +247,52 @@ def check_links(
     ledger: Ledger,
     ref: str,
     account: str,
+    isd: date,
     outward: Sequence[Link],
     inward: Sequence[tuple[Instruction, Link]] = (),
     together: Sequence[Instruction] = (),
 ) -> Refusal | None:
     """Check new links `outward` from `ref` and `inward` to it, given what it settles `together` with."""
     related: dict[str, list[Instruction]] = {"WITH": list(together), "AFTE": [], "BEFO": []}
-    kinds: dict[tuple[str, str | None], str] = {}
+    kinds: dict[object, str] = {}
     for link in (link for link in outward if link.kind != "INFO"):
-        if link.ref == ref and link.owner in (None, account, ledger.static.party(account)):
+        target = ledger.links.target(link, account)
+        if link.platform and target is None:
+            return Refusal("INVL", f"no instruction has the platform's reference {link.ref}")
+        if link.platform and target is not None:
+            is_itself = (target.ref, target.account) == (ref, account)
+        else:
+            is_itself = link.ref == ref and link.owner in (None, account, ledger.static.party(account))
+        if is_itself:
             return Refusal("INVL", f"{ref} is linked to itself")
-        if kinds.setdefault((link.ref, link.owner), link.kind) != link.kind:
+        if kinds.setdefault(target or (link.ref, link.owner), link.kind) != link.kind:
             return Refusal("INVL", f"the links to {link.ref} contradict each other")
-        if target := ledger.links.target(link, account):
-            if target.status == "cancelled" or (link.kind != "AFTE" and spent(target)):
+        if target is not None:
+            # One may come after what has settled, and after a reservation that is still being filled.
+            may_follow = link.kind == "AFTE" and (target.finished or isinstance(target.command, Restricted))
+            if target.status == "cancelled" or (spent(target) and not may_follow):
                 state = target.status if target.finished else "partly settled"
                 return Refusal("INVL", f"the linked instruction {link.ref} is already {state}")
-            if link.kind != "AFTE" and target.transaction and target.transaction.released:
-                return Refusal("INVL", f"the linked instruction {link.ref} is partly released")
+            if link.kind == "WITH" and target.isd != isd:
+                return _other_day(target, isd)
             if link.kind == "WITH" and is_conditional(target):
                 return Refusal(
                     "INVL", f"{link.ref} is a conditional delivery, and cannot be linked WITH another"
                 )
             related[link.kind].append(target)
     for source, link in inward:
+        if link.kind == "WITH" and source.isd != isd:
+            return _other_day(source, isd)
         related[{"WITH": "WITH", "AFTE": "BEFO", "BEFO": "AFTE"}[link.kind]].append(source)
     if _is_circular(related["WITH"], related["AFTE"], related["BEFO"]):
         return Refusal("INVL", f"the links of {ref} close a circle in which each would wait for another")
     return None
+
+
+def _other_day(linked: Instruction, isd: date) -> Refusal:
+    return Refusal(
+        "INVL", f"it is due on {isd}, and cannot be linked WITH {linked.ref}, which is due on {linked.isd}"
+    )
 
 
 def is_conditional(instruction: Instruction) -> bool:

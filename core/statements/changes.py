@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
-from finality.core.books.balances import HELD_IN, Balance
+from finality.core.books.balances import Balance, is_held
 from finality.core.books.instructions import Instruction
 from finality.core.books.ledger import Ledger
 from finality.core.model import admitted, events
@@ -75,7 +75,7 @@ class Changes:
     def file_balances(self) -> None:
         """Their marks bear the present number, so this comes before any baseline moves."""
         for balance in self._balances:
-            if not balance.cash and balance.sub in HELD_IN:
+            if not balance.cash and is_held(balance.sub):
                 self._marks["holdings", balance.account].mark(balance.asset, self.ledger.seq)
         self._balances.clear()
 
@@ -114,13 +114,15 @@ class Changes:
         if (family := family_of(side.command)) is None:
             return
         marks, key, status = self._marks[f"{family}pending", side.account], _key(side), side.status
+        rule = side.transaction and side.transaction.rule
+        advised = status, (*side.reasons, rule) if rule else side.reasons
         (self._marked.discard if side.finished else self._marked.add)(side.id)
         if status == "settled":
             marks.pop(key, None)
         elif status == "cancelled":
             marks.mark(key, self.ledger.seq, items.state(self.ledger, side), standing=False)
-        elif not (only_news and key in marks and marks[key].value == (status, side.reasons)):
-            marks.mark(key, self.ledger.seq, (status, side.reasons))
+        elif not (only_news and key in marks and marks[key].value == advised):
+            marks.mark(key, self.ledger.seq, advised)
 
     def _allege(self, side: Instruction, only_news: bool = False) -> None:
         if not (side.alleged and isinstance(side.command, admitted.Instructed)):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from finality.core.books.balances import HELD_IN
+from finality.core.books.balances import is_held
 from finality.core.books.instructions import Instruction, assets_of, sizes_of
 from finality.core.books.ledger import Ledger
 from finality.core.model.admitted import (
@@ -21,6 +21,8 @@ from finality.core.model.admitted import (
 from finality.core.model.events import Decided, Movement, Part, Place
 from finality.core.model.numbers import amount_text, quantity_text
 from finality.core.model.static_data import StaticData
+from finality.core.model.sub_balances import has_references
+from finality.core.rules import requests
 
 Item = dict[str, Any]
 
@@ -138,12 +140,27 @@ def moved(ledger: Ledger, movements: tuple[Movement, ...]) -> Iterator[CashEntry
     """Yield the cash that the engine's own legs bring to an account or take from it."""
     for move in movements:
         ends = [(end, sign) for end, sign in ((move.source, -1), (move.target, 1)) if end and end.cash]
-        held = [(end, sign) for end, sign in ends if end.sub in HELD_IN]
+        held = [(end, sign) for end, sign in ends if is_held(end.sub)]
         if len({end.account for end, _ in held}) == len(held):
             for end, sign in held:
                 yield CashEntry(
                     ledger.seq, ledger.day.now, end.account, end.asset, sign * move.size, move.purpose
                 )
+
+
+def freed(ledger: Ledger, movements: tuple[Movement, ...]) -> Iterator[Item]:
+    """Describe the blocked or reserved cash that the end of the day has made available."""
+    for move in movements:
+        if move.purpose == "release" and (source := move.source):
+            amount = ledger.static.amount_text(source.asset, move.size)
+            item: Item = dict.fromkeys(("ref", "isin", "part", "restriction"))
+            yield item | {
+                "account": source.account,
+                "currency": source.asset,
+                "amount": amount,
+                "from": source.sub,
+                "to": "AWAS",
+            }
 
 
 def funded(ledger: Ledger, command: Funded) -> Iterator[CashEntry]:
@@ -176,6 +193,11 @@ def instruction(static: StaticData, side: Side, **sizes: tuple[int, int]) -> Ite
         item["direction"] = currency and ("credit" if _is_paid(side) else "debit")
     elif isinstance(command, Restricted):
         item["from"], item["to"] = command.source, command.target
+        item["restriction"] = command.options.reservation or (
+            command.ref if has_references(command.target) else None
+        )
+    else:
+        item["message_id"] = command.message_id
     item["isin"], item["currency"] = isin, currency
     units = static.listing(isin).decimals if isin else 0
     cents = static.money(currency).decimals if currency else 0
@@ -199,7 +221,9 @@ def state(ledger: Ledger, live: Instruction) -> Item:
         "status": live.status,
         "matched": live.transaction is not None,
         "reasons": list(live.reasons),
-        "hold": live.options.hold,
+        "rule": live.transaction and live.transaction.rule,
+        "hold": bool(live.holds),
+        "holds": list(live.holds),
         "priority": live.options.priority,
         "partial": live.options.partial,
         "links": [f"{link.kind} {link.ref}" for link in live.options.links],
@@ -251,6 +275,11 @@ def request(ledger: Ledger, event: Decided) -> Item:
         "account": target.account,
         "request_id": event.request,
         **asked_for(command),
+        "unlinked": [
+            f"{link.kind} {ref}"
+            for ref, links in requests.unlinked(command, target).items()
+            for link in links
+        ],
         "status": event.status,
         "code": event.code,
     }
@@ -265,6 +294,9 @@ def asked_for(command: Requested) -> Item:
         "partial": command.partial,
         "links": [f"{link.kind} {link.ref}" for link in command.links],
         "unlink": list(command.unlink),
+        "platform_links": [link.ref for link in command.links if link.platform]
+        + list(command.platform_unlink),
+        "kind": command.hold if command.kind in ("hold", "release") else None,
     }
 
 

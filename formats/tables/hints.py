@@ -25,6 +25,7 @@ COMMANDS: dict[str, type[msgspec.Struct]] = {
 }
 TABLES: dict[str, type[msgspec.Struct]] = {**RECORDS, **COMMANDS}
 IGNORED = "-"
+_OF_MESSAGES = ("claims", "sender", "platform_links")  # A column of such a name is the user's own.
 _BALANCES = {"positions": ("isin", "quantity"), "cash": ("amount",)}
 
 
@@ -34,6 +35,8 @@ def columns_of(table: str) -> dict[str, Field]:
     if table in _BALANCES:
         needed = {name: columns[name]._replace(required=True) for name in ("account", *_BALANCES[table])}
         columns = needed if table == "positions" else {**needed, "currency": columns["currency"]}
+    for name in _OF_MESSAGES:
+        columns.pop(name, None)
     if columns.pop("pool", None):
         for name, kind in (("pool_ref", str), ("pool_count", int), ("pool_owner", str)):
             columns[name] = Field(name, kind, many=False, required=False)

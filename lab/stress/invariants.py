@@ -1,8 +1,12 @@
 """What holds whenever the engine is idle, worked out afresh from the ledger."""
 
+from collections import Counter
+
+from finality.core.books.balances import Balance
 from finality.core.books.instructions import Instruction, Transaction
 from finality.core.books.ledger import Ledger
 from finality.core.books.links import spent
+from finality.core.books.restrictions import balances_of
 from finality.core.model.errors import invariant
 from finality.core.rules import provision, reasons
 
@@ -14,6 +18,18 @@ def check(ledger: Ledger) -> None:
     invariant(
         not any(register[id].finished for id in register.cancellations), "no request outlives its instruction"
     )
+    under: Counter[Balance] = Counter()
+    for setup in register.instructions:
+        if setup.linkage and setup.linkage.remaining:
+            position, remaining = balances_of(setup)
+            under[position] += remaining.amount
+    invariant(
+        all(size <= each.amount for each, size in under.items()), "references lie within their position"
+    )
+    for debt, operations in ledger.pledges.items():
+        invariant(
+            sum(each.credit for each in operations) == -ledger.books.amount(debt), "all credit is secured"
+        )
     for transaction in ledger.register.open():
         _check_open(ledger, transaction)
 
@@ -21,7 +37,7 @@ def check(ledger: Ledger) -> None:
 def _check_open(ledger: Ledger, transaction: Transaction) -> None:
     name, day = transaction.ref, ledger.day
     invariant(all(side.reasons for side in transaction.sides), f"{name} has a reason on each side")
-    overdue = day.is_past(transaction.isd, transaction.terms.currency)
+    overdue = day.is_past(transaction.isd, transaction.terms)
     invariant(overdue == (transaction.status == "failing"), f"{name} is failing just when it is overdue")
     tied = _tied_to(transaction.delivery)
     kept = transaction.collection.members.values() if transaction.collection else transaction.sides
@@ -31,16 +47,17 @@ def _check_open(ledger: Ledger, transaction: Transaction) -> None:
         invariant(not transaction.shortage, f"{name} is in no queue while something else stops it")
         return
     short = {each.balance for each in provision.in_full(ledger, members).shortages or ()}
-    shrunk = {each.balance for each in provision.provide_together(ledger, members).shortages or ()}
-    causes = reasons.shortages(ledger, transaction, short | shrunk)
-    true = {code for cause, codes in reasons.CODES.items() if causes & cause for code in codes}
+    shrunk = {each.balance for each in provision.shrunk(ledger, members).shortages or ()}
+    causes = [reasons.shortages(ledger, transaction, [balance]) for balance in short | shrunk]
+    true = {code for cause in causes for code in reasons.CODES[cause]}
     told = {code for side in transaction.sides for code in side.reasons}
     invariant(told & {"LACK", "MONY"} <= true, f"{name} is told only of shortages that hold")
-    if all(day.settles(member.terms.currency) for member in members):
+    if all(day.settles(member.terms) for member in members):
         invariant(short, f"{name} does not wait when it could settle in full")
         invariant(members[0].shortage, f"{name} waits in a queue")
         invariant(
-            not told & {"FUTU", "INBC", "PREA", "BLOC", "SBLO", "CYCL", "LATE"}, f"{name} has no stale reason"
+            not told & {"FUTU", "INBC", "PREA", "CSDH", "CVAL", "BLOC", "SBLO", "CYCL", "LATE"},
+            f"{name} has no stale reason",
         )
 
 

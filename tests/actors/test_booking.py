@@ -17,7 +17,7 @@ def test_delivery_against_payment_moves_both_legs():
     [
         (99, "500", "pending LACK", "pending CLAC"),
         (100, "499.99", "pending CMON", "pending MONY"),
-        (99, "499.99", "pending CMON LACK", "pending CLAC MONY"),
+        (99, "499.99", "pending LACK", "pending CLAC"),
     ],
 )
 def test_a_shortage_moves_nothing_and_each_side_is_told_whose_it_is(shares, cash, seller, buyer):
@@ -80,8 +80,8 @@ def test_tokens_with_18_decimals_settle_exactly_on_a_sunday_night():
     [
         (trade("BAD", "A", "A", 100), "SAFE"),
         (trade("BAD", "A", "B", 0), "DQUA"),
-        (trade("BAD", "A", "B", 90), "DQUA"),
-        (trade("BAD", "A", "B", 105), "DQUA"),
+        (trade("BAD", "A", "B", 90), "MINO"),
+        (trade("BAD", "A", "B", 105), "MUNO"),
         (trade("BAD", "A", "B", 100, isd="2026-03-07"), "DDAT"),
         (trade("BAD", "A", "B", 100, 5, isd="2026-04-03"), "DDAT"),
         (trade("BAD", "A", "B", 100, isd="2026-03-02", trade_date="2026-03-03"), "DTRD"),

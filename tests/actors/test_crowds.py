@@ -70,7 +70,7 @@ def test_many_that_draw_on_a_reservation_settle_in_order_as_it_fills():
     )
 
 
-def test_an_earmark_retries_purchases_only_if_it_raises_their_credit():
+def test_an_earmark_retries_a_purchase_only_once_there_is_enough_to_secure_it():
     def earmarks(count):
         return [
             Restrict(ref=f"E{n}", account="B", isin=other, quantity=1, from_="AWAS", to="EARM")
@@ -83,7 +83,7 @@ def test_an_earmark_retries_purchases_only_if_it_raises_their_credit():
     tight = settle(
         *steps, *earmarks(50), securities=securities, credit_lines=[CreditLine(cash_account="B", limit=20)]
     )
-    assert len(tight.events(Failed)) == 1 + 2  # After two the line is covered.
+    assert len(tight.events(Failed)) == 1  # The line is too small whatever is earmarked.
     ample = settle(
         *steps, *earmarks(5), securities=securities, credit_lines=[CreditLine(cash_account="B", limit=99)]
     )

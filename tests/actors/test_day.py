@@ -39,10 +39,10 @@ def test_stock_that_arrives_after_the_cut_off_ends_the_lack_but_waits_for_the_ne
     assert day.status("T1") == "failing CYCL"
 
 
-def test_on_good_friday_free_deliveries_settle_and_euro_cash_does_not():
-    steps = trade("paid", "A", "B", 50, 100), trade("free", "A", "B", 50), at("09:00", "2026-04-03"), *FUNDED
-    assert settle(*steps, start="2026-04-02 09:00").order == ["free"]
-    assert settle(*steps, at("20:00", "2026-04-06"), start="2026-04-02 09:00").order == ["free", "paid"]
+def test_on_may_day_free_deliveries_settle_and_euro_cash_does_not():
+    steps = trade("paid", "A", "B", 50, 100), trade("free", "A", "B", 50), at("09:00", "2026-05-01"), *FUNDED
+    assert settle(*steps, start="2026-04-30 09:00").order == ["free"]
+    assert settle(*steps, at("20:00", "2026-05-01"), start="2026-04-30 09:00").order == ["free", "paid"]
 
 
 def test_nothing_settles_at_the_weekend():
@@ -68,8 +68,8 @@ def test_unmatched_instructions_lapse_after_20_business_days_and_matched_ones_af
     steps = instruct("U1", "deliver", "A", "B", 7), trade("T1", "A", "B", 1)
     assert settle(*steps, at("17:59", "2026-03-30")).status("U1") == "unmatched"
     assert settle(*steps, at("18:00", "2026-03-30")).status("U1") == "cancelled"
-    assert settle(*steps, at("17:59", "2026-05-25")).status("T1") == "failing LACK"
-    assert settle(*steps, at("18:00", "2026-05-25")).status("T1") == "cancelled"
+    assert settle(*steps, at("17:59", "2026-05-27")).status("T1") == "failing LACK"  # Easter is closed.
+    assert settle(*steps, at("18:00", "2026-05-27")).status("T1") == "cancelled"
 
 
 def test_a_hold_or_a_release_restarts_the_recycling_period():

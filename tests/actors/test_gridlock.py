@@ -96,7 +96,7 @@ def with_credit(*steps, limit=10_000):
 def test_the_securities_being_bought_secure_the_least_credit_that_covers_the_gap():
     day = with_credit(money("B", 700), trade("T1", "A", "B", 10, 1000))
     assert (day.cash("A"), day.holds("B")) == ("1000.00", {"AWAS": 6, "COLL": 4})
-    assert [row["credit"] for row in day.json["cash"] if row["account"] == "B"] == ["300.00"]
+    assert [row["credit"] for row in day.json["cash"] if row["account"] == "B"] == ["360.00"]  # Four at 90.
 
 
 def test_earmarked_stock_is_pledged_after_the_flow_and_only_within_the_limit():
@@ -105,7 +105,7 @@ def test_earmarked_stock_is_pledged_after_the_flow_and_only_within_the_limit():
     assert with_credit(*steps).status("T1", "B") == "pending MONY"
     assert with_credit(*steps, earmark).holds("B", OTHER) == {"EARM": 3, "COLL": 2}
     assert with_credit(*steps, earmark, limit=999).status("T1", "B") == "pending MONY"
-    assert with_credit(*steps, earmark, money("B", 1), limit=999).status("T1") == "settled"
+    assert with_credit(*steps, earmark, money("B", 50), limit=999).status("T1") == "settled"
 
 
 def test_collateral_never_pays_for_a_part():
@@ -157,7 +157,7 @@ def test_a_conditional_delivery_blocks_in_full_and_settles_when_its_administrato
     day = settle(*steps)
     assert (day.holds("A"), day.status("T1", "A"), day.status("T1", "B")) == (
         {"COSD": 100},
-        "pending PRSY",
+        "pending CDLR",
         "pending PRCY",
     )
     assert settle(*steps, Release(ref="T1", account="AGENT")).holds("B") == {"AWAS": 100}
@@ -169,7 +169,7 @@ def test_a_buyer_that_is_also_the_administrator_lifts_its_own_hold_first():
         trade("T1", "A", "B", 1, administrator="B", buyer_hold=True),
         Release(ref="T1", account="B"),
     )
-    assert settle(*steps).status("T1") == "pending PRSY"
+    assert settle(*steps).status("T1") == "pending CDLR"
     assert settle(*steps, steps[-1]).status("T1") == "settled"
 
 
@@ -190,7 +190,7 @@ def test_a_conditional_delivery_cannot_be_linked_with_another_before_it_matches(
         Release(ref="T1"),
     )
     assert day.rejected == [("D", "INVL")]
-    assert day.status("D") == "pending PRSY"
+    assert day.status("D") == "pending CDLR"
 
 
 def test_a_conditional_delivery_blocks_what_its_reservation_holds_and_draws_once():

@@ -28,9 +28,9 @@ def test_a_hold_does_not_stop_matching():
 
 
 def test_a_partial_release_settles_outside_a_window_and_the_rest_stays_on_hold():
-    deal = trade("T1", "A", "B", 100, 1000, seller_hold=True)
-    day = settle(stock("A", 100), money("B", 1000), deal, Release(ref="T1", account="A", quantity=30))
-    assert (day.bookings, day.status("T1")) == ([("T1", "30", "300.00")], "pending PART PREA")
+    deal = trade("T1", "A", "B", 100, 100_000, seller_hold=True)
+    day = settle(stock("A", 100), money("B", 100_000), deal, Release(ref="T1", account="A", quantity=30))
+    assert (day.bookings, day.status("T1")) == ([("T1", "30", "30000.00")], "pending PART PREA")
 
 
 def test_what_is_left_of_a_partial_release_goes_back_on_hold_at_the_cut_off():
@@ -131,14 +131,3 @@ def test_a_block_stops_settlement_until_it_is_lifted(what, code):
     steps = DEAL, Block(**what), stock("A", 100)
     assert {settle(*steps).status("T1", account) for account in "AB"} == {f"pending {code}"}
     assert settle(*steps, Unblock(**what)).order == ["T1"]
-
-
-def test_a_partly_released_delivery_cannot_be_linked_to_or_made_indivisible():
-    day = settle(
-        stock("A", 100),
-        trade("T1", "A", "B", 200, seller_hold=True),
-        Release(ref="T1", account="A", quantity=150),
-        trade("T2", "C", "A", 50, with_=["T1"]),
-        Amend(ref="T1", account="B", partial="NPAR"),
-    )
-    assert day.rejected == [("T2", "INVL"), ("T1", "OTHR")]

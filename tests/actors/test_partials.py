@@ -57,11 +57,11 @@ def test_a_part_leaves_a_remainder_that_is_a_multiple_or_a_deviating_unit():
     assert parts(110, deal, securities=lots) == [("100", "0.00")]
 
 
-def test_a_lack_of_cash_never_splits_and_a_part_that_cannot_be_paid_gives_both_reasons():
+def test_a_lack_of_cash_never_splits_and_a_part_that_cannot_be_paid_does_not_book():
     deal = trade("T1", "A", "B", 100, 100_000)
     assert settle(stock("A", 100), money("B", 50_000), deal, at("10:05")).bookings == []
     short_of_both = stock("A", 60), money("B", 50_000), deal, at("10:05")
-    assert settle(*short_of_both).status("T1") == "pending CMON LACK"
+    assert settle(*short_of_both).status("T1") == "pending LACK"
     assert settle(*short_of_both, money("B", 10_000)).bookings == [("T1", "60", "60000.00")]
 
 
@@ -119,4 +119,4 @@ def test_a_seller_whose_securities_have_gone_elsewhere_fails_for_lack_of_them():
     day = settle(
         stock("A", 100), trade("T1", "A", "B", 100, 500), at("15:45"), trade("T2", "A", "C", 50), at("16:05")
     )
-    assert day.status("T1", "A") == "failing CMON LACK"
+    assert day.status("T1", "A") == "failing LACK"

@@ -89,4 +89,4 @@ def test_a_request_does_only_what_it_says(sender, administrator, kind):
 
 def test_the_hold_of_an_administrator_that_is_the_seller_settles_nothing():
     day = settle(stock("A", 100), trade("T1", "A", "B", 100, administrator="A"), Hold(ref="T1", account="A"))
-    assert (day.status("T1"), day.holds("A")) == ("pending PREA PRSY", {"COSD": 100})
+    assert (day.status("T1"), day.holds("A")) == ("pending CDLR PREA", {"COSD": 100})

@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from finality import Cancel, Restrict, Transfer
-from support.market import ISIN, at, money, settle, stock, trade
+from support.market import at, money, restrict, settle, stock, trade
 
 # Rows are the source and columns the destination, as in the partial settlement slides.
 MATRIX = """
@@ -17,11 +17,6 @@ BLOC    no-partial no-partial n/a      n/a
 """
 HEADINGS, *ROWS = (line.split() for line in MATRIX.strip().splitlines())
 CELLS = [(row[0], target, rule) for row in ROWS for target, rule in zip(HEADINGS, row[1:], strict=True)]
-
-
-def restrict(ref, source, target, size, cash=False, **more):
-    what = {"amount": size} if cash else {"isin": ISIN, "quantity": size}
-    return Restrict(ref=ref, account="A", from_=source, to=target, **what, **more)
 
 
 @pytest.mark.parametrize("cash", [False, True])
@@ -129,7 +124,7 @@ def test_a_buyer_pays_from_a_cash_reservation_once_it_has_filled():
 
 
 def test_an_unknown_reservation_is_rejected():
-    assert settle(trade("T1", "A", "B", 1, seller_reservation="R")).rejected == [("T1", "REFE")]
+    assert settle(trade("T1", "A", "B", 1, seller_reservation="R")).rejected == [("T1", "INVN")]
 
 
 def test_a_transfer_that_a_link_would_keep_waiting_is_rejected():

@@ -38,7 +38,7 @@ def faults(answer):
 def test_both_shortfalls_are_named_with_whose_they_are():
     steps = stock("A", 40), money("B", 300), trade("T", "A", "B", 100, 1000)
     seller, buyer = why(*steps), why(*steps, account="B")
-    assert (seller.reasons, buyer.reasons) == (["CMON", "LACK"], ["CLAC", "MONY"])
+    assert (seller.reasons, buyer.reasons) == (["LACK"], ["CLAC"])
     assert faults(seller) == faults(buyer) == [("LACK", "A", "60"), ("MONY", "B", "700.00")]
     assert "Credit cash account B with 700.00 EUR" in seller.text
 
@@ -92,7 +92,7 @@ def test_why_no_part_settled(steps, market, words):
         ([Block(account="B"), trade("T", "A", "B", 10)], ("BLOC", "B"), "Unblock B"),
         ([Block(isin=ISIN), trade("T", "A", "B", 10)], ("SBLO", None), f"Unblock {ISIN}"),
         ([money("B", 5), at("16:30"), trade("T", "A", "B", 10, 5)], ("LATE", None), "passed at 16:00"),
-        ([trade("T", "A", "B", 10, administrator="CCP")], ("PRSY", "CCP"), "CCP releases it"),
+        ([trade("T", "A", "B", 10, administrator="CCP")], ("CDLR", "CCP"), "CCP releases it"),
         ([trade("T", "A", "B", 10, after=["X"])], ("INBC", "A"), "X, which has not arrived"),
         ([trade("T", "A", "B", 10, pool=Pool(ref="P", count=3))], ("INBC", "A"), "1 of its 3 members"),
         (

@@ -35,10 +35,7 @@ DEAL = trade("T1", "A", "B", 100, "500.00")
 async def test_accepted_comes_at_once_and_settled_later():
     async with Engine(start=START) as engine, trio.open_nursery() as nursery:
         assert (await engine.submit(DEAL)).accepted
-        assert [state.reasons for state in await engine.instructions("T1")] == [
-            ("CMON", "LACK"),
-            ("CLAC", "MONY"),
-        ]
+        assert [state.reasons for state in await engine.instructions("T1")] == [("LACK",), ("CLAC",)]
         nursery.start_soon(engine.submit_batch, [stock("A", 100), money("B", 500)])
         assert (await engine.settled("T1", "B")).status == "settled"
         assert (await engine.position("B", ISIN)).quantity == 100

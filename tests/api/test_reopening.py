@@ -163,3 +163,36 @@ def test_without_create_a_missing_journal_is_an_error_and_nothing_is_made(tmp_pa
     with pytest.raises(JournalError, match="empty"):
         session(tmp_path, create=False)
     assert session(tmp_path, start=START) == session(tmp_path, create=False)
+
+
+def test_a_default_that_is_stated_replaces_the_stored_value(tmp_path):
+    session(
+        tmp_path, market=Market(securities=[Security(isin=ISIN, liquid=False, currency="USD")]), start=START
+    )
+    after = market_in(session(tmp_path, market=Market(securities=[Security(isin=ISIN, liquid=True)])))
+    assert (after["securities"][0].get("liquid", True), after["securities"][0]["currency"]) == (True, "USD")
+
+
+def test_next_years_closing_days_add_to_this_years(tmp_path):
+    days = date(2026, 7, 3), date(2027, 7, 5)
+    for day in days:
+        events = session(tmp_path, market=Market(currencies=[Currency(code="USD", closing_days=[day])]))
+    assert market_in(events)["currencies"][0]["closing_days"] == [str(day) for day in days]
+
+
+def test_a_new_credit_line_serves_what_already_waits_for_cash(tmp_path):
+    session(tmp_path, stock("A", 10), trade("T1", "A", "B", 10, 500), start=START)
+    lending = Market(securities=[Security(isin=ISIN, price=100, haircut=0)], credit_lines=FULL.credit_lines)
+    with BlockingEngine(tmp_path, lending) as engine:
+        assert engine.instructions("T1")[0].status == "settled"
+
+
+def test_a_change_of_directory_does_not_hide_the_archive_from_a_running_engine(tmp_path, monkeypatch):
+    monkeypatch.setattr(system, "SNAPSHOT_EVERY", 1)
+    monkeypatch.chdir(tmp_path)
+    with BlockingEngine("books", start=START) as engine:
+        engine.submit_batch([stock("A", 2), trade("T1", "A", "B", 1)])
+        monkeypatch.chdir(tmp_path.parent)
+        engine.submit_batch([stock("Z", 1)] * 50)
+        assert engine.submit(trade("T1", "A", "B", 1)).repeated
+    assert audit(tmp_path / "books").intact

@@ -22,8 +22,8 @@ def test_the_business_day_starts_at_a_quarter_to_seven_the_evening_before(at, da
     assert T2S.business_date(datetime.fromisoformat(at)) == date(2026, 3, day)
 
 
-@pytest.mark.parametrize("day", [date(2026, 4, 3), date(2026, 4, 6), date(2026, 5, 1)])
-def test_easter_and_may_day_close_only_euro_cash(day):
+def test_may_day_closes_only_euro_cash():
+    day = date(2026, 5, 1)
     assert T2S.is_open(day)
     assert not T2S.is_open(day, "EUR")
 

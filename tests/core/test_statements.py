@@ -197,8 +197,8 @@ class TestPending:
         ]
 
     def test_one_reason_less_is_enough(self):
-        steps = trade("T", "A", "B", 1, 10), COMPLETE, stock("A", 1), DELTA
-        assert told("pending", "reasons", *steps) == [["['CMON', 'LACK']"], ["['CMON']"]]
+        steps = trade("T", "A", "B", 1, hold=True), COMPLETE, Release(ref="T", account="B"), DELTA
+        assert told("pending", "reasons", *steps) == [["['PRCY', 'PREA']"], ["['PREA']"]]
 
     def test_a_missed_deadline_appears(self):
         assert told("pending", "status", *self.WAITING, at("18:10"), DELTA) == [["failing"]]

@@ -201,3 +201,12 @@ def test_salvage_takes_in_the_log_of_a_killed_engine_and_overwrites_nothing(tmp_
     )
     with pytest.raises(InputError, match="exists"):
         salvage(tmp_path / "killed", tmp_path / "books")
+
+
+def test_salvage_reads_a_file_whose_first_page_is_gone(books, tmp_path):
+    expected = audit(books).journal_hash
+    with open(books / "journal.db", "r+b") as file:
+        file.write(bytes(512))
+    with pytest.raises(JournalError), BlockingEngine(books):
+        pass
+    assert salvage(books, tmp_path / "new").journal_hash == expected

@@ -130,3 +130,16 @@ def test_a_damaged_archive_of_format_1_is_noticed_though_it_has_no_checksum(tmp_
     assert "archive" in audit(file).damage
     with pytest.raises(JournalError, match="archive"), BlockingEngine(file):
         pass
+
+
+def test_a_journal_with_a_business_day_on_good_friday_audits_clean_and_runs_on(tmp_path):
+    file = shutil.copy(recorded.RELEASED / "good-friday.db", tmp_path)
+    assert (audit(file).intact, audit(file).violations) == (True, [])
+    with BlockingEngine(file) as engine:
+        engine.submit_batch([stock("A", 5), stock("D", 1), trade("NEW", "B", "E", 15)])
+        assert engine.position("E", ISIN).quantity == 15  # The day that has begun goes on to its end.
+        engine.submit_batch([At("2026-04-07 09:00"), stock("C", 7)])
+        assert [engine.instructions(ref)[0].status for ref in ("T0", "MONDAY")] == ["settled"] * 2
+        days = [each.data["business_date"] for each in engine.events(follow=False) if each.kind == "reached"]
+    assert sorted(set(days)) == ["2026-04-02", "2026-04-03", "2026-04-07"]
+    assert (audit(file).intact, audit(file).violations) == (True, [])

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 ENDED = ("settled", "cancelled")
+CSD_HOLDS = {"csd": "CSDH", "validation": "CVAL"}
 
 
 @dataclass
@@ -20,6 +21,7 @@ class Side:
     deal: Deal
     hold: bool | None = False  # None while it is released in part.
     frozen: tuple | None = None  # What remained when it was put on hold.
+    csd_holds: set = field(default_factory=set)  # The reason codes of those that it has.
 
 
 class Clerk:
@@ -38,10 +40,15 @@ class Clerk:
     def fund(self, asset, size):
         self.issued[asset] += size
 
-    def request(self, kind, ref, sender, in_part, before):
-        """Note an accepted request, given the states from before it."""
-        sides = self.sides.get(ref, [])
+    def request(self, kind, ref, sender, more, before, leg=None):
+        """Note an accepted request, given the states from before it. `leg` is an account that it names."""
+        sides, in_part = self.sides.get(ref, []), "quantity" in more
         own = [side for side in sides if sender in (None, side.account, self.owners.get(side.account))]
+        own = [side for side in own if leg in (None, side.account)]
+        if code := CSD_HOLDS.get(more.get("kind")):
+            for side in own:
+                (side.csd_holds.add if kind == "Hold" else side.csd_holds.discard)(code)
+            return
         for side in own:
             if kind == "Hold":
                 side.hold, side.frozen = True, remaining(before[side.account])
@@ -60,6 +67,10 @@ class Clerk:
             state, deal = states[side.account], side.deal
             if deal.administrator and not deal.cleared:
                 assert state.status != "settled", f"{ref} settled without its administrator's release"
+            if side.csd_holds:
+                assert state.status != "settled", f"{ref} settled while its CSD held it"
+            if state.status not in ENDED:
+                assert side.csd_holds == {*state.reasons} & {*CSD_HOLDS.values()}
             if side.hold:
                 assert state.status != "settled", f"{ref} settled while it was on hold"
                 assert side.frozen in (None, remaining(state)) or state.status == "cancelled"

@@ -9,6 +9,7 @@ import argparse
 import shutil
 import sys
 import tempfile
+import warnings
 from collections import Counter
 from contextlib import ExitStack, contextmanager
 from datetime import date, datetime, timedelta
@@ -84,6 +85,8 @@ TERMS = [{}] * 4 + [{"isd": date(2026, 3, day)} for day in (2, 6, 10, 14)]
 TERMS += [{"administrator": who} for who in ("A", "AGENT", "B", BANK)]
 TERMS += [{"administrator": "A", "blocks": "both"}, {"partial": "NPAR"}, {"partial": "PARQ"}, {"isin": BOND}]
 TERMS += [{"quantity": 0}, {"payment": "DWP"}, {"priority": 1}, {"priority": 2}]
+TERMS += [{"seller_sub_balance": "RESE"}, {"seller_sub_balance": "BLO1"}, {"buyer_sub_balance": "RESE"}]
+TERMS += [{"type": "CNCB"}, {"isin": BOND, "type": "CLAI", "quantity": 7}]
 LINKS = [None] * 6 + [
     "with_",
     "with_",
@@ -99,8 +102,9 @@ LINKS = [None] * 6 + [
 ]
 CHANGES = [{"priority": 1}, {"priority": 3}, {"priority": 4}, {"partial": "NPAR"}, {"partial": "PARQ"}]
 CHANGES += ["with_", "after", "before", "unlink"]
-ROLES = ["first", "administrator", "nobody", "last", "owner", "first", "administrator", "stranger"]
-KINDS = [Hold, Release, Release, Amend, Cancel, "in part"]
+ROLES = ["first", "administrator", "nobody", "last", "owner", "first", "administrator", "stranger", "leg"]
+KINDS = [(Hold, {}), (Release, {}), (Release, {}), (Amend, {}), (Cancel, {}), (Release, {"quantity": 10})] * 2
+KINDS += [(kind, {"kind": hold}) for kind in (Hold, Release) for hold in ("csd", "validation")]
 ASKS = st.lists(
     st.tuples(one_of(KINDS), one_of(ROLES), one_of(CHANGES), st.booleans()), min_size=2, max_size=4
 )
@@ -134,7 +138,7 @@ class Settlement(RuleBasedStateMachine):
         self.folder, self.engine, self.twin, self.ordering = self.home / "0", None, None, None
         self.clerk, self.plain, self.now = Clerk(OWNERS), PlainModel(), START
         self.count, self.acknowledged, self.unanswered, self.reservations = 0, [], [], {}
-        self.lends = False
+        self.lends, self.seqs = False, {}
 
     @initialize(
         policy=one_of(["t2s", "parallel", "strict"]),
@@ -193,6 +197,7 @@ class Settlement(RuleBasedStateMachine):
         assert receipt == self.twin.submit(command)
         if receipt.accepted and own_ref and not receipt.repeated:
             self.acknowledged.append((command, receipt.seq))
+            self.seqs[own_ref] = receipt.seq
         return receipt.accepted and not receipt.repeated
 
     def new_ref(self):
@@ -226,8 +231,8 @@ class Settlement(RuleBasedStateMachine):
     def trade(self, pair, size, paid, terms, link, back, held):
         (seller, buyer), more = pair, {"isin": SHARE, "quantity": size, **terms, **self.linking(link, back)}
         if link == "draw":
-            more["seller_reservation"] = self.reservations.get((seller, more["isin"]))
-            more["buyer_reservation"] = self.reservations.get((buyer, "EUR")) if paid else None
+            more["seller_restrictions"] = self.reservations.get((seller, more["isin"]), [])[: 1 + back]
+            more["buyer_restrictions"] = self.reservations.get((buyer, "EUR"), [])[: paid * (1 + back)]
         amount = size if paid or "payment" in terms else None
         trade = Trade(ref=self.new_ref(), seller=seller, buyer=buyer, amount=amount, seller_hold=held, **more)
         if self.submit(trade, trade.ref):
@@ -247,6 +252,7 @@ class Settlement(RuleBasedStateMachine):
         held=rarely,
     )
     def instruct(self, pair, size, side, terms, link, held):
+        terms = {name: value for name, value in terms.items() if not name.endswith("sub_balance")}
         fields = {"isin": SHARE, "quantity": size, "amount": size, **terms, "common_ref": f"C{self.count}"}
         other = "receive" if side == "deliver" else "deliver"
         self.unanswered.append({**fields, "side": other, "account": pair[1], "counterparty": pair[0]})
@@ -277,15 +283,17 @@ class Settlement(RuleBasedStateMachine):
         account=accounts,
         asset=assets,
         size=sizes,
-        source=one_of(["AWAS", "AWAS", "AWAS", "EARM", "RESE", "BLOC"]),
-        into=one_of(["RESE", "RESE", "EARM", "AWAS", "BLOC"]),
+        source=one_of(["AWAS", "AWAS", "AWAS", "AWAS", "EARM", "RESE", "BLOC", "BLO1"]),
+        into=one_of(["RESE", "RESE", "EARM", "EARM", "AWAS", "AWAS", "BLOC", "BLO1", "RES1"]),
         link=one_of(LINKS),
     )
     def restrict(self, account, asset, size, source, into, link):
         more = {**holding(account, asset, size), **self.linking(link, 0)}
-        restrict = Restrict(ref=self.new_ref(), from_=source, to=into, **more)
-        if self.submit(restrict, restrict.ref) and into == "RESE":
-            self.reservations[account, asset] = restrict.ref
+        earlier = self.reservations.setdefault((account, asset), [])
+        named = earlier[0] if link == "draw" and earlier else None
+        restrict = Restrict(ref=self.new_ref(), from_=source, to=into, restriction=named, **more)
+        if self.submit(restrict, restrict.ref) and into not in ("AWAS", "EARM") and named is None:
+            earlier.insert(0, restrict.ref)
 
     @rule(account=accounts, asset=assets, size=sizes, count=st.integers(1, 3))
     def reserve_and_draw(self, account, asset, size, count):
@@ -295,9 +303,17 @@ class Settlement(RuleBasedStateMachine):
             terms = {} if asset == "EUR" else {"isin": asset}
             self.trade(pair[::-1] if asset == "EUR" else pair, size, asset == "EUR", terms, "draw", 0, False)
 
-    @rule(pair=pairs, size=sizes)
-    def transfer(self, pair, size):
-        self.submit(Transfer(ref=self.new_ref(), from_=pair[0], to=pair[1], amount=size), True)
+    @rule(pair=pairs, size=sizes, partial=st.booleans())
+    def transfer(self, pair, size, partial):
+        transfer = Transfer(ref=self.new_ref(), from_=pair[0], to=pair[1], amount=size, partial=partial)
+        self.submit(transfer, transfer.ref)
+
+    @precondition(lambda self: self.lends)
+    @rule(size=sizes, sub=one_of(["EARM", "AWAS"]), link=one_of(LINKS), paid=st.booleans())
+    def borrow_and_sell_on(self, size, sub, link, paid):
+        self.fund("A", SHARE, size, False, False)
+        self.trade(("A", "B"), size, True, {"buyer_sub_balance": sub}, link, 0, False)
+        self.trade(("B", "C"), size, paid, {"seller_sub_balance": sub}, None, 0, False)
 
     @rule(back=recent, asks=ASKS)
     def requests(self, back, asks):
@@ -329,12 +345,16 @@ class Settlement(RuleBasedStateMachine):
             "owner": BANK,
             "stranger": "Z",
         }.get(role)
-        kind, more = (Release, {"quantity": 10}) if kind == "in part" else (kind, {})
+        kind, more = kind
         if kind is Amend:
             more = change if isinstance(change, dict) else {change: [self.near(1 + named)]}
         own_ref = f"Q{len(self.acknowledged)}" if named else None
-        if self.submit(kind(ref=ref, account=sender, request=own_ref, **more), own_ref):
-            self.clerk.request(kind.__name__, ref, sender, "quantity" in more, before)
+        target, leg = {"ref": ref}, None
+        if role == "leg" and sides:
+            leg = sides[-1].account
+            target = {"platform_ref": f"{self.seqs[ref]}{'B' * (len(sides) == 2)}"}
+        if self.submit(kind(**target, account=sender, request=own_ref, **more), own_ref):
+            self.clerk.request(kind.__name__, ref, sender, more, before, leg)
         else:
             assert self.states(ref) == before
         self.clerk.check(ref, self.states(ref))
@@ -350,7 +370,7 @@ class Settlement(RuleBasedStateMachine):
     def operate(self, command):
         self.submit(command)
 
-    @rule(minutes=one_of([5, 20, 60, 125, 400, 1440, 4000]))
+    @rule(minutes=one_of([5, 20, 60, 125, 400, 1440, 4000, 35_000]))
     def wait(self, minutes):
         self.now += timedelta(minutes=minutes)
         if self.now >= START.replace(hour=16):  # The plain model knows no cut-off.
@@ -560,6 +580,7 @@ if __name__ == "__main__":
     parser.add_argument("--first", type=int, default=1, help="the first seed")
     options = parser.parse_args()
     number = options.first
+    warnings.filterwarnings("ignore", "the market does not list")
     while Settlement.steps < options.steps:
         run(number, 100)
         print(f"Seed {number} holds: {Settlement.steps:,} steps so far.", flush=True)

@@ -1,7 +1,7 @@
 """Short ways to write a settlement day and to read what came of it."""
 
 import finality
-from finality import At, Deposit, Instruct, Market, Scenario, Settings, Trade
+from finality import At, Deposit, Instruct, Market, Restrict, Scenario, Settings, Trade
 
 ISIN = "XS00FINAL017"
 MONDAY = "2026-03-02"
@@ -31,6 +31,11 @@ def instruct(ref, side, account, counterparty, quantity, amount=None, **more):
         amount=amount,
         **more,
     )
+
+
+def restrict(ref, source, target, size, cash=False, account="A", isin=ISIN, **more):
+    what = {"amount": size} if cash else {"isin": isin, "quantity": size}
+    return Restrict(ref=ref, account=account, from_=source, to=target, **what, **more)
 
 
 def at(time, day=MONDAY):
@@ -68,9 +73,12 @@ class Settled:
         rows = [row for row in self.json["positions"] if (row["account"], row["isin"]) == (account, isin)]
         return {sub: int(size) for row in rows for sub, size in row["sub_balances"].items()}
 
-    def cash(self, account, currency="EUR"):
+    def cash_row(self, account, currency="EUR"):
         rows = (row for row in self.json["cash"] if (row["account"], row["currency"]) == (account, currency))
-        return next((row["amount"] for row in rows), "0.00")
+        return next(rows, {"amount": "0.00"})
+
+    def cash(self, account, currency="EUR"):
+        return self.cash_row(account, currency)["amount"]
 
     def events(self, kind):
         """Return the journal's events of one class, each with its number."""

@@ -168,6 +168,16 @@ def store_spoilt():
     Path(f"{file}.lock").unlink()
 
 
+def store_good_friday():
+    """The release kept Good Friday open. It ends on that morning, with T1 settled and T2 short."""
+    file = RELEASED / "good-friday.db"
+    with BlockingEngine(file, start="2026-04-02 09:00") as engine:
+        engine.submit_batch([stock("A", 10), trade("T0", "C", "B", 7), At("2026-04-03 09:00")])
+        engine.submit_batch([trade("T1", "A", "B", 10), trade("T2", "A", "B", 5)])
+        engine.submit(trade("MONDAY", "D", "B", 1, isd="2026-04-06"))
+    Path(f"{file}.lock").unlink()
+
+
 def outcomes():
     with tempfile.TemporaryDirectory() as scratch:
         return {
@@ -201,6 +211,7 @@ if __name__ == "__main__" and sys.argv[1:] == ["--corrected"]:
     (RELEASED / "corrected.json").write_text(json.dumps(differing, indent=1) + "\n")
 elif __name__ == "__main__":
     store_spoilt()
+    store_good_friday()
     for name in JOURNALS:
         store(name)
     (RELEASED / "0.1.0.json").write_text(json.dumps(outcomes(), indent=1) + "\n")

@@ -38,7 +38,7 @@ class Referee:
         if item is None or item.status != "open":
             return
         if kind == "hold":
-            item.holds |= sides
+            item.holds |= sides if item.source[0] != item.target[0] else set()  # Not a restriction.
         elif kind == "release":
             item.holds -= sides
         else:

@@ -1,13 +1,15 @@
 """Translate ISO 20022 messages. The paths used here are the same in every version that is read."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
 from finality.core.model import commands
+from finality.core.model.references import id_of
+from finality.core.model.sub_balances import kind_of
 from finality.formats.messages.reading import terms
 from finality.formats.messages.reading.message import Field, Message, Unusable
 
@@ -24,22 +26,11 @@ _SWITCH = {"true": True, "1": True, "false": False, "0": False}
 _SIDES = {"DELI": "deliver", "RECE": "receive"}
 _PARTY = ("Id/AnyBIC", "Id/PrtryId/Id")
 _CASH_ACCOUNT = ("CshAcct/Prtry", "CshAcct/IBAN")
-_SERVICER_REFS = ("AcctSvcrTxId", "MktInfrstrctrTxId", "PrcrTxId")
-_LINKED_REFS = (
-    "SctiesSttlmTxId",
-    "IntraPosMvmntId",
-    "IntraBalMvmntId",
-    "OthrTxId",
-    *_SERVICER_REFS,
-    "PoolId",
-)
-# ISO's codes, then the restriction types of T2S, which CSDs number as they like: BLO1, RES2, EAR3.
-_SUB_BALANCES = {
-    "AWAS": "AWAS|AVAI|DLVR",
-    "BLOC": "RSTR|PLED|BL..",
-    "RESE": "RES.|RSV.",
-    "EARM": "EAR.|EEUR|EDKK|EXXX",
-}
+_PLATFORM_REFS = ("MktInfrstrctrTxId", "AcctSvcrTxId")
+_OWNER_REFS = ("SctiesSttlmTxId", "IntraPosMvmntId", "IntraBalMvmntId", "OthrTxId", "PrcrTxId")
+# ISO's own codes. The restriction types that CSDs number as they like, such as BLO1, stay as they are.
+_SUB_BALANCES = {"AVAI": "AWAS", "DLVR": "AWAS", "BLOK": "BLOC", "RSTR": "BLOC", "PLED": "BLOC"}
+_HOLDS = {"PTYH": "party", "CSDH": "csd", "CVAL": "validation", "CDEL": "conditional"}
 
 
 def _instruction(message: Message) -> Sequence[commands.Command]:
@@ -49,25 +40,42 @@ def _instruction(message: Message) -> Sequence[commands.Command]:
     side = body.need("OTHR", "SttlmTpAndAddtlParams/SctiesMvmntTp").meaning("OTHR", _SIDES)
     own, other = ("Dlvrg", "Rcvg") if side == "deliver" else ("Rcvg", "Dlvrg")
     trade_date = body.one("TradDtls/TradDt/Dt")
+    isd = _day(body.need("DDAT", "TradDtls/SttlmDt/Dt"), "DDAT")
+    quantity = body.need("DQUA", *(f"QtyAndAcctDtls/SttlmQty/{q}" for q in ("Qty", "OrgnlAndCurFace")))
+    is_matched = body.among("TradDtls/MtchgSts/Cd", ["MACH", "NMAT"]) == "MACH"
+    held, holds = _hold(
+        body.one("SttlmParams/HldInd"), ["PTYH", "CSDH", "CVAL", *["PRCY", "BOTH"] * is_matched]
+    )
+    holds = holds if held else []
+    named = tuple(lot.value("INVN") for lot in body.all("QtyAndAcctDtls/QtyBrkdwn/LotNb/Id"))
     instruct = commands.Instruct(
         ref=ref,
         side=side,
-        isd=_day(body.need("DDAT", "TradDtls/SttlmDt/Dt"), "DDAT"),
+        isd=isd,
         trade_date=_day(trade_date, "DTRD") if trade_date else None,
         isin=body.require("DSEC", "FinInstrmId/ISIN"),
-        quantity=_quantity(
-            body.need("DQUA", *(f"QtyAndAcctDtls/SttlmQty/{q}" for q in ("Qty", "OrgnlAndCurFace")))
-        ),
+        quantity=_quantity(quantity),
         account=body.require("SAFE", "QtyAndAcctDtls/SfkpgAcct/Id"),
         counterparty=body.need("ICAG", f"{other}SttlmPties/Pty1").require("ICAG", "SfkpgAcct/Id", *_PARTY),
         client=body.get(*_under(f"{own}SttlmPties/Pty2", _PARTY)),
         counterparty_client=body.get(*_under(f"{other}SttlmPties/Pty2", _PARTY)),
         cash_account=body.get(*_under("QtyAndAcctDtls", _CASH_ACCOUNT)),
         sub_balance=_sub_balance(body.one(f"SttlmParams/{own}SctiesSubBalTp/Id")),
-        reservation=body.get("QtyAndAcctDtls/QtyBrkdwn/LotNb/Id"),
+        reservation=named[0] if named else None,
+        restrictions=named[1:],
         type=body.get("SttlmParams/SctiesTxTp/Cd") or "TRAD",
         partial=_indicator(body.one("SttlmParams/PrtlSttlmInd")) or "PART",
-        hold=bool(_hold(body.one("SttlmParams/HldInd"))),
+        hold="PTYH" in holds or "BOTH" in holds,
+        holds=tuple(_HOLDS[code] for code in holds if code in ("CSDH", "CVAL")),
+        transformation=bool(body.among("SttlmParams/SttlmTxCond/Cd", ["TRAN"])),
+        claims=commands.Claims(
+            message_type="sese.023",
+            owner=body.get("QtyAndAcctDtls/AcctOwnr/Id/AnyBIC"),
+            deliverer=body.get("DlvrgSttlmPties/Pty1/Id/AnyBIC"),
+            receiver=body.get("RcvgSttlmPties/Pty1/Id/AnyBIC"),
+            depositories=_depositories(message),
+            quoted_in=_quoted_in(quantity),
+        ),
         opt_out=bool(body.among("SttlmParams/SttlmTxCond/Cd", ["NOMC"])),
         cum_ex=body.among("TradDtls/TradTxCond/Cd", terms.CUM_EX),
         common_ref=body.get("SttlmTpAndAddtlParams/CmonId"),
@@ -85,11 +93,12 @@ def _instruction(message: Message) -> Sequence[commands.Command]:
         cash_parties = cash_parties if credited else cash_parties[::-1]
     own_cash, other_cash = (_under(f"CshPties/{role}", _CASH_ACCOUNT) for role in cash_parties)
     instruct = replace(instruct, cash_account=instruct.cash_account or body.get(*own_cash))
-    if body.among("TradDtls/MtchgSts/Cd", ["MACH", "NMAT"]) != "MACH":
+    if not is_matched:
         return [instruct]
     body.need("SAFE", *_under(f"{other}SttlmPties/Pty1", ("SfkpgAcct/Id", "Id/PrtryId/Id")))
     other_sub_balance = _sub_balance(body.one(f"SttlmParams/{other}SctiesSubBalTp/Id"))
-    return [terms.already_matched(instruct, body.get(*other_cash), other_sub_balance)]
+    other_held = "PRCY" in holds or "BOTH" in holds
+    return [terms.already_matched(instruct, body.get(*other_cash), other_sub_balance, other_held)]
 
 
 def _check_parties(message: Message, own: str, other: str) -> None:
@@ -99,19 +108,24 @@ def _check_parties(message: Message, own: str, other: str) -> None:
     for side in own, other:
         body.get(*_under(f"{side}SttlmPties/Pty1", _PARTY))
         body.get(f"{side}SttlmPties/Pty2/SfkpgAcct/Id")
-    depositories = (body.get(f"{side}SttlmPties/Dpstry/Id/AnyBIC") for side in (own, other))
-    if len({bic[:8] for bic in depositories if bic}) > 1:
+
+
+def _depositories(message: Message) -> tuple[str, ...]:
+    stated = (message.body.get(f"{side}SttlmPties/Dpstry/Id/AnyBIC") for side in ("Dlvrg", "Rcvg"))
+    bics = tuple(dict.fromkeys(filter(None, stated)))
+    if len({bic[:8] for bic in bics}) > 1:
         message.warn("Dpstry", "the two depositories differ, but each account's CSD is taken from the market")
+    return bics
 
 
 def _cancellation(message: Message) -> Sequence[commands.Command]:
     body = message.body
     message.account = body.get("SfkpgAcct/Id")
     owner_refs = ("SctiesSttlmTxId/TxId", "SctiesFincgTxId/TxId", "IntraPosMvmntId", "OthrTxId/Id")
-    message.ref = _target(body, _under("AcctOwnrTxId", owner_refs))
+    target = _target(message, body, _under("AcctOwnrTxId", owner_refs))
     message.inert = INERT | {"TxDtls", "SctiesMvmntTp", "Pmt"}  # They only repeat the instruction.
     account = body.require("SAFE", "SfkpgAcct/Id")
-    return [commands.Cancel(ref=message.ref, account=account, request=message.header_ref)]
+    return [commands.Cancel(**target, account=account, request=message.header_ref)]
 
 
 def _modification(message: Message) -> Sequence[commands.Command]:
@@ -125,19 +139,24 @@ def _modification(message: Message) -> Sequence[commands.Command]:
         raise Unusable("DQUA", "a quantity is ambiguous beside several ReqDtls", part.place)
     requests: list[commands.Request | commands.Amend] = []
     for details in body.all("ReqDtls") or [body.need("OTHR", "ReqDtls")]:
-        ref = message.ref = _target(details.need("REFE", "Ref"), ["AcctOwnrTxId"])
-        changes, hold = _changes(details), _hold(details.one("HldInd"))
+        target = {"account": account, **_target(message, details.need("REFE", "Ref"), ["AcctOwnrTxId"])}
+        changes, (hold, codes) = _changes(details), _hold(details.one("HldInd"), _HOLDS)
         if not changes and hold is None:
             raise Unusable("OTHR", "it changes no hold, priority, partial indicator or link", details.place)
+        if "CDEL" in codes and (hold or "platform_ref" not in target):
+            raise Unusable(
+                "REFE", "a condition is only ever released, by the platform's reference", details.place
+            )
         # Settlement may follow any request, so a hold goes before an amendment and a release after it.
         if hold:
-            requests.append(commands.Hold(ref=ref, account=account))
+            requests += [commands.Hold(**target, kind=_HOLDS[code]) for code in codes]
         if changes:
-            requests.append(commands.Amend(ref=ref, account=account, **changes))
-        if hold is False:
             requests.append(
-                commands.Release(ref=ref, account=account, quantity=_quantity(part) if part else None)
+                commands.Amend(**target, **changes, claims=commands.Claims(message_type="sese.030"))
             )
+        for code in sorted(codes, key=lambda code: code == "PTYH") if hold is False else ():
+            quantity = _quantity(part) if part and code == "PTYH" else None
+            requests.append(commands.Release(**target, quantity=quantity, kind=_HOLDS[code]))
     own_ref = message.header_ref
     return [
         replace(request, request=f"{own_ref}/{number}" if own_ref and number > 1 else own_ref)
@@ -154,10 +173,11 @@ def _changes(details: Field) -> dict[str, Any]:
     if details.among("Lkg/Cd", ["LINK", "UNLK"]) != "UNLK":
         return changes | _links(details)
     linked = _links(details)
+    platforms = linked.pop("platform_links", ())
     unlink = tuple(ref for refs in linked.values() if isinstance(refs, tuple) for ref in refs)
     if not unlink:
         raise Unusable("INVL", "it is missing", details.place_of("Lnkgs"))
-    return changes | {"unlink": unlink}
+    return changes | {"unlink": unlink, "platform_links": platforms}
 
 
 def _position_movement(message: Message) -> Sequence[commands.Command]:
@@ -169,6 +189,11 @@ def _position_movement(message: Message) -> Sequence[commands.Command]:
         account=body.require("SAFE", "SfkpgAcct/Id"),
         isin=body.require("DSEC", "FinInstrmId/ISIN"),
         quantity=_quantity(details.need("DQUA", "SttlmQty")),
+        claims=commands.Claims(
+            message_type="semt.013",
+            owner=body.get("AcctOwnr/AnyBIC", "AcctOwnr/Id/AnyBIC"),
+            quoted_in=_quoted_in(details.need("DQUA", "SttlmQty")),
+        ),
         **_movement(details),
         **_links(body),
     )
@@ -183,6 +208,7 @@ def _balance_movement(message: Message) -> Sequence[commands.Command]:
         ref=body.require("REFE", "Id/TxId"),
         account=body.require("CASH", *_account_paths("CshAcct")),
         **_cash(details.need("DMON", "SttlmAmt"), body.get("CshAcct/Ccy")),
+        claims=commands.Claims(message_type="camt.066"),
         **_movement(details),
         **_links(body),
     )
@@ -190,12 +216,16 @@ def _balance_movement(message: Message) -> Sequence[commands.Command]:
 
 
 def _liquidity_transfer(message: Message) -> Sequence[commands.Command]:
-    message.ref = message.body.get("MsgHdr/MsgId")
+    message_id = message.body.get("MsgHdr/MsgId")
+    end_to_end = message.body.get("LqdtyCdtTrf/LqdtyTrfId/EndToEndId")
+    message.ref = message_id if end_to_end in (None, "NOTPROVIDED", terms.NO_REFERENCE) else end_to_end
     details = message.body.need("OTHR", "LqdtyCdtTrf")
     message.account = details.get(*_account_paths("DbtrAcct"))
     message.inert = INERT | {"Dbtr", "Cdtr"}
     transfer = commands.Transfer(
-        ref=message.body.require("REFE", "MsgHdr/MsgId"),
+        ref=message.ref or message.body.require("REFE", "MsgHdr/MsgId"),
+        partial=False,
+        message_id=message.header_ref or (message.ref if message_id == terms.NO_REFERENCE else message_id),
         from_=details.need("CASH", "DbtrAcct").require("CASH", "Id/Othr/Id", "Id/IBAN"),
         to=details.need("CASH", "CdtrAcct").require("CASH", "Id/Othr/Id", "Id/IBAN"),
         **_cash(details.need("DMON", "TrfdAmt"), details.get("DbtrAcct/Ccy")),
@@ -214,12 +244,24 @@ def _account_paths(account: str) -> list[str]:
     return _under(account, ("Id/Othr/Id", "Id/IBAN"))
 
 
-def _target(refs: Field, owner_paths: Sequence[str]) -> str:
-    """Return the owner's reference for an instruction or, where that is NONREF, another party's."""
-    for ref in [refs.get(path) for path in (*owner_paths, *_SERVICER_REFS)]:
-        if ref not in (None, terms.NO_REFERENCE):
-            return str(ref)
-    raise Unusable("REFE", "no reference names the instruction", refs.place_of("AcctOwnrTxId"))
+def _target(message: Message, refs: Field, owner_paths: Sequence[str]) -> dict[str, Any]:
+    """Return how a request names its instruction: by the owner's reference, the platform's, or both."""
+
+    def first(paths: Sequence[str]) -> str | None:
+        return next(
+            (ref for ref in [refs.get(path) for path in paths] if ref not in (None, terms.NO_REFERENCE)), None
+        )
+
+    owners, platforms = first([*owner_paths, "PrcrTxId"]), first(_PLATFORM_REFS[:1])
+    servicers = first(_PLATFORM_REFS[1:])  # Beside the owner's it may well be some custodian's own.
+    platforms = platforms or (None if owners else servicers)
+    if owners and platforms and id_of(platforms) is None:
+        message.warn(refs.place_of("MktInfrstrctrTxId"), "it is not of this platform, and was ignored")
+        platforms = None
+    message.ref = owners or platforms
+    if message.ref is None:
+        raise Unusable("REFE", "no reference names the instruction", refs.place_of("AcctOwnrTxId"))
+    return {name: ref for name, ref in (("ref", owners), ("platform_ref", platforms)) if ref}
 
 
 def _day(choice: Field, code: str) -> date:
@@ -235,6 +277,10 @@ def _decimal(field: Field, code: str) -> str:
 
 def _quantity(choice: Field) -> str:
     return _decimal(choice.need("DQUA", "Unit", "FaceAmt"), "DQUA")
+
+
+def _quoted_in(choice: Field) -> str:
+    return "units" if choice.one("Unit") else "face"
 
 
 def _currency(amount: Field, of_account: str | None = None) -> str:
@@ -255,21 +301,21 @@ def _indicator(field: Field | None) -> str | None:
     return None if field is None else field.meaning("OTHR", terms.INDICATORS)
 
 
-def _hold(indicator: Field | None) -> bool | None:
+def _hold(indicator: Field | None, known: Collection[str]) -> tuple[bool | None, list[str]]:
+    """Return whether it is set or lifted, and the codes of the holds that it means."""
     if indicator is None:
-        return None
-    indicator.among("Rsn/Cd/Cd", ["PTYH"])  # Any other kind of hold is left to earn a warning.
-    return indicator.need("OTHR", "Ind").meaning("OTHR", _SWITCH)
+        return None, []
+    stated = [*indicator.all("Rsn/Cd/Cd"), *indicator.all("Rsn/Cd/Prtry/Id")]
+    codes = [reason.meaning("OTHR", {code: code for code in known}) for reason in stated]
+    return indicator.need("OTHR", "Ind").meaning("OTHR", _SWITCH), list(dict.fromkeys(codes)) or ["PTYH"]
 
 
 def _sub_balance(field: Field | None) -> str:
-    if field is None:
-        return "AWAS"
-    for sub_balance, codes in _SUB_BALANCES.items():
-        if re.fullmatch(codes, field.value("INVB")):
-            return sub_balance
-    cause = f"{field.text[:40]!r} is not an available, blocked, reserved or earmarked balance"
-    raise Unusable("INVB", cause, field.place)
+    code = "AWAS" if field is None else _SUB_BALANCES.get(field.value("INVB"), field.text)
+    if field is not None and not kind_of(code):
+        cause = f"{field.text[:40]!r} is not an available, blocked, reserved or earmarked balance"
+        raise Unusable("INVB", cause, field.place)
+    return code
 
 
 def _movement(details: Field) -> dict[str, Any]:
@@ -277,6 +323,9 @@ def _movement(details: Field) -> dict[str, Any]:
         "from_": _sub_balance(details.need("INVB", "BalFr/Tp/Cd", "BalFr/Tp/Prtry/Id")),
         "to": _sub_balance(details.need("INVB", "BalTo/Tp/Cd", "BalTo/Tp/Prtry/Id")),
         "isd": _day(details.need("DDAT", "SttlmDt"), "DDAT"),
+        "restriction": details.get(
+            "SctiesSubBalId/Id", "CshSubBalId/Id", "BalFr/QtyBrkdwn/LotNb/Id", "BalTo/QtyBrkdwn/LotNb/Id"
+        ),
         **terms.priority(details.one("Prty/Nmrc")),
     }
 
@@ -284,9 +333,13 @@ def _movement(details: Field) -> dict[str, Any]:
 def _links(parent: Field) -> dict[str, Any]:
     linkages = []
     for link in parent.all("Lnkgs"):
-        ref = link.need("INVL", "Ref").need("INVL", *_LINKED_REFS)
+        ref = link.need("INVL", "Ref").need("INVL", *_OWNER_REFS, *_PLATFORM_REFS, "PoolId")
         owner = link.get("RefOwnr/AnyBIC", "RefOwnr/PrtryId/Id")
-        linkages.append(terms.Linkage(link.one("PrcgPos/Cd"), ref, owner, ref.name == "PoolId"))
+        linkages.append(
+            terms.Linkage(
+                link.one("PrcgPos/Cd"), ref, owner, ref.name == "PoolId", ref.name in _PLATFORM_REFS
+            )
+        )
     return terms.links(linkages, parent.one("NbCounts/TtlNb/TtlOfLkdInstrs"))
 
 

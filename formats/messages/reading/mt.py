@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any
 
 from finality.core.model import commands
+from finality.core.model.references import id_of
 from finality.formats.messages.reading import terms
 from finality.formats.messages.reading.message import Field, Message, Unusable
 
@@ -37,8 +38,13 @@ def translate(message: Message) -> Sequence[commands.Command]:
         message.warn("23G", f"{subfunction[:40]!r} is not supported, so this is taken as the message itself")
     if function == "CANC":
         message.inert = {field.name for field in body.children}  # The rest only repeats the instruction.
-        target, account = body.require("REFE", "LINK/20a::PREV"), body.require("SAFE", "97a::SAFE")
-        return [commands.Cancel(ref=target, account=account, request=ref)]
+        platforms, account = body.get("LINK/20a::MITI"), body.require("SAFE", "97a::SAFE")
+        owners = body.get("LINK/20a::PREV") if platforms else body.require("REFE", "LINK/20a::PREV")
+        if platforms and owners == terms.NO_REFERENCE:
+            owners = None
+        elif platforms and owners and id_of(platforms) is None:
+            platforms = None
+        return [commands.Cancel(ref=owners, platform_ref=platforms, account=account, request=ref)]
     if function not in ("NEWM", "PREA"):
         raise Unusable("OTHR", f"{function[:40]!r} is not one of NEWM, PREA, CANC", "23G")
     return [_instruction(message, ref, hold=function == "PREA")]
@@ -71,6 +77,15 @@ def _instruction(message: Message, ref: str, hold: bool) -> commands.Command:
         cum_ex=body.among("22a::TTCO", terms.CUM_EX),
         common_ref=body.get("LINK/20a::COMM", "20a::COMM"),
         channel="mt",
+        transformation=bool(body.among("22a::STCO", ["TRAN"])),
+        claims=commands.Claims(
+            message_type=message.type or "",
+            owner=body.get("ACOW/95P"),
+            deliverer=body.get("DEAG/95P"),
+            receiver=body.get("REAG/95P"),
+            depositories=tuple(filter(None, [body.get("PSET/95P")])),
+            quoted_in="units" if body.require("DQUA", "36a::SETT").startswith("UNIT") else "face",
+        ),
         **terms.priority(body.one("22a::PRIR")),
         **_links(body),
     )
@@ -125,5 +140,5 @@ def _links(body: Field) -> dict[str, Any]:
         position, pool = link.one("22a::LINK"), link.one("20a::POOL")
         if pool or (position and not link.one("20a::COMM")):
             ref = pool or link.need("INVL", "20a::PREV", "20a::RELA", "20a::MITI", "20a::PCTI")
-            linkages.append(terms.Linkage(position, ref, None, pool is not None))
+            linkages.append(terms.Linkage(position, ref, None, pool is not None, ref.name == "20a::MITI"))
     return terms.links(linkages, body.one("99a::TOSE"))

@@ -22,6 +22,7 @@ class Linkage(NamedTuple):
     ref: Field
     owner: str | None
     is_pool: bool
+    is_platforms: bool = False
 
 
 def calendar_day(field: Field, pattern: str, example: str, code: str) -> date:
@@ -47,11 +48,13 @@ def links(linkages: Sequence[Linkage], total: Field | None) -> dict[str, Any]:
     """Return the link and pool fields of a command. `total` is the size of the pool, if there is one."""
     refs: dict[str, list[str]] = {}
     found: dict[str, Any] = {}
-    for position, ref, owner, is_pool in linkages:
+    for position, ref, owner, is_pool, is_platforms in linkages:
         kind = None if position is None else position.meaning("INVL", _LINK_FIELDS)
         if not is_pool:
             refs.setdefault(kind or "info", []).append(ref.value("INVL"))
-            if found.setdefault("link_owner", owner) != owner:
+            if is_platforms:
+                refs.setdefault("platform_links", []).append(ref.text)
+            elif found.setdefault("link_owner", owner) != owner:
                 raise Unusable(
                     "INVL", "links to the references of several owners are not supported", ref.place
                 )
@@ -78,9 +81,9 @@ def against_payment(
 
 
 def already_matched(
-    instruct: commands.Instruct, cash_account: str | None, sub_balance: str = "AWAS"
+    instruct: commands.Instruct, cash_account: str | None, sub_balance: str = "AWAS", held: bool = False
 ) -> commands.Trade:
-    """Return both sides of a trade, given one side and the other's cash account and sub-balance."""
+    """Return both sides of a trade, given one side and the other's cash account, sub-balance and hold."""
     own, other = ("seller", "buyer") if instruct.side == "deliver" else ("buyer", "seller")
     given = asdict(instruct)
     fields = {name: given[name] for name in commands.Delivering.__struct_fields__ if name != "hold"}
@@ -90,7 +93,11 @@ def already_matched(
         f"{own}_cash": instruct.cash_account,
         f"{own}_sub_balance": instruct.sub_balance,
         f"{own}_reservation": instruct.reservation,
+        f"{own}_restrictions": instruct.restrictions,
+        f"{own}_holds": instruct.holds,
+        "sender": own,
         other: instruct.counterparty,
+        f"{other}_hold": held,
         f"{other}_cash": cash_account,
         f"{other}_sub_balance": sub_balance,
     }

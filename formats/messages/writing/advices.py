@@ -45,7 +45,7 @@ def _traded(context: Context, item: Item) -> Tree:
         "TradDt/Dt/Dt": item["trade_date"],
         **p.movement(item),
         "SttlmParams": {
-            "HldInd/Ind": item["hold"],
+            "HldInd": p.hold(item),
             "SctiesTxTp": p.code(item["type"], codes.TYPES),
             "PrtlSttlmInd": item["partial"],
         },
@@ -86,14 +86,15 @@ def _confirmation(context: Context, item: Item) -> Tree:
 def _movement_confirmation(context: Context, item: Item) -> Tree:
     head = {"AddtlParams": {"PrtlSttlm": item["part"], **p.refs(item)}}
     rest = {**p.parts(context, item), "SttlmDt/Dt": context.business_date, **p.balances(item)}
+    restriction = item["restriction"] and p.ref(item["restriction"])
     if item["isin"] is None:
-        account = p.cash_account(item["account"], item["currency"])
-        return {**head, "CshAcct": account, "IntraBal": {"SttldAmt": p.bare_amount(item), **rest}}
+        details = {"SttldAmt": p.bare_amount(item), **rest, "CshSubBalId/Id": restriction}
+        return {**head, "CshAcct": p.cash_account(item["account"], item["currency"]), "IntraBal": details}
     return {
         **head,
         "SfkpgAcct": p.account(item["account"]),
         "FinInstrmId": p.security(item["isin"]),
-        "IntraPosDtls": {"SttldQty": p.quantity(context, item), **rest},
+        "IntraPosDtls": {"SttldQty": p.quantity(context, item), "SctiesSubBalId/Id": restriction, **rest},
     }
 
 
@@ -138,9 +139,14 @@ def _receipt(context: Context, item: Item) -> Tree:
         "Sts/Prtry": item["code"][:35],
         "Desc": item["message"] and fitting.text(item["message"], 140),
     }
+    stage = "SSTS" if item["code"] in ("SSET", "SPAS", "SUNS") else "VSTS"  # Of settlement, or of validation.
     return {
-        "MsgHdr": {"MsgId": context.id, "CreDtTm": context.at},
-        "RctDtls": {"OrgnlMsgId/MsgId": p.ref(item["ref"]), "ReqHdlg": handling},
+        "MsgHdr": {"MsgId": context.id, "CreDtTm": context.at, "ReqTp/Prtry/Id": stage},
+        "RctDtls": {
+            "OrgnlMsgId/MsgId": p.ref(item.get("message_id") or item["ref"]),
+            "OrgnlPmtId/TxId": item["ref"] and p.ref(item["ref"]),
+            "ReqHdlg": handling,
+        },
     }
 
 

@@ -7,26 +7,28 @@ def _codes(text: str) -> frozenset[str]:
 
 _WAITING = _codes("BLOC INBC LACK LINK PART PRSY SBLO")
 _OF_TRADES = _WAITING | _codes("CLAC CMON LATE MONY PRCY PREA")
+_HOLDS = _codes("CDLR CSDH CVAL PREL")
 
 # By the family of the instruction: a settlement instruction, an intra-position or an intra-balance movement.
 PENDING = {
-    "": _OF_TRADES | {"FUTU", "PREL"},
+    "": _OF_TRADES | _HOLDS | {"FUTU"},
     "position-": _WAITING | {"FUTU"},
     "balance-": _OF_TRADES | {"FUTU"},
 }
 FAILING = {
-    "": _OF_TRADES | {"CYCL", "PREL"},
+    "": _OF_TRADES | _HOLDS | {"CYCL"},
     "position-": _WAITING | {"CYCL", "LATE"},
     "balance-": _OF_TRADES | {"CYCL"},
 }
-_REJECTED = _codes("DDAT DQUA DSEC INVB INVL INVN OTHR REFE")
+_REJECTED = _codes("DDAT DQUA DSEC INVB INVL INVN MINO MUNO OTHR REFE")
 REJECTED = {
-    "": _REJECTED | _codes("CASH DMON DTRD ICAG IIND NCRR SAFE SETR"),
+    "": _REJECTED | _codes("CASH DEPT DMON DTRD ICAG IIND NCRR SAFE SETR"),
     "position-": _REJECTED | {"SAFE"},
     "balance-": _REJECTED | _codes("CASH DMON NCRR"),
 }
 REQUEST_REJECTED = _codes("NRGN OTHR REFE SAFE")
 DENIED = _codes("DCAN DPRG DSET OTHR")
+HOLDS = {"party": "PTYH", "csd": "CSDH", "validation": "CVAL", "conditional": "CDEL"}
 CANCELLED = _codes("CANI CANS")
 
 ALLEGED_TYPES = _codes(

@@ -176,8 +176,10 @@ def _statuses(item: Item) -> _Lines:
             lines = []
     lines += _status("MTCH", "MACH") if item["matched"] else _status("MTCH", "NMAT", ["CMIS"], ["CMIS"])
     if item["status"] == "failing":
-        return lines + _status("SETT", "PENF", item["reasons"], codes.FAILING[""])
-    return lines + (_status("SETT", "PEND", item["reasons"], codes.PENDING[""]) if item["reasons"] else [])
+        return lines + _status("SETT", "PENF", item["reasons"], codes.FAILING[""], item["rule"])
+    return lines + (
+        _status("SETT", "PEND", item["reasons"], codes.PENDING[""], item["rule"]) if item["reasons"] else []
+    )
 
 
 def _decision(item: Item, cancels: bool) -> _Lines:

@@ -7,6 +7,7 @@ from finality.analysis.statement import Statement
 from finality.core.books.instructions import Instruction
 from finality.core.books.ledger import Ledger
 from finality.core.model import admitted, events
+from finality.core.model.references import id_of
 from finality.core.statements import items
 from finality.core.statements.items import CashEntry, Item
 from finality.core.statements.kinds import family_of
@@ -40,6 +41,7 @@ class Notices:
         self._advised: dict[int, object] = {}  # What each open instruction's party was last told.
         self._rules: dict[type, Callable[[Any], Iterable[Notice]]] = {
             **dict.fromkeys((admitted.Traded, admitted.Instructed, admitted.Restricted), self._accepted),
+            admitted.Transferred: lambda command: self._accepted(command) if command.message_id else (),
             admitted.Funded: lambda command: map(self._entry, items.funded(ledger, command)),
             events.Matched: self._matched,
             events.Alleged: lambda event: self._allege("sese.028", ledger.register[event.instruction]),
@@ -67,15 +69,15 @@ class Notices:
         if side.finished:
             self._advised.pop(side.id, None)
         else:
-            self._advised[side.id] = side.status, side.reasons
+            self._advised[side.id] = _standing(side)
         if family is None:
-            item |= {"code": "SUNS", "message": " ".join([side.status, *side.reasons])}
+            accepted = more.get("processing") == "accepted"
+            told = item.get("message") or " ".join([side.status, *side.reasons])
+            item |= {"code": "APPR", "message": None} if accepted else {"code": "SUNS", "message": told}
         return Notice(_STATUS[family], self._party(side.account), item, side.options.channel)
 
     def _news(self, sides: Iterable[Instruction]) -> list[Notice]:
-        return [
-            self._status(side) for side in sides if self._advised.get(side.id) != (side.status, side.reasons)
-        ]
+        return [self._status(side) for side in sides if self._advised.get(side.id) != _standing(side)]
 
     def _accepted(self, _: object) -> list[Notice]:
         first = self._ledger.register[self._ledger.seq]
@@ -116,6 +118,8 @@ class Notices:
             # The first part changes the reasons, and so is advised by an event of its own.
             yield from (self._status(side) for side in live if "PART" in side.reasons)
         yield from map(self._entry, items.moved(ledger, event.movements))
+        for item in items.freed(ledger, event.movements):
+            yield Notice("camt.068", self._party(item["account"]), item)
 
     def _entry(self, entry: CashEntry) -> Notice:
         """A cash account without an owner of its own is that of the party that settles on it."""
@@ -144,9 +148,14 @@ class Notices:
         account = getattr(command, "account", None)
         item = {"ref": getattr(command, "ref", None), "account": account, "code": event.code}
         item |= {"message": event.message, "processing": "rejected", "status": "rejected"}
+        item["message_id"] = getattr(command, "message_id", None)
         if isinstance(command, admitted.Requested):
-            named = self._ledger.register.named(command.target, account)
-            item |= {**items.asked_for(command), "ref": command.target}
+            named = [] if command.platform else self._ledger.register.named(command.target, account)
+            item |= {
+                **items.asked_for(command),
+                "ref": None if command.target == command.platform else command.target,
+            }
+            item["id"] = command.platform and id_of(command.platform)
             senders = {self._party(account or each.account): each.options.channel for each in named}
             for sender, channel in (senders or {self._party(account): None}).items():
                 yield _answer(sender, item, channel)
@@ -177,6 +186,10 @@ class Notices:
     def _reported(self, event: events.Reported) -> Iterator[Notice]:
         for page in Statement.of(event).pages(PAGE_SIZE):
             yield Notice(TYPE_OF_KIND[event.kind], event.recipient, page.as_dict())
+
+
+def _standing(side: Instruction) -> object:
+    return side.status, side.reasons, side.transaction and side.transaction.rule
 
 
 def _answer(sender: str, item: Item, channel: str | None) -> Notice:

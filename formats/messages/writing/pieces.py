@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
+from finality.core.model.references import platform_ref
 from finality.core.model.static_data import StaticData, is_bic
 from finality.core.statements.items import Item
 from finality.formats.messages.writing import codes, fitting
@@ -37,9 +38,8 @@ def ref(value: str | None) -> str:
 
 
 def own_ref(item: Item) -> str | None:
-    """Return the engine's reference for an instruction: its event, and for the buyer of a trade a B."""
     id = item.get("id")
-    return None if id is None else f"{abs(id)}{'B' if id < 0 else ''}"
+    return None if id is None else platform_ref(id)
 
 
 def refs(item: Item) -> Tree:
@@ -80,9 +80,17 @@ def matching(item: Item) -> Tree | None:
 
 
 def settlement(item: Item, family: str = "") -> Tree | None:
-    if item.get("status") == "failing":
-        return {"Flng": reasons(item["reasons"], codes.FAILING[family])}
-    return {"Pdg": reasons(item["reasons"], codes.PENDING[family])} if item.get("reasons") else None
+    failing = item.get("status") == "failing"
+    if not (failing or item.get("reasons")):
+        return None
+    found = reasons(item["reasons"], (codes.FAILING if failing else codes.PENDING)[family])
+    if item.get("rule"):
+        found["Rsn"][item["reasons"].index("LINK")]["AddtlRsnInf"] = item["rule"]
+    return {"Flng" if failing else "Pdg": found}
+
+
+def hold(item: Item) -> Tree:
+    return {"Ind": item["hold"], "Rsn": [{"Cd/Cd": codes.HOLDS[kind]} for kind in item.get("holds", ())]}
 
 
 def decision(item: Item) -> Tree:
@@ -99,15 +107,25 @@ def decision(item: Item) -> Tree:
     return {"Dnd": reasons([item["code"] or "OTHR"], codes.DENIED, cause)}
 
 
-def modification(item: Item) -> Tree:
-    action, changed = item["action"], item.get("links") or item.get("unlink")
+def modification(item: Item, of_cash: bool = False) -> Tree:
+    """A request that both adds and removes links shows those that it adds."""
+    action, links = item["action"], item.get("links") or item.get("unlinked") or ()
+    is_hold = action in ("hold", "release") and not of_cash  # That schema has no hold.
     return {
         "Ref": refs(item),
-        "Lkg/Cd": ("LINK" if item["links"] else "UNLK") if changed else None,
+        "Lkg/Cd": ("LINK" if item["links"] else "UNLK") if links or item.get("unlink") else None,
         "Prty": priority(item),
         "PrtlSttlmInd": item.get("partial"),
-        "HldInd/Ind": action == "hold" if action in ("hold", "release") else None,
+        "HldInd": hold({"hold": action == "hold", "holds": [item.get("kind") or "party"]})
+        if is_hold
+        else None,
+        "Lnkgs": [_linkage(item, *link.split(" ", 1)) for link in links],
     }
+
+
+def _linkage(item: Item, position: str, linked: str) -> Tree:
+    name = "MktInfrstrctrTxId" if linked in item.get("platform_links", ()) else "SctiesSttlmTxId"
+    return {"PrcgPos": code(position, ("WITH", "AFTE", "BEFO")), f"Ref/{name}": ref(linked)}
 
 
 def priority(item: Item) -> Tree | None:

@@ -102,7 +102,7 @@ def _pending(context: Context, page: Page) -> Tree:
         details = {
             "TxActvty/Cd": "SETT",
             **p.movement(item),
-            "SttlmParams": {"HldInd/Ind": item["hold"], "PrtlSttlmInd": item["partial"]},
+            "SttlmParams": {"HldInd": p.hold(item), "PrtlSttlmInd": item["partial"]},
             "FinInstrmId": p.security(item["isin"]),
             "PstngQty/Qty": p.quantity(context, item),
             "PstngAmt": p.amount(item),
@@ -204,15 +204,16 @@ def _account(page: Page) -> Tree:
 
 def _requests(context: Context, page: Page) -> Tree:
     name = "Cxl" if "cancellations" in page["kind"] else "Mod"
+    of_cash = page["kind"].startswith("balance-")
     requests = [
         {
             "PrcgSts": p.decision(item),
             "ReqRef": p.ref(item["request"]),
-            **({"TxId": p.refs(item)} if name == "Cxl" else {"ReqDtls": p.modification(item)}),
+            **({"TxId": p.refs(item)} if name == "Cxl" else {"ReqDtls": p.modification(item, of_cash)}),
         }
         for item in page["items"]
     ]
-    within = "RptOrErr/" if page["kind"].startswith("balance-") else ""
+    within = "RptOrErr/" if of_cash else ""
     return {**_report(page), f"{within}{name}s": {**_account(page), name: requests} if requests else None}
 
 

@@ -166,9 +166,9 @@ def test_only_matched_settlement_instructions_count():
 
 
 def test_nothing_fails_in_euro_on_a_euro_holiday():
-    steps = trade("PAID", "A", "B", 1, 100), trade("FREE", "A", "B", 1), at("18:00", "2026-04-03")
-    days = report(*steps, start="2026-04-02 09:00", month="2026-04").days
-    assert active(days) == {"2026-04-02": "0/0 4/202 0/0", "2026-04-03": "0/0 2/2 0/0"}
+    steps = trade("PAID", "A", "B", 1, 100), trade("FREE", "A", "B", 1), at("18:00", "2026-05-04")
+    days = report(*steps, start="2026-04-30 09:00", month="2026-05").days
+    assert active(days) == {"2026-05-01": "0/0 2/2 0/0", "2026-05-04": "0/0 4/202 0/0"}
 
 
 def test_nothing_has_failed_before_its_cut_off():

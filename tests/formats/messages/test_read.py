@@ -180,9 +180,9 @@ def test_a_declared_encoding_is_honoured():
 
 def test_an_already_matched_instruction_is_a_trade_held_on_the_senders_side():
     matched = sese023(trade=tags("MtchgSts/Cd", "MACH"), before_type=tags("HldInd/Ind", "1"))
-    assert clean(matched) == [Trade(seller="A", buyer="B", seller_hold=True, **PARTICULARS)]
+    assert clean(matched) == [Trade(seller="A", buyer="B", seller_hold=True, sender="seller", **PARTICULARS)]
     bought = matched.replace("DELI", "RECE").replace("Rcvg", "Dlvrg").replace("CRDT", "DBIT")
-    assert clean(bought) == [Trade(seller="B", buyer="A", buyer_hold=True, **PARTICULARS)]
+    assert clean(bought) == [Trade(seller="B", buyer="A", buyer_hold=True, sender="buyer", **PARTICULARS)]
     assert refused(matched.replace("<SfkpgAcct><Id>B</Id></SfkpgAcct>", "")).code == "SAFE"
 
 
@@ -214,7 +214,7 @@ def test_partial_releases_unlinking_and_transfers():
     assert clean(PARTIAL_RELEASE + UNLINK + TRANSFER) == [
         Release(ref="S1", account="A", quantity="40"),
         Amend(ref="S1", account="A", unlink=("S0",)),
-        Transfer(ref="L1", from_="A", to="B", amount="7.50", currency="DKK"),
+        Transfer(ref="L1", from_="A", to="B", amount="7.50", currency="DKK", partial=False, message_id="L1"),
     ]
 
 
@@ -374,7 +374,7 @@ SAMPLES = {
         "amount": "50000",
         "pool": Pool("POOL1234", 5, "PRTYXBICXXX"),
     },
-    "camt.050-1.xml": {"code": "CASH", "ref": "LQ451098863"},
+    "camt.050-1.xml": {"code": "CASH", "ref": "LQ565360420"},
     "sese.024-1.xml": {"code": "OTHR", "message_type": "sese.024"},
     "mt535-1.fin": {"code": "OTHR", "message_type": "MT535"},
 }

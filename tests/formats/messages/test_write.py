@@ -6,19 +6,17 @@ from decimal import Decimal
 from pathlib import Path
 
 import pytest
-from lxml import etree
 from msgspec.structs import replace
 
-import finality
 from finality import Account, Cancel, Currency, Hold, Pool, Report, Restrict, Security, Subscribe, Transfer
 from finality.core.model.admitted import REPORT_KINDS
 from finality.core.model.commands import Refuse
 from finality.formats.messages.writing import codes, fitting
-from finality.formats.messages.writing.outbox import DEFINITIONS, Outbox
+from finality.formats.messages.writing.outbox import DEFINITIONS
 from finality.formats.messages.writing.schemas import Schemas
-from finality.journal.replay import Replay
 from support.busy_days import ISINS, busy_days
-from support.market import ISIN, at, instruct, money, scenario, stock, trade
+from support.iso import of, outbox, read, sent
+from support.market import ISIN, at, instruct, money, stock, trade
 
 pytestmark = pytest.mark.one_build
 ROOT = Path(__file__).parents[3]
@@ -31,26 +29,6 @@ def schemas():
     if not XSD.is_dir():
         pytest.skip("the ISO 20022 schemas are not in ../shared")
     return Schemas(XSD)
-
-
-def outbox(source):
-    replay = Replay(finality.run(source)._reader())
-    return list(Outbox(replay.ledger).take_all(replay))
-
-
-def sent(*steps, **market):
-    return outbox(scenario(*steps, **market))
-
-
-def of(messages, type, recipient="A"):
-    return [each for each in messages if (each.type, each.recipient) == (type, recipient)]
-
-
-def read(message, *paths):
-    """Return the texts at these paths, joined by spaces."""
-    root = etree.fromstring(message.body)
-    found = (each for path in paths for each in root.iterfind(".//{*}" + path.replace("/", "/{*}")))
-    return " ".join(" ".join("".join(each.itertext()).split()) for each in found)
 
 
 def assert_valid(messages, schemas):
@@ -213,7 +191,7 @@ def test_pool_notices_carry_inbc_or_link():
     )
     messages = sent(*steps, Cancel(ref="P2"))
     assert "INBC" in read(of(messages, "sese.024")[-1], "SttlmSts")
-    assert read(of(messages, "sese.024", "D")[-1], "SttlmSts") == "LINK"
+    assert read(of(messages, "sese.024", "D")[-1], "SttlmSts") == "LINK SPST025"
 
 
 def test_a_one_sided_instruction_from_acceptance_to_confirmation():
@@ -241,7 +219,7 @@ def test_requests_are_answered_under_their_own_reference():
         Cancel(ref="T", account="B"),
     )
     messages = sent(trade("T", "A", "B", 1), *steps, Cancel(ref="X", account="A", request="D"))
-    assert [read(each, "ReqRef", "HldInd") for each in of(messages, "sese.031")] == ["H true"]
+    assert [read(each, "ReqRef", "HldInd") for each in of(messages, "sese.031")] == ["H true PTYH"]
     answers = [read(each, "CxlReqRef", "Cd/Cd") for each in of(messages, "sese.027")]
     assert answers == ["C CONF", "C CANI", "D NRGN"]
     assert b"<CxlReqd/>" in of(messages, "sese.024", "B")[-2].body
