@@ -280,7 +280,10 @@ class Desk:
             ids = tuple([member.id for member in members]) if len(members) > 1 else ()
             ledger.fail(first, shortages, attempt, ids)
         self._queue(members, former)
-        self._advise_of_shortages(members, {shortage.balance for shortage in shortages})
+        lacking = {shortage.balance for shortage in shortages}
+        self._advise_of_shortages(
+            members, collateral.as_advised(ledger, lacking) if ledger.pledges else lacking
+        )
 
     def _queue(self, members: Members, former: dict[Balance, Shortage]) -> None:
         """Queue a transaction, or a set under its first member, on every balance that it is short of."""

@@ -193,6 +193,12 @@ def _pledged(ledger: Ledger, position: Balance) -> int:
     return 0 if position.cash else ledger.books.amount(replace(position.place, sub=COLLATERAL))
 
 
+def as_advised(ledger: Ledger, lacking: set[Balance]) -> set[Balance]:
+    """Leave out cash if it may be wanted only to free collateral, which is no fault of those who pay with it."""
+    is_freeing = any(_pledged(ledger, balance) for balance in lacking)
+    return {balance for balance in lacking if not (is_freeing and balance.cash)}
+
+
 def free(ledger: Ledger, shares: list[Share], shortages: list[Shortage]) -> list[Movement] | None:
     """Return the repayments that free all the securities that are short, or None if they would not."""
     chosen: dict[tuple[Place, int], None] = {}

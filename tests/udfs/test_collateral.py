@@ -88,6 +88,12 @@ def test_3_6_1_9_4_a_delivery_frees_pledged_securities_once_the_cash_is_there(se
     assert (day.holds("C", FIRST), day.cash("B"), credit(day)) == ({"AWAS": 100}, "0.00", "0.00")
 
 
+def test_3_6_1_9_4_cash_that_a_set_needs_only_to_free_collateral_is_no_buyers_fault(settle):
+    paid_for = trade("LINKED", "A", "B", 1, 5, with_=["SALE"])
+    day = settle(*earmarked(FIRST, 100), *PURCHASE, stock("A", 1), money("B", 5), SALE, paid_for, **LENDING)
+    assert (day.status("SALE"), day.status("LINKED", "B")) == ("pending LACK", "pending LINK")
+
+
 def test_3_6_1_9_4_other_collateral_takes_the_place_of_what_a_delivery_needs(settle):
     day = settle(*earmarked(FIRST, 100), *PURCHASE, SALE, *earmarked(SECOND, 245), **LENDING)
     assert (day.status("SALE"), day.holds("B", SECOND)) == ("settled", {"EEUR": 142, "COLL": 103})
