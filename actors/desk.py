@@ -182,8 +182,11 @@ class Desk:
         transaction = instruction.transaction
         if transaction is not None:
             _leave_queues(transaction)
-            if transaction.condition and (freed := list(movements.give_back(self._ledger, transaction))):
-                self._ledger.book(movements.alone(self._ledger, freed), RETRY)
+            freed = (
+                movements.give_back(self._ledger, transaction, for_good=True) if transaction.condition else ()
+            )
+            if legs := list(freed):
+                self._ledger.book(movements.alone(self._ledger, legs), RETRY)
         self._close_requests(instruction.sides, "executed" if code == "CANI" else "expired", None, None)
         self._ledger.cancel(instruction, code, message)
         self.reconsider([], None)
@@ -272,6 +275,8 @@ class Desk:
             self._unqueue(members[index])
         if first.delivery.linkage is not None:
             shortages = provision.as_awaited(members, shortages)
+        if ledger.pledges:
+            shortages = collateral.as_awaited(ledger, shortages)
         former = {old.balance: old for old in instructions.shortages_of(first) if old.count}
         _leave_queues(first)
         if attempt is None:

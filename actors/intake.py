@@ -42,7 +42,8 @@ class Intake:
         if type(command) is admitted.Restricted:
             return self._accept(command, validation.check_restriction(ledger, command))
         if type(command) is admitted.Transferred:
-            return self._accept(command, validation.check_transfer(ledger, command))
+            repeated = self._earlier_by_message(command)
+            return repeated or self._accept(command, validation.check_transfer(ledger, command))
         if type(command) is Funded:
             return self._fund(command)
         if type(command) is admitted.Requested:
@@ -65,6 +66,13 @@ class Intake:
         if earlier.command == command or _content(earlier.command) == _content(command):
             return ledger.repeat(ref, abs(earlier.id))
         return ledger.reject(command, "REFE", f"the reference {ref} is already in use for something else")
+
+    def _earlier_by_message(self, command: admitted.Transferred) -> Outcome | None:
+        """In format 1 a transfer went by the id of its message, and could always be partial."""
+        as_it_was = replace(command, ref=command.message_id or "", partial=True, message_id=None)
+        earlier = self._ledger.register.in_use(as_it_was) if command.message_id else None
+        is_repeat = earlier is not None and earlier.command == as_it_was
+        return self._ledger.repeat(command.ref, abs(earlier.id)) if earlier and is_repeat else None
 
     def _accept(self, command: admitted.Acceptance, refusal: Refusal | None) -> Outcome:
         ledger = self._ledger
@@ -128,7 +136,7 @@ class Intake:
 def _content(command: admitted.Arrival) -> admitted.Arrival:
     """Leave out how a command came, which may differ when it is sent again."""
     if isinstance(command, admitted.Transferred):
-        return replace(command, message_id=None)
+        return replace(command, message_id=None, partial=True)
     if isinstance(command, Traded):
         delivery, receipt = replace(command.delivery, sender=False), replace(command.receipt, sender=False)
         return replace(command, delivery=delivery, receipt=receipt)

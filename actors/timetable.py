@@ -28,6 +28,7 @@ class Timetable:
         self._before: dict[Milestone, list[Chore]] = {
             "window-opening": [optimiser.net],
             "dvp-cut-off": [optimiser.net],
+            "central-bank-cut-off": [self._net_for_central_banks],
             "fop-cut-off": [optimiser.net],
         }
         self._after: dict[Milestone, list[Chore]] = {
@@ -144,6 +145,10 @@ class Timetable:
     def _cut_off(self) -> None:
         changed = [each.delivery for each in self._ledger.register.open() if self._miss_cut_off(each)]
         self._desk.reconsider(changed, None)
+
+    def _net_for_central_banks(self) -> None:
+        if self._optimiser.is_worthwhile() and self._central_bank_operations():
+            self._optimiser.net()
 
     def _cut_off_central_banks(self) -> None:
         changed = [each.delivery for each in self._central_bank_operations() if self._miss_cut_off(each)]

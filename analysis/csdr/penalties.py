@@ -116,7 +116,7 @@ def assess(history: History, month: Period, reference: Reference) -> list[Penalt
     for late in history.late_matches:
         pair = late.pair
         if month.holds(late.day) and pair.terms.type not in _EXEMPT_TYPES:
-            side = late.fault.answerable(pair)[0]
+            side = pair.sides[1] if pair.sides[1].options.sender else late.fault.answerable(pair)[0]
             # Of a pair that arrived matched, the sender both pays and is paid until the CSD reallocates.
             payee = side if all(late.fault) else pair.sides[side.delivers]
             days = late.missed.business_days(history.static.calendar, pair.terms.currency)

@@ -190,14 +190,14 @@ def _shortage(ledger: Ledger, transaction: Transaction, lack: Lack) -> Obstacle:
     ]:
         text += f" The account also holds {listed(elsewhere)}."
     if place.cash and (place.account, place.asset) in ledger.static.credit_lines:
-        if transaction.parts or transaction.released:
+        if transaction.released:
             text += " Collateral never goes with a part."
         else:
             booking = provision.unchecked(ledger, members)
             credit = min(collateral.secure(ledger, booking, ledger.books.at(place), missing)[0], missing)
             text += f" Collateral can raise {sized(ledger, place, credit)} of that within the credit line."
             missing -= credit
-    elif not place.cash and COLLATERAL in others:
+    elif not place.cash and COLLATERAL in others and not transaction.terms.administrator:
         text += " Collateral is freed for a delivery once its credit can be repaid, or secured anew."
     remedy = (
         f"Credit {name} with {sized(ledger, place, missing)}."

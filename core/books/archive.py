@@ -19,6 +19,7 @@ from finality.core.model.admitted import (
     Requested,
     Restricted,
     Traded,
+    Transferred,
     Value,
 )
 from finality.core.model.errors import InvariantBroken
@@ -195,6 +196,8 @@ def refs_in(events: Iterable[Event], own: bool) -> tuple[list[str], list[str]]:
             _add_named(trade.receipt, refs, platforms)
         elif type(event) is Instructed or type(event) is Restricted:
             _add_named(event.options, refs, platforms)
+        elif own and type(event) is Transferred and event.message_id is not None:
+            refs.append(event.message_id)
         elif type(event) is Requested:
             refs.append(event.target)
             _add_linked(event.links, refs, platforms)

@@ -30,7 +30,7 @@ from finality.core.model.admitted import (
     Transferred,
 )
 from finality.core.model.errors import InvariantBroken
-from finality.core.model.events import Lack, Reasons, RequestStatus
+from finality.core.model.events import Lack, Movement, Reasons, RequestStatus
 from finality.core.model.lifecycle import FINAL, Fill, Status
 
 layout.check()
@@ -282,7 +282,7 @@ class Linkage:
     """An instruction's links, resolved to the instructions that they name, and seen from both ends."""
 
     __slots__ = (
-        "collection", "drawers", "missing", "pool", "remaining", "resolved", "restrictions",
+        "collection", "drawers", "drawn", "missing", "pool", "remaining", "resolved", "restrictions",
         "rule", "sources", "unheeded", "unmet",
     )  # fmt: skip
 
@@ -297,12 +297,11 @@ class Linkage:
         self.collection: Collection | None = None
         self.rule: str | None = None  # The business rule behind a LINK, as the parties were last advised.
         self.restrictions: tuple[Instruction, ...] = ()  # The blockings and reservations that it names.
+        self.drawn: tuple[Movement, ...] = ()  # What a conditional delivery took from those to set aside.
         # The rest is for a restriction that sets one of those up.
         self.remaining: Balance | None = None  # Under its reference.
         self.drawers: dict[int, Instruction] = {}  # Those that name it.
-        self.unheeded = (
-            False  # Some were queued under format 1, and so not for its credits. It is never stored.
-        )
+        self.unheeded = False  # Format 1 queued some of them, and not for its credits. It is never stored.
 
     def linked(self, own: str, theirs: str) -> Iterator[Instruction]:
         """Yield those that it names in links of one kind, and those that name it in links of another."""

@@ -18,7 +18,7 @@ from finality.core.books.links import Links
 from finality.core.books.matching import Matching
 from finality.core.books.register import Register
 from finality.core.books.registrar import Registrar
-from finality.core.books.restrictions import Restrictions
+from finality.core.books.restrictions import DRAWS, Restrictions
 from finality.core.model import admitted, events
 from finality.core.model.admitted import Event
 from finality.core.model.errors import InvariantBroken, invariant
@@ -214,13 +214,15 @@ class Ledger:
         """Keep what has to be known of movements later on."""
         pledges.note(self.pledges, movements)
         for move in movements:
-            if move.purpose == "reservation" and move.instruction:
-                self.restrictions.use(self.register[move.instruction], move.size)
-            elif move.purpose == "reference" and move.instruction:
-                self.restrictions.used(self.register[move.instruction], move.size)
+            if move.purpose in DRAWS and move.instruction:
+                setup = self.register[move.instruction]
+                if self.restrictions.follow(setup, move):
+                    self.links.filled(setup)
             elif move.target and move.target.sub == CONDITIONAL and move.instruction:
                 blocked = self.transaction(move.instruction)
                 blocked.condition, blocked.shortage = blocked.condition or "blocked", None
+                if drawn := [each for each in movements if each.purpose in DRAWS]:
+                    links.linkage_of(blocked.delivery).drawn = tuple(drawn)
             if move.source and has_references(move.source.sub):
                 self._debited.append(self.books.at(move.source))
 
@@ -314,12 +316,13 @@ class Ledger:
     def amend(self, amended: events.Amended) -> None:
         instruction = self.register[amended.instruction]
         options = instruction.options
-        kept = tuple([link for link in options.links if link.ref not in amended.unlink])
+        gone = {link for link in options.links if link.ref in amended.unlink} - set(amended.spared)
+        kept = tuple([link for link in options.links if link not in gone])
         added = tuple([link for link in amended.links if link not in kept])
         priority, partial = amended.priority or options.priority, amended.partial or options.partial
         instruction.options = replace(options, priority=priority, partial=partial, links=kept + added)
         if amended.unlink:
-            self.links.remove(instruction, amended.unlink)
+            self.links.remove(instruction, gone)
         self.links.add(instruction, added)
         self.record(amended)
 

@@ -77,11 +77,11 @@ class Links:
         if link.kind == "WITH" and not (spent(source) or spent(target)):
             self._unite(source, target)
 
-    def remove(self, instruction: Instruction, refs: Sequence[str]) -> None:
+    def remove(self, instruction: Instruction, links: set[Link]) -> None:
         linkage = linkage_of(instruction)
-        for link in [link for link in linkage.missing if link.ref in refs]:
+        for link in [link for link in linkage.missing if link in links]:
             self._forget(instruction, link)
-        for link in [link for link in linkage.resolved if link.ref in refs]:
+        for link in [link for link in linkage.resolved if link in links]:
             target = linkage.resolved.pop(link)
             del linkage_of(target).sources[instruction.id, link]
             for end in (linkage, linkage_of(target)):

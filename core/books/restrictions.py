@@ -5,6 +5,9 @@ from collections import OrderedDict
 from finality.core.books.balances import Balance
 from finality.core.books.instructions import Instruction
 from finality.core.model.errors import InvariantBroken
+from finality.core.model.events import Movement
+
+DRAWS = ("reservation", "reference")  # The purposes of movements that draw on a restriction.
 
 
 class Restrictions:
@@ -22,13 +25,23 @@ class Restrictions:
         self._live.setdefault(position, OrderedDict())[setup] = None
         self._totals[position] = self._totals.get(position, 0) + size
 
-    def use(self, setup: Instruction, size: int) -> None:
+    def follow(self, setup: Instruction, move: Movement) -> bool:
+        """Take note of a draw on a restriction, or of its undoing. Returns whether it was the latter."""
+        position, remaining = balances_of(setup)
+        is_undoing = move.target in (position.place, remaining.place)
+        if move.purpose == "reference":  # The booking itself has changed what remains.
+            (self.enter if is_undoing else self._used)(setup, move.size)
+        else:
+            (self.fill if is_undoing else self._use)(setup, move.size)
+        return is_undoing
+
+    def _use(self, setup: Instruction, size: int) -> None:
         _, remaining = balances_of(setup)
         size = min(size, remaining.amount)  # Format 1 can draw on what an unnamed debit had taken.
         remaining.adjust(-size)
-        self.used(setup, size)
+        self._used(setup, size)
 
-    def used(self, setup: Instruction, size: int) -> None:
+    def _used(self, setup: Instruction, size: int) -> None:
         """Take note that so much has been debited to a reference."""
         position, remaining = balances_of(setup)
         if size:
@@ -40,7 +53,7 @@ class Restrictions:
         """A debit that named no reference takes what is under none, and then from each in turn."""
         for position in debited:
             while (excess := self._totals.get(position, 0) - position.amount) > 0:
-                self.use(next(iter(self._live[position])), excess)
+                self._use(next(iter(self._live[position])), excess)
         debited.clear()
 
     def in_order(self) -> list[Instruction]:

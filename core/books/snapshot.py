@@ -13,12 +13,12 @@ from finality.core.books.links import linkage_of
 from finality.core.books.pledges import Operation
 from finality.core.books.restrictions import balances_of
 from finality.core.model.admitted import PLAIN_OPTIONS, Acceptance, Funded, Link, Options, Requested, Value
-from finality.core.model.events import Lack, Opened, Place, Redefined, Reopened, RequestStatus
+from finality.core.model.events import Lack, Movement, Opened, Place, Redefined, Reopened, RequestStatus
 from finality.core.model.lifecycle import FINAL, Status
 from finality.core.model.market import Market
 
 # Any change to the classes below raises it. A snapshot of another version is ignored.
-VERSION = 2
+VERSION = 3
 
 
 class _Day(Value, frozen=True):
@@ -54,6 +54,7 @@ class _Side(Value, frozen=True):
     pooled: bool = False
     restrictions: tuple[int, ...] = ()
     rule: str | None = None
+    drawn: tuple[Movement, ...] = ()
 
 
 class _Progress(Value, frozen=True, array_like=True):
@@ -162,7 +163,7 @@ def _describe(ledger: Ledger, side: Instruction) -> _Side:
     ]
     links = (*kept, *[(link, None) for link in linkage.missing])
     restrictions = tuple([setup.id for setup in linkage.restrictions])
-    return _Side(*plain, links, linkage.pool is not None, restrictions, linkage.rule)
+    return _Side(*plain, links, linkage.pool is not None, restrictions, linkage.rule, linkage.drawn)
 
 
 def restore(snapshot: Snapshot, books: Books) -> Ledger:
@@ -243,7 +244,7 @@ def _relink(ledger: Ledger, side: Instruction, described: _Side) -> None:
         ledger.links.connect(side, link, None if target is None else ledger.register[target])
     if described.pooled and (pool := side.options.pool):
         ledger.links.join_pool(side, (pool.ref, pool.owner), pool.count)
-    if described.rule:
-        linkage_of(side).rule = described.rule
+    if described.rule or described.drawn:
+        linkage_of(side).rule, linkage_of(side).drawn = described.rule, described.drawn
     for id in described.restrictions:
         ledger.links.draw_on(side, ledger.register[id])

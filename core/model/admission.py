@@ -67,11 +67,11 @@ class Admission:
         if isinstance(command, commands.Transfer):
             return self._transfer(command)
         if isinstance(command, commands.Hold):
-            return replace(_request("hold", command), hold=values.code(command.kind, _HOLDS[:3], "kind"))
+            return self._unless_refuted(command, _hold(command))
         if isinstance(command, commands.Release):
-            return _release(command)
+            return self._unless_refuted(command, _release(command))
         if isinstance(command, commands.Cancel):
-            return _request("cancel", command)
+            return self._unless_refuted(command, _request("cancel", command))
         if isinstance(command, commands.Amend):
             return self._unless_refuted(command, _amend(command))
         if isinstance(command, (commands.Block, commands.Unblock)):
@@ -88,7 +88,7 @@ class Admission:
             return _refuse(command)
         raise InputError(f"a {type(command).__name__} is not a single command such as Trade or Deposit")
 
-    def _unless_refuted(self, command: commands.Linking, sound: Admitted) -> Admitted:
+    def _unless_refuted(self, command: commands.Claiming, sound: Admitted) -> Admitted:
         return sound if command.claims is None else claims.refusal(self.static, command) or sound
 
     def _trade(self, trade: commands.Trade) -> Traded:
@@ -172,7 +172,8 @@ class Admission:
         return _shared(options, self._options, PLAIN_OPTIONS)
 
     def sellers_options(self, trade: commands.Trade) -> Options:
-        """A trade's links and pool are the seller's."""
+        """A trade's links and pool are the seller's, unless the buyer sent it."""
+        sender = _sender(trade)
         named = _restrictions(
             trade.seller_reservation, "seller_reservation", trade.seller_restrictions, "seller_restrictions"
         )
@@ -183,16 +184,17 @@ class Admission:
             values.optional_name(trade.seller_cash, "seller_cash"),
             _sub_balance(trade.seller_sub_balance, "seller_sub_balance"),
             named[0] if named else None,
-            _links(trade),
-            _pool(trade.pool),
+            () if sender == "buyer" else _links(trade),
+            None if sender == "buyer" else _pool(trade.pool),
             channel=_channel(trade),
             holds=_holds(trade.seller_holds, "seller_holds"),
             restrictions=named[1:],
-            sender=_sender(trade) == "seller",
+            sender=sender == "seller",
         )
         return _shared(options, self._options, PLAIN_OPTIONS)
 
     def buyers_options(self, trade: commands.Trade) -> Options:
+        is_sender = _sender(trade) == "buyer"
         named = _restrictions(
             trade.buyer_reservation, "buyer_reservation", trade.buyer_restrictions, "buyer_restrictions"
         )
@@ -203,10 +205,12 @@ class Admission:
             values.optional_name(trade.buyer_cash, "buyer_cash"),
             _sub_balance(trade.buyer_sub_balance, "buyer_sub_balance"),
             named[0] if named else None,
+            _links(trade) if is_sender else (),
+            _pool(trade.pool) if is_sender else None,
             channel=_channel(trade),
             holds=_holds(trade.buyer_holds, "buyer_holds"),
             restrictions=named[1:],
-            sender=_sender(trade) == "buyer",
+            sender=is_sender,
         )
         return _shared(options, self._options, PLAIN_OPTIONS)
 
@@ -391,13 +395,22 @@ def _request(kind: admitted.RequestKind, command: commands.Request | commands.Am
     )
     platform = values.optional_name(command.platform_ref, "platform_ref")
     target = values.name(platform if command.ref is None else command.ref, "ref")
-    return admitted.Requested(kind, target, account, own_ref, platform=platform)
+    has_both = platform is not None and command.ref is not None
+    return admitted.Requested(kind, target, account, own_ref, platform=platform, has_both_refs=has_both)
+
+
+def _hold(hold: commands.Hold) -> Admitted:
+    return replace(_request("hold", hold), hold=values.code(hold.kind, _HOLDS[:3], "kind"))
 
 
 def _release(release: commands.Release) -> Admitted:
     quantity = None if release.quantity is None else numbers.canonical(release.quantity, "quantity")
+    quoted_in = getattr(release.claims, "quoted_in", None)
     return replace(
-        _request("release", release), quantity=quantity, hold=values.code(release.kind, _HOLDS, "kind")
+        _request("release", release),
+        quantity=quantity,
+        hold=values.code(release.kind, _HOLDS, "kind"),
+        quoted_in=None if quoted_in is None else values.code(quoted_in, ("units", "face"), "claims"),
     )
 
 

@@ -160,6 +160,8 @@ class Requested(Event, frozen=True):
     unlink: tuple[str, ...] = ()
     hold: HoldKind = "party"
     platform: str | None = None  # The platform's reference for the target.
+    has_both_refs: bool = False
+    quoted_in: str | None = None  # How a message stated the quantity.
     platform_unlink: tuple[str, ...] = ()  # Those of `unlink` that are the platform's.
 
 

@@ -10,7 +10,7 @@ from finality.core.model.static_data import StaticData, same_party
 Fault = tuple[str, str]  # An ISO code, and the cause.
 
 
-def refusal(static: StaticData, command: commands.Linking) -> Unreadable | None:
+def refusal(static: StaticData, command: commands.Claiming) -> Unreadable | None:
     """Return the refusal for the first claim that is false, of a command that is otherwise sound."""
     claims = command.claims
     if not isinstance(claims, commands.Claims):
@@ -25,16 +25,17 @@ def refusal(static: StaticData, command: commands.Linking) -> Unreadable | None:
     return None
 
 
-def _sender(command: commands.Linking) -> str | None:
+def _sender(command: commands.Claiming) -> str | None:
     if isinstance(command, commands.Trade):
         return command.buyer if command.sender == "buyer" else command.seller
     return getattr(command, "account", None)
 
 
 def _faults(
-    static: StaticData, command: commands.Linking, claims: commands.Claims, sender: str | None
+    static: StaticData, command: commands.Claiming, claims: commands.Claims, sender: str | None
 ) -> Iterator[Fault]:
-    yield from _owned(static, sender, claims.owner, "SAFE")
+    is_of_cash = isinstance(command, commands.Restrict) and command.isin is None
+    yield from _owned(static, sender, claims.owner, "CASH" if is_of_cash else "SAFE")
     if isinstance(command, commands.Trade | commands.Instruct):
         seller, buyer = _accounts(command)
         yield from _owned(static, seller, claims.deliverer, "ICAG")
@@ -42,12 +43,22 @@ def _faults(
     for depository in values.listed(claims.depositories, "BICs", "claims"):
         if static.rejects_unlisted and static.csds and not static.is_csd(values.name(depository, "claims")):
             yield "DEPT", f"{depository} is not one of the market's CSDs"
-    if claims.quoted_in is not None and (isin := getattr(command, "isin", None)) in static.securities:
-        quoted_in = static.securities[isin].quoted_in
-        if values.code(claims.quoted_in, ("units", "face"), "claims") != quoted_in:
-            yield "DQUA", f"{isin} settles in {'units' if quoted_in == 'units' else 'face amounts'}"
+    if claims.quoted_in is not None:
+        stated = values.code(claims.quoted_in, ("units", "face"), "claims")
+        yield from misquoted(static, getattr(command, "isin", None), stated)
     if getattr(command, "priority", None) == 1 and sender in static.owners:
         yield from reserved_priority(static, [sender], getattr(command, "type", None))
+    if isinstance(command, commands.Linking):
+        yield from _ownerless_links(static, command)
+
+
+def misquoted(static: StaticData, isin: str | None, stated: str | None) -> Iterator[Fault]:
+    listed = static.securities.get(isin or "")
+    if listed is not None and stated not in (None, listed.quoted_in):
+        yield "DQUA", f"{isin} settles in {'units' if listed.quoted_in == 'units' else 'face amounts'}"
+
+
+def _ownerless_links(static: StaticData, command: commands.Linking) -> Iterator[Fault]:
     linked = [*command.with_, *command.after, *command.before]
     ownerless = command.link_owner is None and not set(linked) <= set(command.platform_links)
     if static.rejects_unlisted and ownerless and getattr(command, "channel", None) != "mt":

@@ -50,7 +50,13 @@ class UnstatedPriority(int):
     """The normal priority, where none was given. A central bank operation then has the highest."""
 
 
-class Linking(Command, frozen=True, kw_only=True):
+class Claiming(Command, frozen=True, kw_only=True):
+    """A command that can come in a message."""
+
+    claims: Claims | None = None
+
+
+class Linking(Claiming, frozen=True, kw_only=True):
     """Links to other references, which may not have arrived yet."""
 
     with_: Sequence[str] = msgspec.field(default=(), name="with")
@@ -61,7 +67,6 @@ class Linking(Command, frozen=True, kw_only=True):
         None  # The party whose references these are. By default one's own, else anyone's.
     )
     platform_links: Sequence[str] = ()  # Those of the references above that are the platform's.
-    claims: Claims | None = None
 
 
 class Settling(Linking, frozen=True, kw_only=True):
@@ -176,7 +181,7 @@ class Withdraw(Funding, frozen=True, kw_only=True):
     """Take value out of the system, all or nothing."""
 
 
-class Request(Command, frozen=True, kw_only=True):
+class Request(Claiming, frozen=True, kw_only=True):
     """A request about the instruction `ref`. Without `account`, it is for both sides of a trade.
 
     `platform_ref` names one leg by the platform's reference, and then `ref` may be left out.

@@ -253,6 +253,7 @@ class Amended(Event, frozen=True):
     partial: Indicator | None = None
     links: tuple[Link, ...] = ()
     unlink: tuple[str, ...] = ()
+    spared: tuple[Link, ...] = ()  # Links that stay, since they have the same text in the other name space.
 
 
 class Cancelled(Event, frozen=True):

@@ -87,8 +87,8 @@ def secure(ledger: Ledger, booking: Booking, cash: Balance, gap: int) -> tuple[i
 
 
 def _are_whole(shares: list[Share]) -> bool:
-    """Collateral never goes with a part."""
-    return not any(member.released or member.parts for member, _, _ in shares)
+    """Collateral never goes with a part, though it may with all that remains."""
+    return not any(member.released for member, _, _ in shares)
 
 
 def _best_fitting(stock: list[_Lot], wanted: int, room: int) -> _Lot:
@@ -193,8 +193,18 @@ def _pledged(ledger: Ledger, position: Balance) -> int:
     return 0 if position.cash else ledger.books.amount(replace(position.place, sub=COLLATERAL))
 
 
+def as_awaited(ledger: Ledger, shortages: list[Shortage]) -> list[Shortage]:
+    """Count what is pledged from a position towards its need, since a smaller credit lets that be freed."""
+    return [
+        Shortage(each.transaction, each.balance, max(each.need - pledged, each.available + 1), each.available)
+        if (pledged := _pledged(ledger, each.balance))
+        else each
+        for each in shortages
+    ]
+
+
 def as_advised(ledger: Ledger, lacking: set[Balance]) -> set[Balance]:
-    """Leave out cash if it may be wanted only to free collateral, which is no fault of those who pay with it."""
+    """Leave out cash that may be wanted only to free collateral, which is no fault of those who pay."""
     is_freeing = any(_pledged(ledger, balance) for balance in lacking)
     return {balance for balance in lacking if not (is_freeing and balance.cash)}
 

@@ -127,15 +127,20 @@ def _to_set_aside(transaction: Transaction) -> list[tuple[Balance, int]]:
     return [(balance, size) for balance, size in legs if balance is not None and size]
 
 
-def give_back(ledger: Ledger, transaction: Transaction) -> Iterator[Movement]:
-    """Yield the movements that free what was set aside.
+def give_back(ledger: Ledger, transaction: Transaction, for_good: bool = False) -> Iterator[Movement]:
+    """Yield the movements that free what was set aside, and `for_good` return it to its restrictions.
 
     In a journal of format 1 another delivery may have taken some of it, and then the rest is freed.
     """
+    linkage = transaction.delivery.linkage
+    drawn = linkage.drawn if for_good and linkage is not None else ()
     for balance, size in _to_set_aside(transaction):
         aside = replace(balance.place, sub=CONDITIONAL)
         if there := min(size, ledger.books.amount(aside)):
             yield Movement("condition", aside, balance.place, there, transaction.id)
+        for move in drawn if there == size else ():
+            if move.source is not None and move.source.cash == balance.cash:
+                yield replace(move, source=move.target, target=move.source)
 
 
 def freeing_cash(ledger: Ledger) -> Iterator[Movement]:

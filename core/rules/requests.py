@@ -3,7 +3,7 @@
 from finality.core.books.instructions import Instruction, Transaction
 from finality.core.books.ledger import Ledger
 from finality.core.model.admitted import Link, Requested
-from finality.core.model.claims import reserved_priority
+from finality.core.model.claims import misquoted, reserved_priority
 from finality.core.model.errors import InputError
 from finality.core.model.lifecycle import INSTRUCTION
 from finality.core.model.numbers import to_minor
@@ -40,7 +40,7 @@ def targets(ledger: Ledger, command: Requested) -> list[Instruction] | Refusal:
         )
         whose = f" on {command.account}" if command.account else ""
         return Refusal("NRGN", f"there is no instruction {what}{whose}")
-    if command.platform not in (None, command.target) and found[0].ref != command.target:
+    if command.has_both_refs and found[0].ref != command.target:
         return Refusal("REFE", f"the platform's reference {command.platform} is not that of {command.target}")
     if len({each.transaction or each for each in found}) > 1:
         accounts = ", ".join(each.account for each in found)
@@ -136,6 +136,8 @@ def _release(ledger: Ledger, command: Requested, instruction: Instruction) -> Re
     is_for_buyer_too = command.account is None and command.platform is None and buyer.ref == instruction.ref
     if command.hold != "party" or (buyer is not instruction and buyer.options.hold and not is_for_buyer_too):
         return Refusal("OTHR", "only a party's hold is released in part, and only if there is no other")
+    for fault in misquoted(ledger.static, transaction.isin, command.quoted_in):
+        return Refusal(*fault)
     if bar := partials.release_bar(ledger, transaction):
         return Refusal("OTHR", bar)
     return _check_released(ledger, command.quantity, transaction)
@@ -164,9 +166,14 @@ def _check_released(ledger: Ledger, stated: str, transaction: Transaction) -> Re
 
 
 def owns_links(command: Requested, instruction: Instruction) -> bool:
-    """The links of a request for both legs belong to the delivery."""
-    for_both = command.account is None and command.platform is None and instruction.transaction is not None
-    return instruction.delivers or not for_both
+    is_for_both = command.account is None and command.platform is None
+    return not is_for_both or instruction is _owner_of_links(instruction)
+
+
+def _owner_of_links(instruction: Instruction) -> Instruction:
+    """The links of a request for both legs belong to the one that sent both, or else to the delivery."""
+    sides = instruction.sides
+    return sides[-1] if sides[-1].options.sender else sides[0]
 
 
 def unlinked(command: Requested, instruction: Instruction) -> dict[str, list[Link]]:
@@ -200,7 +207,9 @@ def _amend(ledger: Ledger, command: Requested, instruction: Instruction) -> Refu
     if (command.links or command.unlink) and transaction and not owns_links(command, instruction):
         changes = command.priority or command.partial
         return (
-            _amend(ledger, command, transaction.delivery) if changes else Refusal("OTHR", "it has no links")
+            _amend(ledger, command, _owner_of_links(instruction))
+            if changes
+            else Refusal("OTHR", "it has no links")
         )
     if unknown := [ref for ref, links in unlinked(command, instruction).items() if not links]:
         return Refusal("INVL", f"it has no link to {unknown[0]}")

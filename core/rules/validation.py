@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from finality.core.books import links
 from finality.core.books.balances import Balance
-from finality.core.books.instructions import Instruction, assets_of
+from finality.core.books.instructions import Instruction, Transaction, assets_of
 from finality.core.books.ledger import Ledger
 from finality.core.books.links import chained, spent
 from finality.core.books.restrictions import balances_of
@@ -55,11 +55,18 @@ def check_trade(ledger: Ledger, trade: Traded) -> Refusal | None:
         and trade.delivery.sub_balance == trade.receipt.sub_balance
     ):
         return Refusal("SAFE", f"{trade.seller} is both the seller and the buyer")
-    return (
-        _check_delivery(ledger, trade.terms, trade.isin, trade.quantity, trade.amount)
-        or _check_side(ledger, trade, trade.seller, trade.delivery)
-        or _check_restrictions(ledger, trade, trade.buyer, trade.receipt, False)
+    return _check_delivery(ledger, trade.terms, trade.isin, trade.quantity, trade.amount) or _check_sides(
+        ledger, trade
     )
+
+
+def _check_sides(ledger: Ledger, trade: Traded) -> Refusal | None:
+    """Only one side of a trade has links and a pool."""
+    if trade.receipt.sender:
+        refusal = _check_side(ledger, trade, trade.buyer, trade.receipt)
+        return refusal or _check_restrictions(ledger, trade, trade.seller, trade.delivery, True)
+    refusal = _check_side(ledger, trade, trade.seller, trade.delivery)
+    return refusal or _check_restrictions(ledger, trade, trade.buyer, trade.receipt, False)
 
 
 def check_instruction(ledger: Ledger, command: Instructed) -> Refusal | None:
@@ -168,14 +175,16 @@ def _check_linked_side(
     ledger: Ledger, command: Traded | Instructed | Restricted, account: str, options: Options
 ) -> Refusal | None:
     inward = ledger.links.awaiting(command.ref, account)
-    if isinstance(command, Traded) and account == command.seller:
-        inward = list(dict.fromkeys(inward + ledger.links.awaiting(command.ref, command.buyer)))
+    delivers = not isinstance(command, Instructed) or command.side == "deliver"
+    if isinstance(command, Traded):
+        delivers = not command.receipt.sender
+        other = command.buyer if delivers else command.seller
+        inward = list(dict.fromkeys(inward + ledger.links.awaiting(command.ref, other)))
     with_others = options.pool or any(
         link.kind == "WITH" for link in [*options.links, *(link for _, link in inward)]
     )
     if with_others and not isinstance(command, Restricted) and command.terms.administrator:
         return Refusal("INVL", "a conditional delivery cannot be pooled or linked WITH another")
-    delivers = not isinstance(command, Instructed) or command.side == "deliver"
     stated, currency = (
         command.isd if isinstance(command, Restricted) else command.terms.isd,
         assets_of(command)[1],
@@ -197,7 +206,7 @@ def _check_restrictions(
         return None
     for ref in links.restrictions_in(options):
         setup = ledger.links.restriction(ref, account, options)
-        if setup is None:
+        if setup is None or _is_void(setup.transaction):
             return Refusal("INVN", f"there is no blocking or reservation {ref}")
         position = balances_of(setup)[0]
         own = (
@@ -210,6 +219,13 @@ def _check_restrictions(
         if misfit := _misfit(command, options, delivers, position):
             return Refusal("INVB", f"the restriction {ref} {misfit}")
     return None
+
+
+def _is_void(restriction: Transaction | None) -> bool:
+    """Say whether it was cancelled before it had set anything aside."""
+    if restriction is None or restriction.status != "cancelled":
+        return False
+    return (restriction.quantity, restriction.amount) == restriction.original
 
 
 def _misfit(

@@ -83,6 +83,9 @@ class Changes:
         """File up to so many of the bookings in the tray, and return how many are left."""
         for booked in self.bookings[self._filed : self._filed + most]:
             self._filed += 1
+            if isinstance(booked, CashEntry) and booked.freed_from:
+                self._append("balance-postings", booked.account, booked.seq, booked)
+                continue
             if isinstance(booked, Posting) and (family := family_of(booked.command)) is not None:
                 for side in booked.sides():
                     self._append(f"{family}postings", side.account, booked.seq, (booked, side))
@@ -150,6 +153,7 @@ class Changes:
                     self._pend(side)
         if event.movements:
             self.bookings += items.moved(self.ledger, event.movements)
+            self.bookings += items.freed(self.ledger, event.movements)
 
     def _held(self, event: events.Held) -> None:
         side = self.ledger.register[event.instruction]

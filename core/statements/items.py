@@ -93,6 +93,7 @@ class CashEntry(NamedTuple):
     purpose: str
     ref: str | None = None
     side: Side | None = None
+    freed_from: str | None = None  # With this sub-balance, it only became available within the account.
 
 
 def posting_of(ledger: Ledger, part: Part) -> Posting:
@@ -148,19 +149,29 @@ def moved(ledger: Ledger, movements: tuple[Movement, ...]) -> Iterator[CashEntry
                 )
 
 
-def freed(ledger: Ledger, movements: tuple[Movement, ...]) -> Iterator[Item]:
-    """Describe the blocked or reserved cash that the end of the day has made available."""
+def freed(ledger: Ledger, movements: tuple[Movement, ...]) -> Iterator[CashEntry]:
+    """Yield the blocked or reserved cash that the end of the day has made available."""
     for move in movements:
         if move.purpose == "release" and (source := move.source):
-            amount = ledger.static.amount_text(source.asset, move.size)
-            item: Item = dict.fromkeys(("ref", "isin", "part", "restriction"))
-            yield item | {
-                "account": source.account,
-                "currency": source.asset,
-                "amount": amount,
-                "from": source.sub,
-                "to": "AWAS",
-            }
+            account, currency = source.account, source.asset
+            yield CashEntry(
+                ledger.seq, ledger.day.now, account, currency, move.size, "release", freed_from=source.sub
+            )
+
+
+def freeing(static: StaticData, entry: CashEntry) -> Item:
+    """Describe freed cash as the posting of a restriction that has no reference."""
+    amount, at = static.amount_text(entry.currency, entry.change), entry.at.isoformat()
+    return dict.fromkeys(("ref", "id", "isin", "quantity", "part", "restriction")) | {
+        "account": entry.account,
+        "currency": entry.currency,
+        "amount": amount,
+        "from": entry.freed_from,
+        "to": "AWAS",
+        "booking": entry.seq,
+        "at": at,
+        "entered": at,
+    }
 
 
 def funded(ledger: Ledger, command: Funded) -> Iterator[CashEntry]:

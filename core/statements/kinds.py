@@ -43,7 +43,13 @@ def _as_marked(ledger: Ledger, account: str, mark: Mark) -> Item:
     return dict(mark.value)
 
 
-_POSTINGS = Kind(lambda ledger, _, mark: items.posting(ledger.static, *mark.value), booked=True)
+def _posting(ledger: Ledger, _: str, mark: Mark) -> Item:
+    if isinstance(mark.value, items.CashEntry):
+        return items.freeing(ledger.static, mark.value)
+    return items.posting(ledger.static, *mark.value)
+
+
+_POSTINGS = Kind(_posting, booked=True)
 _PENDING = Kind(_live(items.state), _stands)
 _REQUESTS = {"pending": Kind(_as_marked, _stands, only_if_told=True), "executed": Kind(_as_marked)}
 

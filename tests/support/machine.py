@@ -234,8 +234,9 @@ class Settlement(RuleBasedStateMachine):
             more["seller_restrictions"] = self.reservations.get((seller, more["isin"]), [])[: 1 + back]
             more["buyer_restrictions"] = self.reservations.get((buyer, "EUR"), [])[: paid * (1 + back)]
         amount = size if paid or "payment" in terms else None
+        more["sender"] = "buyer" if back == 3 else None
         trade = Trade(ref=self.new_ref(), seller=seller, buyer=buyer, amount=amount, seller_hold=held, **more)
-        if self.submit(trade, trade.ref):
+        if self.submit(trade, trade.ref) and trade.sender is None:  # The clerk knows no sender's powers.
             self.clerk.enter(trade.ref, None, trade.administrator, {seller: held, buyer: False})
 
     @rule(pair=pairs, size=sizes, link=one_of(LINKS[-11:]), back=recent, count=st.integers(1, 4))
@@ -299,8 +300,13 @@ class Settlement(RuleBasedStateMachine):
     def reserve_and_draw(self, account, asset, size, count):
         self.restrict(account, asset, 3 * size, "AWAS", "RESE", None)
         pair = (account, "B" if account == "D" else "D")
-        for _ in range(count):
+        for number in range(count):
             terms = {} if asset == "EUR" else {"isin": asset}
+            terms |= (
+                {"administrator": "AGENT", "blocks": "cash" if asset == "EUR" else "securities"}
+                if number == 2
+                else {}
+            )
             self.trade(pair[::-1] if asset == "EUR" else pair, size, asset == "EUR", terms, "draw", 0, False)
 
     @rule(pair=pairs, size=sizes, partial=st.booleans())

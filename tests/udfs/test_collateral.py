@@ -113,3 +113,17 @@ def test_table_47_the_banks_other_cash_accounts_repay_before_collateral_is_kept(
     )
     assert (day.cash("B2"), credit(day), day.holds("B", ISIN)) == ("0.00", "0.00", {"AWAS": 90})
     assert (day.holds("B", FIRST), day.holds("CENTRAL-BANK", FIRST)) == ({"EEUR": 80}, {"AWAS": 20})
+
+
+def test_3_6_1_9_4_a_credit_that_makes_up_the_rest_frees_what_is_pledged(settle):
+    sale = trade("SALE", "B", "C", 150, isin=FIRST, seller_sub_balance="EEUR")
+    steps = *earmarked(FIRST, 100), *PURCHASE, money("B", 8000), sale, stock("D", 50, FIRST)
+    assert settle(*steps, **LENDING).status("SALE") == "pending LACK"
+    rest = trade("REST", "D", "B", 50, isin=FIRST, buyer_sub_balance="EEUR")
+    assert settle(*steps, rest, **LENDING).status("SALE") == "settled"
+
+
+def test_3_6_1_9_4_all_that_remains_after_a_part_may_be_secured(settle):
+    steps = stock("A", 50), money("B", 20_000), trade("T", "A", "B", 100, 40_000), at("10:00")
+    day = settle(*steps, *earmarked(FIRST, 500), stock("A", 50), **LENDING)
+    assert (day.status("T"), credit(day)) == ("settled", "20000.00")

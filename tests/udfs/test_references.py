@@ -2,7 +2,7 @@
 
 import pytest
 
-from finality import Amend, BlockingEngine, Cancel, Hold, Release
+from finality import Amend, BlockingEngine, Cancel, Hold, Release, penalties
 from finality.actors import system
 from finality.core.model.events import Decided
 from support import iso
@@ -163,3 +163,50 @@ def test_3_6_1_13_3_what_remains_under_a_reference_survives_a_restart(tmp_path, 
     with BlockingEngine(tmp_path) as engine:
         engine.submit_batch([trade(f"T{size}", "A", "B", size, seller_reservation="K") for size in (11, 10)])
         assert engine.position("A", ISIN).sub_balances == {"BLO1": 10, "RES1": 40}
+
+
+@pytest.mark.parametrize("sub_balance", ["AWAS", "BLO1"])
+def test_3_6_1_13_3_a_cancelled_conditional_delivery_puts_back_what_it_drew(settle, sub_balance):
+    deal = trade("T", "A", "B", 60, administrator="X", seller_reservation="K", seller_sub_balance=sub_balance)
+    steps = *TWO, deal, Cancel(ref="T", account="X")
+    assert settle(*steps).holds("A") == {"AWAS": 10, "BLO1": 70, "RES1": 40}
+    assert settle(*steps, restrict("LESS", "BLO1", "AWAS", 70, restriction="K")).status("LESS") == "settled"
+
+
+def test_mvrr9xx_a_restriction_that_was_cancelled_before_it_settled_has_no_reference(settle):
+    steps = (
+        restrict("K", "AWAS", "BLO1", 70),
+        Cancel(ref="K"),
+        trade("T", "A", "B", 1, seller_reservation="K"),
+    )
+    assert settle(*steps).rejected == [("T", "INVN")]
+
+
+def test_table_61_the_links_of_an_already_matched_trade_are_its_senders(settle):
+    steps = [stock("A", 51), trade("U", "A", "C", 1), trade("U", "D", "B", 1)]
+    steps += [trade("T", "A", "B", 50, sender="buyer", after=["U"])]
+    assert settle(*steps).status("T") == "pending LINK"
+    assert settle(*steps, Amend(ref="T", account="B", unlink=["U"])).status("T") == "settled"
+
+
+def test_table_58_one_text_in_both_name_spaces_is_two_references(settle):
+    first = trade("FIRST", "C", "D", 1)
+    ref = platform_refs(first)["C", "FIRST"]
+    steps = [first, trade(ref, "E", "D", 1), trade("T", "A", "B", 1, after=[ref]), stock("A", 1)]
+    steps += [
+        Amend(ref="T", after=[ref], platform_links=[ref]),
+        Amend(ref="T", unlink=[ref], platform_links=[ref]),
+    ]
+    assert (settle(*steps).status("T"), settle(*steps, stock("E", 1)).status("T")) == (
+        "pending LINK",
+        "settled",
+    )
+    assert settle(*steps, Cancel(ref=ref, platform_ref=ref)).rejected == [(ref, "REFE")]
+    links = [{"PrcgPos/Cd": "AFTE", f"Ref/{name}": ref} for name in ("SctiesSttlmTxId", "MktInfrstrctrTxId")]
+    assert iso.delivery(links=links).code == "INVL"
+
+
+@pytest.mark.parametrize(("sender", "payer"), [("seller", "A"), ("buyer", "B")])
+def test_table_82_the_sender_of_a_late_trade_is_charged_for_its_matching(settle, sender, payer):
+    day = settle(stock("A", 1), trade("T", "A", "B", 1, isd="2026-02-27", sender=sender))
+    assert [each.payer for each in penalties(day.result, "2026-03").penalties] == [payer]

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 import finality
-from finality import Account, At, Currency, InputError, Limit, Security, Transfer
+from finality import Account, At, Currency, InputError, Limit, Report, Security, Transfer
 from finality.core.model.events import Reached
 from support import iso
 from support.market import ISIN, at, money, restrict, scenario, stock, trade
@@ -121,4 +121,23 @@ def test_5_3_2_9_a_transfer_has_a_receipt_of_validation_and_one_of_settlement(am
     assert [iso.read(each, "ReqTp", "OrgnlMsgId", "ReqHdlg/Sts") for each in receipts] == [
         "VSTS M APPR",
         f"SSTS M {outcome}",
+    ]
+
+
+def test_5_3_2_8_a_transfer_that_was_stored_under_its_message_id_is_not_made_again(settle):
+    stored = Transfer(ref="M", from_="A", to="B", amount=10)
+    assert settle(money("A", 100), stored, iso.liquidity("L", 10, message_id="M")).cash("B") == "10.00"
+
+
+def test_table_47_a_circle_of_central_bank_operations_is_netted_before_their_cut_off(settle):
+    circle = [trade(seller, seller, buyer, 1, 5, type="CNCB") for seller, buyer in ("AB", "BA")]
+    assert settle(at("17:39"), *circle, at("17:40")).order == ["A", "B"]
+
+
+def test_3_4_4_4_7_freed_cash_is_among_the_postings(settle):
+    steps = money("A", 60), restrict("K", "AWAS", "BLO1", 60, cash=True), at("16:00")
+    [report] = settle(*steps, Report(kind="balance-postings", account="A")).json["reports"]
+    assert [(each["from"], each["to"], each["amount"]) for each in report["items"]] == [
+        ("AWAS", "BLO1", "60.00"),
+        ("BLO1", "AWAS", "60.00"),
     ]

@@ -121,3 +121,22 @@ def test_table_71_nothing_is_linked_to_what_has_partly_settled(settle, link):
         trade("T2", "C", "D", 1, **{link: ["T1"]}),
     )
     assert settle(*steps).rejected == [("T2", "INVL")]
+
+
+def test_mvcv279_a_request_that_names_another_owner_does_nothing(settle):
+    own = {"AcctOwnr/Id/AnyBIC": ELM, "SfkpgAcct/Id": "A"}
+    release = own | {"ReqDtls": {"Ref/AcctOwnrTxId": "T", "HldInd/Ind": "false"}}
+    requests = [
+        *iso.commands("sese.030.001.10", "SctiesSttlmCondsModReq", release),
+        *iso.commands("sese.020.001.08", "SctiesTxCxlReq", {"AcctOwnrTxId/SctiesSttlmTxId/TxId": "T"} | own),
+    ]
+    day = settle(stock("A", 100), iso.delivery(holds=["PTYH"]), *requests, **LISTED)
+    assert (day.status("T"), day.rejected) == ("pending PREA", [("T", "SAFE")] * 2)
+
+
+def test_mvsq602_a_partial_release_is_in_the_securitys_own_quotation(settle):
+    details = {"Ref/AcctOwnrTxId": "T", "HldInd/Ind": "false"}
+    fields = {"SfkpgAcct/Id": "A", "ReqDtls": details, "AddtlInf/Qty/FaceAmt": 10}
+    release = iso.commands("sese.030.001.10", "SctiesSttlmCondsModReq", fields)
+    day = settle(stock("A", 100), trade("T", "A", "B", 100, seller_hold=True), *release, **LISTED)
+    assert (day.order, day.rejected) == ([], [("T", "DQUA")])

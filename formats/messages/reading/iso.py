@@ -125,7 +125,8 @@ def _cancellation(message: Message) -> Sequence[commands.Command]:
     target = _target(message, body, _under("AcctOwnrTxId", owner_refs))
     message.inert = INERT | {"TxDtls", "SctiesMvmntTp", "Pmt"}  # They only repeat the instruction.
     account = body.require("SAFE", "SfkpgAcct/Id")
-    return [commands.Cancel(**target, account=account, request=message.header_ref)]
+    claims = commands.Claims(message_type="sese.020", owner=body.get("AcctOwnr/Id/AnyBIC"))
+    return [commands.Cancel(**target, account=account, request=message.header_ref, claims=claims)]
 
 
 def _modification(message: Message) -> Sequence[commands.Command]:
@@ -137,9 +138,15 @@ def _modification(message: Message) -> Sequence[commands.Command]:
     part = body.one("AddtlInf/Qty")
     if part and len(body.all("ReqDtls")) > 1:
         raise Unusable("DQUA", "a quantity is ambiguous beside several ReqDtls", part.place)
+    claims = commands.Claims(
+        message_type="sese.030",
+        owner=body.get("AcctOwnr/Id/AnyBIC"),
+        quoted_in=_quoted_in(part) if part else None,
+    )
     requests: list[commands.Request | commands.Amend] = []
     for details in body.all("ReqDtls") or [body.need("OTHR", "ReqDtls")]:
-        target = {"account": account, **_target(message, details.need("REFE", "Ref"), ["AcctOwnrTxId"])}
+        target = _target(message, details.need("REFE", "Ref"), ["AcctOwnrTxId"])
+        target |= {"account": account, "claims": claims}
         changes, (hold, codes) = _changes(details), _hold(details.one("HldInd"), _HOLDS)
         if not changes and hold is None:
             raise Unusable("OTHR", "it changes no hold, priority, partial indicator or link", details.place)
@@ -151,9 +158,7 @@ def _modification(message: Message) -> Sequence[commands.Command]:
         if hold:
             requests += [commands.Hold(**target, kind=_HOLDS[code]) for code in codes]
         if changes:
-            requests.append(
-                commands.Amend(**target, **changes, claims=commands.Claims(message_type="sese.030"))
-            )
+            requests.append(commands.Amend(**target, **changes))
         for code in sorted(codes, key=lambda code: code == "PTYH") if hold is False else ():
             quantity = _quantity(part) if part and code == "PTYH" else None
             requests.append(commands.Release(**target, quantity=quantity, kind=_HOLDS[code]))
@@ -208,7 +213,7 @@ def _balance_movement(message: Message) -> Sequence[commands.Command]:
         ref=body.require("REFE", "Id/TxId"),
         account=body.require("CASH", *_account_paths("CshAcct")),
         **_cash(details.need("DMON", "SttlmAmt"), body.get("CshAcct/Ccy")),
-        claims=commands.Claims(message_type="camt.066"),
+        claims=commands.Claims(message_type="camt.066", owner=body.get("CshAcctOwnr/Id/Id/AnyBIC")),
         **_movement(details),
         **_links(body),
     )

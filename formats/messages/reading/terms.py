@@ -48,10 +48,15 @@ def links(linkages: Sequence[Linkage], total: Field | None) -> dict[str, Any]:
     """Return the link and pool fields of a command. `total` is the size of the pool, if there is one."""
     refs: dict[str, list[str]] = {}
     found: dict[str, Any] = {}
+    spaces: dict[str, bool] = {}  # Whether each reference is the platform's.
     for position, ref, owner, is_pool, is_platforms in linkages:
         kind = None if position is None else position.meaning("INVL", _LINK_FIELDS)
         if not is_pool:
             refs.setdefault(kind or "info", []).append(ref.value("INVL"))
+            if spaces.setdefault(ref.text, is_platforms) != is_platforms:
+                raise Unusable(
+                    "INVL", "one message cannot link to it as an owner's and as the platform's", ref.place
+                )
             if is_platforms:
                 refs.setdefault("platform_links", []).append(ref.text)
             elif found.setdefault("link_owner", owner) != owner:

@@ -118,8 +118,8 @@ class Notices:
             # The first part changes the reasons, and so is advised by an event of its own.
             yield from (self._status(side) for side in live if "PART" in side.reasons)
         yield from map(self._entry, items.moved(ledger, event.movements))
-        for item in items.freed(ledger, event.movements):
-            yield Notice("camt.068", self._party(item["account"]), item)
+        for entry in items.freed(ledger, event.movements):
+            yield Notice("camt.068", self._party(entry.account), items.freeing(ledger.static, entry))
 
     def _entry(self, entry: CashEntry) -> Notice:
         """A cash account without an owner of its own is that of the party that settles on it."""
