@@ -28,6 +28,7 @@ bench: .venv/.tools
 
 stress: .venv/.tools
 	$(BIN)/python -m finality.lab.stress $(ARGS)
+	$(BIN)/python -m finality.lab.stress.lanes --bookings $(STEPS)
 	PYTHONPATH=tests $(BIN)/python -m support.machine --steps $(STEPS)
 
 # mypy and import-linter cannot follow setup.py's mapping, so they read the package from links.

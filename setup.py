@@ -19,7 +19,6 @@ DIRECTIVES = {
     "language_level": 3,
     "annotation_typing": False,  # The annotations are for mypy. As C types they would refuse subclasses.
     "nonecheck": True,  # A mistake raises as it does uncompiled, and does not crash the host's process.
-    "auto_pickle": False,
 }
 # Fused multiply-add would round the netting search's floats otherwise than the pure build does.
 UNIX_FLAGS = ["-O2", "-g0", "-ffp-contract=off", *(["-fno-plt"] if sys.platform == "linux" else [])]
@@ -45,7 +44,10 @@ def extensions() -> list[Extension]:
             marker.parent.mkdir(parents=True, exist_ok=True)
             marker.touch()
     modules = []
-    retyped = False  # Cython overlooks some of the modules that depend on a changed `.pxd`.
+    # Cython overlooks new directives, and some of the modules that depend on a changed `.pxd`.
+    used = Path("build/include/directives")
+    retyped = not used.exists() or used.read_text() != repr(DIRECTIVES)
+    used.write_text(repr(DIRECTIVES))
     for types in sorted(path for folder in FOLDERS for path in Path(folder).rglob("*.pxd")):
         copy = Path("build/include/finality", types)
         retyped = retyped or not (copy.exists() and copy.read_bytes() == types.read_bytes())

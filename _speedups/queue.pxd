@@ -1,7 +1,8 @@
 cimport cython
 
 cdef class Waiting:
-    cdef int band, count
+    cdef readonly int band
+    cdef int count
     cdef long long sequence
     cdef readonly object need
     cdef object size, part_need, least, part_least

@@ -5,13 +5,18 @@ from finality.core.books.ledger cimport Ledger
 @cython.final
 cdef class Turn:
     cdef readonly Transaction transaction
-    cdef object attempt, recycling
+    cdef readonly object attempt
+    cdef object recycling
     cdef Shortage shortage
 
 @cython.final
 cdef class Backlog:
     cdef readonly Ledger ledger
     cdef readonly object clock, ordering, passes, sent, arrival
+    cdef readonly bint has_lanes, arrival_is_untimed
+    cdef public object next_done, horizon, overdue
+    cdef readonly object attempt_cost_ns
     cdef long long passes_started
-    cdef object attempt_cost_ns, timeout_base_ns, timeout_per_transaction_ns
+    cdef object timeout_base_ns, timeout_per_transaction_ns
     cdef void send(self, Transaction transaction, attempt)
+    cpdef move_time(self, to)

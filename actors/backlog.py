@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections import deque
+from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from finality.actors.clock import NANOSECONDS, Clock
 from finality.core.books.instructions import Shortage, Transaction
 from finality.core.books.ledger import Ledger
-from finality.core.model.admitted import Arrival
+from finality.core.model.admitted import Arrival, Timed
 from finality.core.model.events import Attempt
 from finality.core.model.numbers import Number
 from finality.core.rules.ordering import Ordering
 
 if TYPE_CHECKING:
     from finality.actors.recycling import Pass
+
+MICROSECOND = timedelta(microseconds=1)
 
 
 class Turn:
@@ -31,21 +34,33 @@ class Turn:
 
 
 class Backlog:
-    def __init__(self, ledger: Ledger, clock: Clock, ordering: Ordering | None) -> None:
-        self.ledger, self.clock, self.ordering = ledger, clock, ordering
+    def __init__(self, ledger: Ledger, clock: Clock, ordering: Ordering | None, has_lanes: bool) -> None:
+        self.ledger, self.clock, self.ordering, self.has_lanes = ledger, clock, ordering, has_lanes
         self.passes: deque[Pass] = deque()  # Under way, oldest first.
         self.passes_started = 0
         self.sent: deque[Turn] = deque()  # Attempts that nothing waits for.
         self.arrival: Arrival | None = None  # The next command, if it may come in now.
+        # These four are for booking lanes, where the time of day moves while there is work.
+        self.arrival_is_untimed = False  # It begins a step that has no time of its own.
+        self.next_done: datetime | None = None  # When something next ends, if anything is under way.
+        self.horizon = datetime.min  # How far the time may move before the dispatcher has its turn.
+        self.overdue: Pass | None = None  # A pass that has just reached its deadline.
         settings = ledger.static.settings
-        self.attempt_cost_ns = _nanoseconds(settings.attempt_cost)
-        self.timeout_base_ns = _nanoseconds(settings.timeout_base)
-        self.timeout_per_transaction_ns = _nanoseconds(settings.timeout_per_transaction)
+        self.attempt_cost_ns = nanoseconds(settings.attempt_cost)
+        self.timeout_base_ns = nanoseconds(settings.timeout_base)
+        self.timeout_per_transaction_ns = nanoseconds(settings.timeout_per_transaction)
 
     def send(self, transaction: Transaction, attempt: Attempt) -> None:
         self.sent.append(Turn(transaction, attempt))
 
+    def move_time(self, to: datetime) -> None:
+        now, busy = self.ledger.day.now, self.next_done is not None
+        if to > now:
+            if busy:
+                self.clock.spend((to - now) // MICROSECOND * 1000)
+            self.ledger.set_time(Timed(to, busy))
 
-def _nanoseconds(seconds: Number) -> int:
+
+def nanoseconds(seconds: Number) -> int:
     numerator, denominator = Decimal(seconds).as_integer_ratio()
     return numerator * NANOSECONDS // denominator

@@ -23,6 +23,7 @@ cdef class Desk:
     @cython.locals(instruction=Instruction, transaction=Transaction)
     cpdef resume(self)
     cdef void attempt(self, Transaction transaction, attempt)
+    cdef void attempt_first(self, Transaction transaction)
     cdef void recycle(self, Shortage shortage, attempt)
     @cython.locals(shortage=Shortage)
     cdef bint _join_large_set(self, Transaction member)

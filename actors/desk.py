@@ -11,7 +11,7 @@ from finality.core.books.balances import COLLATERAL, CONDITIONAL, Balance
 from finality.core.books.booking import Booking
 from finality.core.books.instructions import Collection, Instruction, Shortage, Transaction
 from finality.core.model.admitted import Transferred
-from finality.core.model.events import FIRST_ATTEMPT, Attempt, Place, RequestStatus
+from finality.core.model.events import FIRST_ATTEMPT, Attempt, RequestStatus
 from finality.core.model.lifecycle import FINAL
 from finality.core.rules import collateral, movements, ordering, partials, provision, reasons, sets
 
@@ -71,6 +71,13 @@ class Desk:
             self.cancel(transaction.delivery, "CANS", "the whole amount is not there")
         else:
             self._wait(members, booking.shortages, attempt)
+
+    def attempt_first(self, transaction: Transaction) -> None:
+        """Attempt what has just arrived. On booking lanes it waits its turn, unless it is a transfer."""
+        if self._backlog.has_lanes and type(transaction.delivery.command) is not Transferred:
+            self._backlog.send(transaction, FIRST_ATTEMPT)
+        else:
+            self.attempt(transaction, FIRST_ATTEMPT)
 
     def pre_empt(self, reservation: Transaction) -> None:
         self.attempt(reservation, _PRE_EMPTION)
@@ -216,7 +223,7 @@ class Desk:
         first = None if arrived is None else free.pop(arrived.collection or arrived, None)
         self._retry(free.values())
         if first is not None and arrived is not None and not self._join_large_set(arrived):
-            self.attempt(first, FIRST_ATTEMPT)
+            self.attempt_first(first)
 
     def _end_barred_release(self, transaction: Transaction | None) -> None:
         """A partial release ends with what would have kept it from beginning. The rest is on hold again."""
@@ -367,7 +374,8 @@ class Desk:
     def retry_secured(self) -> None:
         """New prices or credit lines may let what waits for cash raise it."""
         for account, currency in self._ledger.static.credit_lines:
-            self._retry(position.actor_of(self._ledger.books.at(Place(account, currency, True))).waiting())
+            cash = self._ledger.books.find(account, currency, True, "AWAS")
+            self._retry(() if cash is None else position.actor_of(cash).waiting())
 
     def _close_requests(
         self, sides: Iterable[Instruction], status: RequestStatus, code: str | None, message: str | None

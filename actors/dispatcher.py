@@ -1,6 +1,7 @@
 """The one loop that runs the actors, the desk and the day, in the order that the schedule gives."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from datetime import datetime
 
 import trio
 
@@ -26,7 +27,7 @@ class Dispatcher:
         positions: Positions,
         reporter: Reporter,
         schedule: Schedule,
-        nursery: trio.Nursery,
+        coordinators: Coordinators,
     ) -> None:
         self._backlog, self._mail, self._schedule = backlog, positions.mail, schedule
         self._desk = desk = Desk(backlog)
@@ -34,19 +35,35 @@ class Dispatcher:
         self._pre_empt = desk.pre_empt
         self._optimiser = Optimiser(backlog.ledger, desk)
         self._intake = Intake(backlog.ledger, desk, reporter)
-        self._coordinators = Coordinators(nursery)
+        self._coordinators = coordinators
         self.timetable = Timetable(backlog, desk, self._optimiser, reporter)
         self._commands: list[Admitted] = []
         self._outcomes: list[Outcome] = []
-        self._chores: Iterator[bool] | None = None  # While the time of day is being moved on.
+        self._winds_up = True
+        self._time_asked = datetime.min  # By the latest command to move the clock.
+        self._was_timed = False  # The latest command was one of those.
         self._overdue: Coordinator | None = None
+
+    def may_net(self) -> bool:
+        return self._optimiser.is_worthwhile()
 
     def follow_redefinition(self) -> None:
         self._desk.retry_secured()
 
-    def receive(self, commands: Sequence[Admitted]) -> list[Outcome]:
-        """Take commands that arrive together. The list that it returns has their outcomes once it is idle."""
-        self._commands, self._outcomes = list(commands), []
+    def is_at_rest(self) -> bool:
+        """Say whether nothing is under way on booking lanes, and nothing has fallen due behind them."""
+        backlog = self._backlog
+        if not backlog.has_lanes:
+            return True
+        return backlog.next_done is None and self.timetable.next_due().at > backlog.ledger.day.now
+
+    def receive(self, commands: Sequence[Admitted], winds_up: bool = True) -> list[Outcome]:
+        """Take commands that arrive together. The list that it returns has their outcomes after `work`.
+
+        Unless it `winds_up`, attempts stay under way on booking lanes, for the next commands to meet.
+        """
+        self._commands, self._outcomes, self._winds_up = list(commands), [], winds_up
+        self._backlog.arrival_is_untimed, self._backlog.horizon = not self._was_timed, datetime.min
         self._announce_arrival()
         return self._outcomes
 
@@ -62,12 +79,15 @@ class Dispatcher:
                 self._take(turn)
                 if self._overdue is not None:
                     break
+            elif backlog.overdue is not None:
+                self._overdue, backlog.overdue = self._protect(backlog.overdue), None
+                break
             elif backlog.arrival is not None:
                 self._optimiser.stale = True
                 self._answer(self._intake.take(backlog.arrival))
             elif len(self._outcomes) < len(self._commands):
                 self._move_time()
-            else:
+            elif not (backlog.has_lanes and self._winds_up and self._wind_up()):
                 return False
         return True
 
@@ -94,20 +114,28 @@ class Dispatcher:
         return recycling.coordinator or self._coordinators.protect(recycling)
 
     def _move_time(self) -> None:
-        """Do the next chore on the way to a new time of day. That never moves in the middle of work."""
+        """Take a step towards a new time of day. Booking lanes may have run past it already."""
         ledger, command = self._backlog.ledger, self._commands[len(self._outcomes)]
-        if self._chores is not None:
-            if not next(self._chores, False):
-                self._chores = None
-                self._answer(ledger.seq)
-        elif type(command) is Timed and command.at < ledger.day.now:
-            message = f"the clock cannot go back from {ledger.day.now} to {command.at}"
+        if type(command) is not Timed:
+            return
+        earliest = self._time_asked if self._backlog.has_lanes else ledger.day.now
+        if command.at < earliest:
+            message = f"the clock cannot go back from {earliest} to {command.at}"
             self._answer(ledger.reject(command, "OTHR", message))
-        elif type(command) is Timed:
-            self._chores = self.timetable.advance(command.at)
+        elif not self.timetable.advance(command.at):
+            self._answer(ledger.seq)
+            self._time_asked, self._was_timed = command.at, True
+
+    def _wind_up(self) -> bool:
+        """Let the lanes run empty, and then do what fell due meanwhile. Says whether anything was left."""
+        if self._backlog.next_done is None:
+            return self.timetable.advance(self._backlog.ledger.day.now)
+        self._backlog.horizon = datetime.max
+        return True
 
     def _answer(self, outcome: Outcome) -> None:
         self._outcomes.append(outcome)
+        self._was_timed = self._backlog.arrival_is_untimed = False
         self._announce_arrival()
 
     def _announce_arrival(self) -> None:

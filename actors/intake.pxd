@@ -6,7 +6,7 @@ from finality.core.books.ledger cimport Ledger
 from finality.core.model.admitted cimport Instructed, Traded
 from finality.core.rules cimport validation
 
-cdef object FIRST_ATTEMPT, Funded
+cdef object Funded
 
 @cython.final
 cdef class Intake:

@@ -87,7 +87,7 @@ class Intake:
         elif ledger.links.touched:
             self._desk.reconsider([instruction], transaction)
         elif transaction is not None:
-            self._desk.attempt(transaction, FIRST_ATTEMPT)
+            self._desk.attempt_first(transaction)
         return instruction.id
 
     def _match(self, instruction: Instruction) -> Transaction | None:

@@ -14,6 +14,7 @@ from finality.core.books.ledger import Ledger
 from finality.core.model.admitted import Admitted
 from finality.core.model.errors import InputError
 from finality.core.model.lifecycle import FINAL
+from finality.core.model.settings import Settings
 
 
 class Option(NamedTuple):
@@ -25,11 +26,19 @@ class Option(NamedTuple):
     place: int = 0  # How many were sent ahead of it, by its pass or outside any.
 
 
-class Interleaving(Schedule):
+class Named(Schedule):
+    """Any schedule but the default. What it does next depends only on its name and its position."""
+
     interleaves = True
     name = ""
+    position = 0  # Its choices, or its draws, so far.
+
+    def check(self, settings: Settings) -> None:
+        """Raise if it cannot run under these settings."""
+
+
+class Interleaving(Named):
     reach: int | None = None  # How far into each line of sent attempts it looks.
-    position = 0  # Choices so far, among two options or more.
 
     def next_turn(self, backlog: Backlog) -> Turn | None:
         options = self._options(backlog)
@@ -87,8 +96,7 @@ class Seeded(Interleaving):
         self.name = f"seed:{seed}"
 
     def pick(self, count: int) -> int:
-        digest = hashlib.blake2b(f"{self.name}:{self.position}".encode(), digest_size=8).digest()
-        return int.from_bytes(digest) % count
+        return draw(self.name, self.position, count)
 
 
 class Recorded(Interleaving):
@@ -105,16 +113,11 @@ class Recorded(Interleaving):
         return choice
 
 
+def draw(name: str, position: int, count: int) -> int:
+    """Return a number below `count` that looks random, and is the same on any machine."""
+    return int.from_bytes(hashlib.blake2b(f"{name}:{position}".encode(), digest_size=8).digest()) % count
+
+
 def token(choices: Sequence[int]) -> str:
     """Return the replay token for choices, each made among two options or more."""
     return "replay:" + re.sub(r"(\.0)+$", "", ".".join(map(str, choices)) or "0")
-
-
-def parse(text: str | None) -> Interleaving | None:
-    if text is None or text == "default":
-        return None
-    if re.fullmatch(r"seed:-?[0-9]{1,40}", text):
-        return Seeded(int(text[5:]))
-    if re.fullmatch(r"replay:[0-9]{1,9}(\.[0-9]{1,9})*", text):
-        return Recorded([int(choice) for choice in text[7:].split(".")])
-    raise InputError(f"{text[:60]!r} is neither seed:N nor a replay token from race", "schedule")

@@ -7,6 +7,7 @@ from finality.actors.clock import wall_time
 from finality.core.books.balances import Books
 from finality.core.books.day import reached_at
 from finality.core.books.ledger import Ledger
+from finality.core.model.admitted import Event
 from finality.core.model.events import ClockKind, Opened, Redefined, Reopened, implied_clock
 from finality.core.model.market import Market
 from finality.core.model.static_data import StaticData
@@ -32,14 +33,14 @@ class Opening(NamedTuple):
         return str(getattr(self.ordering, "__name__", None) or type(self.ordering).__name__)
 
 
-def new_ledger(journal: Writer, books: Books, opening: Opening) -> Ledger:
+def new_ledger(events: list[Event], books: Books, opening: Opening) -> Ledger:
     static, start = StaticData(opening.market or Market()), opening.start or wall_time()
     clock = opening.clock or ("real" if opening.start is None else "simulated")
     stated = None if clock == implied_clock(start) == "simulated" else clock
     opened = Opened(static.market, start, static.calendar.business_date(start), opening.rule, stated)
-    journal.pending.append(opened)
+    events.append(opened)
     ledger = Ledger(opened, books)
-    ledger.journal = journal.pending
+    ledger.journal = events
     for timing in static.calendar.timetable(opened.business_date):
         if timing.at <= start:
             ledger.reach(reached_at(timing, static.calendar))

@@ -71,7 +71,7 @@ class Position(Balance):
         if queue is None or not queue.count():
             return
         if latest is not None and not latest.over:
-            if not latest.rank:  # It has attempted nothing yet, so it serves this credit too.
+            if latest.is_untouched():  # It has attempted nothing yet, so it serves this credit too.
                 latest.select()
                 return
             if backlog.ledger.static.settings.policy == "strict":

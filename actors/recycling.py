@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from finality._speedups.queue import WaitQueue
 from finality.actors.backlog import Backlog, Turn
+from finality.core.books import instructions
 from finality.core.books.balances import Balance
 from finality.core.books.instructions import Shortage
 from finality.core.model.events import Attempt, PassStarted, Skipped, TimedOut
@@ -31,6 +32,7 @@ class Pass:
         self.coordinator: Coordinator | None = None
         self.rank = 0  # Attempts so far, with the hopeless ones.
         self.turns = 0  # Those that were really made.
+        self.under_way = 0  # On booking lanes.
         self.over = False
         self._cursor: Shortage | None = None
         self._ahead: set[int] | None = None  # Past the cursor, but attempted already.
@@ -42,6 +44,9 @@ class Pass:
         """Take in all that wait now."""
         self._backlog.passes_started += 1
         self._number, self._selected = self._backlog.passes_started, self._queue.count()
+
+    def is_untouched(self) -> bool:
+        return not self.rank and self._cursor is None
 
     def start(self) -> None:
         """Set the protection timeout running, unless it is."""
@@ -63,7 +68,18 @@ class Pass:
             self.coordinator = None
 
     def is_overdue(self) -> bool:
-        return self._backlog.clock.now_ns() > self.deadline_ns and self._next(self._cursor, None) is not None
+        return self._backlog.clock.now_ns() > self.deadline_ns and self.has_unsent()
+
+    def has_unsent(self) -> bool:
+        return self._next(self._cursor, None) is not None
+
+    def unsent(self) -> list[Shortage]:
+        found: list[Shortage] = []
+        shortage = self._next(self._cursor, None)
+        while shortage is not None:
+            found.append(shortage)
+            shortage = self._next(shortage, None)
+        return found
 
     def _next(self, after: Shortage | None, available: int | None) -> Shortage | None:
         """Return the next still to be attempted, or the next of those that `available` might satisfy."""
@@ -107,6 +123,28 @@ class Pass:
         else:
             self._ahead = self._ahead or set()
             self._ahead.add(shortage.sequence)
+        return self._turn(shortage)
+
+    def next_to_start(self) -> Shortage | None:
+        """Return the next, unless it has to wait for those that are under way."""
+        last, shortage = self._cursor, self._next(self._cursor, None)
+        if shortage is None or last is None or not self.under_way:
+            return shortage
+        return shortage if self._go_together(last, shortage) else None
+
+    def begin_attempt(self, shortage: Shortage) -> None:
+        self._cursor = shortage
+        self.under_way += 1
+
+    def end_attempt(self, begun: Shortage) -> Turn | None:
+        """Return the attempt to make now, unless its transaction has left the pass in the meantime."""
+        self.under_way -= 1
+        for shortage in [begun] if begun.count else instructions.shortages_of(begun.transaction):
+            if shortage.balance is self.balance and shortage.since < self._number and not self.over:
+                return self._turn(shortage)
+        return None
+
+    def _turn(self, shortage: Shortage) -> Turn:
         self.turns += 1
         self._count_attempts(1)
         attempt = Attempt("credit", self.id, self._group(shortage), self.rank, self.serialised)
@@ -138,4 +176,5 @@ class Pass:
 
     def _count_attempts(self, count: int) -> None:
         self.rank += count
-        self._backlog.clock.spend(count * self._backlog.attempt_cost_ns)
+        if not self._backlog.has_lanes:  # There the clock follows the time of day.
+            self._backlog.clock.spend(count * self._backlog.attempt_cost_ns)

@@ -81,11 +81,12 @@ class Reporter:
     def handle(self, command: ReportAsked | Subscribed) -> int:
         """Send a statement now, or record a subscription. Returns the number of the command's own event."""
         ledger, statements = self._ledger, self.statements
-        seq, self._struck = ledger.seq + 1, ledger.day.now
+        seq = ledger.seq + 1
         if isinstance(command, ReportAsked):
             ledger.record(command)
             ledger.record(statements.draw_up(command.kind, command.account, command.mode, command.recipient))
         else:
+            self._struck = ledger.day.now
             ledger.subscribe(command)
         return seq
 
@@ -95,10 +96,10 @@ class Reporter:
             return None
         return self.statements.subscriptions.next_time(self._struck, self._ledger.static.calendar)
 
-    def strike(self) -> None:
-        """Send the statements that are due at this time of day."""
-        self._struck = self._ledger.day.now
-        self.send_due(f"{self._struck:%H:%M}")
+    def strike(self, at: datetime) -> None:
+        """Send the statements that are due at a time of day."""
+        self._struck = at
+        self.send_due(f"{at:%H:%M}")
 
     def send_due(self, when: str) -> None:
         """Send the statements that are due at a time of day, or once a milestone's own work is done."""

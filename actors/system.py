@@ -6,14 +6,17 @@ import trio
 
 from finality.actors.backlog import Backlog
 from finality.actors.clock import Clock
+from finality.actors.coordinator import Coordinators
 from finality.actors.dispatcher import Dispatcher
 from finality.actors.intake import Outcome
+from finality.actors.interleaving import Named
 from finality.actors.opening import Opening, new_ledger, stored_ledger
 from finality.actors.position import Positions
 from finality.actors.reporter import Reporter
 from finality.actors.schedule import Schedule
 from finality.core.books import archive, snapshot
 from finality.core.model.admitted import Admitted, Funded
+from finality.core.model.errors import InputError
 from finality.core.model.events import Redefined, Started
 from finality.journal.recovery import recall, refs_named
 from finality.journal.writer import Writer
@@ -29,21 +32,29 @@ class System:
         opening: Opening,
         clock: Clock,
         nursery: trio.Nursery,
-        schedule: Schedule | None = None,
+        schedule: Named | None = None,
     ) -> None:
         """Recover what the journal holds, or start a new one. Either then needs `begin`."""
         self.journal, self.fresh = journal, not journal.seq
         self.positions, self._schedule = Positions(), schedule or Schedule()
         self._stored_seq = journal.seq
         if self.fresh:
-            self.ledger, self._snapshot_seq = new_ledger(journal, self.positions.books, opening), 0
+            self.ledger, self._snapshot_seq = new_ledger(journal.pending, self.positions.books, opening), 0
         else:
             self.ledger, self._snapshot_seq = stored_ledger(journal, self.positions.books, opening)
         self._redefined = any(type(event) is Redefined for event in journal.pending)
         clock.real = self.ledger.clock == "real"
         self.reporter = Reporter(self.ledger, self.positions, journal)
-        backlog = Backlog(self.ledger, clock, opening.ordering)
-        self.dispatcher = Dispatcher(backlog, self.positions, self.reporter, self._schedule, nursery)
+        if schedule is not None:
+            schedule.check(self.ledger.static.settings)
+        if clock.real and self._schedule.has_lanes:
+            raise InputError(
+                "booking lanes need the simulated clock: give a start, or clock='simulated'", "schedule"
+            )
+        backlog = Backlog(self.ledger, clock, opening.ordering, self._schedule.has_lanes)
+        self.dispatcher = Dispatcher(
+            backlog, self.positions, self.reporter, self._schedule, Coordinators(nursery)
+        )
 
     async def begin(self, balances: Sequence[Funded] = ()) -> None:
         """Take in a new journal's opening balances, or do what a stored one has left to do."""
@@ -57,18 +68,22 @@ class System:
             self.dispatcher.follow_redefinition()
         await self._settle(())
 
-    async def settle(self, commands: Sequence[Admitted]) -> list[Outcome]:
-        """Take in commands that arrive together, and return their outcomes once the engine is idle."""
+    async def settle(self, commands: Sequence[Admitted], winds_up: bool = True) -> list[Outcome]:
+        """Take in commands that arrive together, and return their outcomes once the engine is idle.
+
+        Unless it `winds_up`, booking lanes may still be busy, and then nothing may be committed.
+        """
+        if self._schedule.interleaves:
+            return await self._settle(commands, winds_up)
         outcomes: list[Outcome] = []
         # If nothing can overtake, a few at a time come to the same, and stay in the processor's cache.
-        stride = max(len(commands), 1) if self._schedule.interleaves else _STRIDE
-        for first in range(0, len(commands), stride):
-            outcomes += await self._settle(commands[first : first + stride])
+        for first in range(0, len(commands), _STRIDE):
+            outcomes += await self._settle(commands[first : first + _STRIDE])
         return outcomes
 
-    async def _settle(self, commands: Sequence[Admitted]) -> list[Outcome]:
+    async def _settle(self, commands: Sequence[Admitted], winds_up: bool = True) -> list[Outcome]:
         self.recall(refs_named(self.journal, self.ledger, commands, own=True))
-        outcomes = self.dispatcher.receive(commands)
+        outcomes = self.dispatcher.receive(commands, winds_up)
         while self.dispatcher.work():
             self.journal.chain()
             await self.dispatcher.checkpoint()

@@ -15,6 +15,9 @@ cdef class Timetable:
     cdef Optimiser _optimiser
     cdef object _reporter
     cdef dict _before, _after
+    cdef readonly object chores
+    @cython.locals(backlog=Backlog)
+    cpdef bint advance(self, target)
     @cython.locals(shortage=Shortage)
     cdef bint _could_split(self, Transaction transaction)
     @cython.locals(each=Transaction)

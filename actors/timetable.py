@@ -1,8 +1,10 @@
 """The settlement day: move the time on, and do what falls due on the way."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable
 from datetime import datetime, time
 from functools import partial
+from typing import NamedTuple
 
 from finality.actors.backlog import Backlog
 from finality.actors.desk import RETRY, Desk
@@ -11,8 +13,8 @@ from finality.actors.optimiser import Optimiser
 from finality.actors.reporter import Reporter
 from finality.core.books import instructions
 from finality.core.books.day import reached_at
-from finality.core.books.instructions import Transaction
-from finality.core.model.admitted import Funded, Timed
+from finality.core.books.instructions import Instruction, Transaction
+from finality.core.model.admitted import Funded
 from finality.core.model.calendar import Milestone, Timing
 from finality.core.model.events import Attempt, Movement, Trigger
 from finality.core.model.settings import duration
@@ -21,10 +23,17 @@ from finality.core.rules import collateral, movements, partials
 Chore = Callable[[], None]
 
 
+class Due(NamedTuple):
+    at: datetime
+    chores: list[Chore]
+    is_milestone: bool = False
+
+
 class Timetable:
     def __init__(self, backlog: Backlog, desk: Desk, optimiser: Optimiser, reporter: Reporter) -> None:
         self._backlog, self._ledger = backlog, backlog.ledger
         self._desk, self._optimiser, self._reporter = desk, optimiser, reporter
+        self.chores: deque[Chore] = deque()  # What is left to do of that which has fallen due.
         self._before: dict[Milestone, list[Chore]] = {
             "window-opening": [optimiser.net],
             "dvp-cut-off": [optimiser.net],
@@ -43,17 +52,16 @@ class Timetable:
             "end-of-day": [Maintenance(backlog.ledger, desk).lapse],
         }
 
-    def next_due(self) -> tuple[datetime, list[Chore]]:
-        """Return when something next falls due, and its chores. In a tie, the first listed wins."""
+    def next_due(self) -> Due:
+        """Return what falls due next. In a tie, the first listed wins."""
         ledger, now = self._ledger, self._ledger.day.now
-        due: list[tuple[datetime, list[Chore]]] = []
+        due: list[Due] = []
         if unmatched := ledger.matching.next_to_allege():
-            due.append((ledger.matching.allegement_time(unmatched), [lambda: ledger.allege(unmatched)]))
+            due.append(Due(ledger.matching.allegement_time(unmatched), [partial(self._allege, unmatched)]))
         if self._optimiser.is_worthwhile() and (seconds := ledger.static.settings.netting_interval):
             interval = duration(seconds)
-            due.append(
-                (now + interval - (now - datetime.combine(now, time())) % interval, [self._optimiser.net])
-            )
+            tick = now + interval - (now - datetime.combine(now, time())) % interval
+            due.append(Due(tick, [self._optimiser.net]))
         timing = ledger.day.next_milestone(ledger.static.calendar)
         milestone = timing.milestone
         chores = [
@@ -63,26 +71,35 @@ class Timetable:
         ]
         if timing.currency is None:
             chores.append(partial(self._reporter.send_due, milestone))
-        due.append((timing.at, chores))
+        due.append(Due(timing.at, chores, True))
         if report_time := self._reporter.next_time():
-            due.append((report_time, [self._reporter.strike]))
+            due.append(Due(report_time, [partial(self._reporter.strike, report_time)]))
         return min(due, key=lambda each: each[0])
 
-    def advance(self, target: datetime) -> Iterator[bool]:
-        """Move to `target`. It yields after each chore, so that the work it causes is done first."""
-        while True:
-            at, chores = self.next_due()
-            if at > target:
-                break
-            self._move(at)
-            for chore in chores:
-                chore()
-                yield True
-        self._move(target)
+    def advance(self, target: datetime) -> bool:
+        """Take one step towards `target`, and say whether there are more. Its work is done before the next.
 
-    def _move(self, to: datetime) -> None:
-        if to > self._ledger.day.now:
-            self._ledger.set_time(Timed(to))
+        On booking lanes that work takes time. A milestone waits for all that is under way, and what comes
+        after it waits for the milestone's own work. Anything else happens at its own time.
+        """
+        backlog = self._backlog
+        if self.chores:
+            self.chores.popleft()()
+            return True
+        at, chores, is_milestone = self.next_due()
+        stop = min(at, target)
+        backlog.horizon = datetime.max if is_milestone and at <= target else stop
+        if backlog.next_done is not None and backlog.next_done <= backlog.horizon:
+            return True
+        backlog.move_time(stop)
+        if at > target:
+            backlog.horizon = datetime.min
+            return False
+        self.chores.extend(chores)
+        return True
+
+    def _allege(self, instruction: Instruction) -> None:
+        self._ledger.allege(instruction)
 
     def _reach(self, timing: Timing) -> None:
         self._ledger.reach(reached_at(timing, self._ledger.static.calendar))

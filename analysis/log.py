@@ -1,7 +1,9 @@
 """The audit log: a journal's events in users' own names and units. `docs/audit.md` lists the fields."""
 
+import os
+import time
 from collections.abc import Callable, Iterator
-from typing import Any, BinaryIO
+from typing import Any
 
 import msgspec
 
@@ -9,33 +11,53 @@ from finality.analysis import result
 from finality.analysis.audit.ranks import group_of, rank_of
 from finality.analysis.stored import Progress, Stored, open_journal, with_progress
 from finality.core.books.balances import CONDITIONAL
-from finality.core.books.instructions import Instruction, Transaction, assets_of, sizes_of
+from finality.core.books.instructions import Instruction, Transaction, assets_of, ref_in, sizes_of
 from finality.core.books.ledger import Ledger
 from finality.core.books.links import settling_with
-from finality.core.model import admitted, events
+from finality.core.model import admitted, events, values
+from finality.core.model.errors import InputError
 from finality.core.model.events import Attempt, Lack, Place
+from finality.journal.reader import Reader
 from finality.journal.replay import Replay
 
 Entry = dict[str, Any]
+_POLL_SECONDS = 0.05
 
 
-def audit_entries(source: Stored, progress: Progress | None = None) -> Iterator[Entry]:
-    """Yield the audit log of a run, or of the journal in a folder."""
+def audit_entries(
+    source: Stored, progress: Progress | None = None, *, start: int = 1, follow: bool = False
+) -> Iterator[Entry]:
+    """Yield the audit log of a run, or of the journal in a folder, from the event number `start` on.
+
+    With `follow` it then waits for what an engine adds to that folder, until the caller stops asking.
+    """
+    start = values.whole(start, range(1, 2**63 - 1), "start")
+    follow = values.switch(follow, "follow") and isinstance(source, str | os.PathLike)
     with open_journal(source) as reader:
+        if start > (last := reader.head()[0]) + 1:
+            raise InputError(f"the journal ends at event {last}", f"start {start}")
         replay = Replay(reader)
         log = Log(replay.ledger)
-        yield from log.entries(replay.ledger.opened)
-        for _, event in with_progress(replay, reader, progress):
-            yield from log.entries(event)
+        yield from log.entries(replay.ledger.opened) if start == 1 else ()
+        for seq, event in with_progress(replay, reader, progress):
+            if seq >= start or type(event) is events.PassStarted:
+                entries = log.entries(event)
+                yield from entries if seq >= start else ()
+        while follow:
+            time.sleep(_POLL_SECONDS)
+            for _, event in replay.further():
+                yield from log.entries(event)
 
 
-def audit_log(source: Stored, logger: Any, progress: Progress | None = None) -> None:
-    """Send each entry to a structlog logger's `info`."""
-    for entry in audit_entries(source, progress):
+def audit_log(
+    source: Stored, logger: Any, progress: Progress | None = None, *, start: int = 1, follow: bool = False
+) -> None:
+    """Send each of the `audit_entries` to a structlog logger's `info`."""
+    for entry in audit_entries(source, progress, start=start, follow=follow):
         logger.info(entry.pop("event"), **entry)
 
 
-def json_logger(file: BinaryIO) -> Any:
+def json_logger(file: Any) -> Any:
     """Return a logger of JSON lines that neither reads nor changes structlog's global configuration."""
     import structlog
 
@@ -68,8 +90,9 @@ def set_aside_for(event: events.Booked) -> int | None:
 class Log:
     """Give it each event just after `ledger` has taken it in."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, ledger: Ledger, journal: Reader | None = None) -> None:
+        """It needs the `journal` if what has ended leaves the ledger."""
+        self._ledger, self._journal = ledger, journal
         self._passes: dict[int, Place] = {}
         self._renderers: dict[type, Callable[[Any], Iterator[Entry]]] = {
             events.Booked: self._on_booked,
@@ -106,6 +129,15 @@ class Log:
         instruction = self._ledger.register[id]
         return {"ref": instruction.ref, "account": instruction.account}
 
+    def _ref(self, id: int) -> str:
+        """Collateral goes back long after its purchase has settled, and perhaps left the ledger."""
+        register = self._ledger.register
+        return (
+            register[id].ref
+            if self._journal is None or register.find(id)
+            else ref_in(self._journal.event(id))
+        )
+
     def _sizes(self, instruction: Instruction, quantity: int, amount: int) -> Entry:
         (isin, currency), static = assets_of(instruction.command), self._ledger.static
         return {
@@ -123,9 +155,12 @@ class Log:
         booked: tuple[int, int] = (0, 0),
         lacks: tuple[Lack, ...] = (),
     ) -> Entry:
+        receipt, payee = transaction.receipt, transaction.credited[0].account
         return {
             "event": "attempt",
             **self._named(transaction.id),
+            "counterparty": payee if receipt is None else receipt.account,
+            "counterparty_ref": None if receipt is None else receipt.ref,
             "trigger": attempt.trigger,
             "pass": attempt.recycling,
             "group": attempt.group,
@@ -148,7 +183,7 @@ class Log:
             yield {
                 "event": "movement",
                 "purpose": move.purpose,
-                "ref": move.instruction and ledger.register[move.instruction].ref,
+                "ref": move.instruction and self._ref(move.instruction),
                 "from": move.source and place_fields(move.source),
                 "to": move.target and place_fields(move.target),
                 "size": place and size_text(ledger, place, move.size),
@@ -268,6 +303,8 @@ class Log:
 
     def _on_timed(self, command: admitted.Timed) -> Iterator[Entry]:
         """Every entry carries the time."""
+        if not command.busy:
+            self._passes.clear()
         return iter(())
 
     def _as_it_stands(self, event: admitted.Event) -> Iterator[Entry]:

@@ -59,7 +59,7 @@ if TYPE_CHECKING:
     from finality.formats.load import load
     from finality.journal.salvage import salvage
     from finality.lab.generate import generate
-    from finality.lab.race import race
+    from finality.lab.races.race import race
     from finality.lab.sweep import sweep
 
 __version__ = "0.1.0"
@@ -106,7 +106,7 @@ _HOMES = {
     "formats.load": "load",
     "journal.salvage": "salvage",
     "lab.generate": "generate",
-    "lab.race": "race",
+    "lab.races.race": "race",
     "lab.sweep": "sweep",
 }
 

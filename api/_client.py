@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
+from itertools import islice
 from numbers import Real
 from typing import Any, Literal, get_args
 
@@ -11,9 +12,10 @@ import msgspec
 import trio
 
 from finality._events import Cursor
-from finality._host import COMMIT_SIZE, Host, Work
+from finality._host import COMMIT_SIZE, Host, Work, check_logger
 from finality._ticket import Answer, Ticket
 from finality._waiters import Waiters
+from finality.actors import schedules
 from finality.actors.clock import Clock
 from finality.actors.intake import Outcome
 from finality.actors.opening import Opening
@@ -58,13 +60,19 @@ class Client:
         ordering: Ordering | None = None,
         intake_max: int = 65_536,
         create: bool = True,
+        schedule: str | None = None,
+        logger: Any = None,
     ) -> None:
         """Describe an engine. Nothing is opened or started until its `with` block is entered.
 
         `path` is the journal's folder or file; without one it is in memory. A new journal follows
         the real clock, unless a `start` is given. An existing one keeps its kind of clock unless `clock`
         says otherwise, and `market` adds to the one that it has. Without `create`, it has to exist.
+        `schedule` lets commands and attempts race, as for `run`. `logger` is a structlog logger, which
+        gets the audit log's entries as they become durable.
         """
+        chooser = self._schedule = schedules.parse(schedule)
+        check_logger(logger)
         kind = None if clock is None else values.code(clock, get_args(ClockKind), "clock")
         if kind == "real" and start is not None:
             raise InputError("the real clock takes no start", "start")
@@ -85,7 +93,10 @@ class Client:
         async def open_system(elapsed: Clock, nursery: trio.Nursery) -> System:
             journal = Writer(path, create)
             try:
-                system = System(journal, opening, elapsed, nursery)
+                self._host.log_to(logger, journal, journal.seq + 1, waits_while_blocked=False)
+                is_simulated = chooser is not None and chooser.has_lanes and not (kind or journal.seq)
+                opened = opening._replace(clock="simulated") if is_simulated else opening
+                system = System(journal, opened, elapsed, nursery, chooser)
                 await system.begin()
             except BaseException:
                 journal.close()
@@ -122,9 +133,8 @@ class Client:
             try:
                 admitted.append(admit(command))
             except InputError as error:
-                hint = (
-                    InputError("give its steps to submit_batch") if isinstance(command, Together) else error
-                )
+                lacking = InputError("open the engine with a schedule, or give its steps to submit_batch")
+                hint = lacking if isinstance(command, Together) and self._schedule is None else error
                 raise (hint if single else hint.within(f"commands[{len(admitted)}]")) from None
         for warning in () if self._unlisted is None else self._unlisted.warnings(admitted):
             warnings.warn(warning, stacklevel=3)
@@ -133,6 +143,18 @@ class Client:
         if self._real_time and Timed in map(type, admitted):
             raise InputError("the real clock cannot be moved: open the engine with clock='simulated'", "at")
         return admitted, {each.kind for each in admitted if isinstance(each, ReportAsked | Subscribed)}
+
+    def _arriving_together(self, commands: Iterable[Command]) -> tuple[list[Command], list[int]]:
+        """Return the commands with each `Together` spelt out, and how many each that was given has become."""
+        steps = [
+            list(values.listed(each.steps, "commands", "together")) if isinstance(each, Together) else [each]
+            for each in values.listed(commands, "commands", "commands")
+        ]
+        return [command for step in steps for command in step], [len(step) for step in steps]
+
+    def _tell_of_logger(self) -> None:
+        if self._host.log_fault:
+            warnings.warn(f"{self._host.log_fault}. `audit_entries` has them all", stacklevel=3)
 
     def _submit_admitted(self, commands: Sequence[Admitted]) -> list[Outcome]:
         """Block until commands that have been admitted already are durable."""
@@ -231,6 +253,13 @@ def _asking(ask: Callable[[System], Answer]) -> Work[Answer]:
         return ask(system)
 
     return work
+
+
+def receipts(outcomes: Iterable[Outcome], sizes: list[int]) -> list[Receipt]:
+    """Return one for each step: the first refusal among its commands, or else that of the last."""
+    each = map(receipt, outcomes)
+    steps = [list(islice(each, size)) or [Receipt(True)] for size in sizes]
+    return [next((one for one in step if not one.accepted), step[-1]) for step in steps]
 
 
 def receipt(outcome: Outcome) -> Receipt:

@@ -7,7 +7,7 @@ from typing import Self
 
 import trio
 
-from finality._client import Client, Receipt, portions, preparation, receipt, submission
+from finality._client import Client, Receipt, portions, preparation, receipt, receipts, submission
 from finality._events import JournalEvent
 from finality._host import Work
 from finality._loops import until_done
@@ -15,7 +15,7 @@ from finality._ticket import Answer, Ticket
 from finality.actors.intake import Outcome
 from finality.analysis.result import Cash, InstructionState, Position
 from finality.analysis.statement import Statement
-from finality.core.model.commands import Command
+from finality.core.model.commands import Command, Together
 from finality.core.model.errors import EngineStopped, InputError
 
 
@@ -35,18 +35,29 @@ class Engine(Client):
         ended = self._host.close()
         with trio.CancelScope(shield=True) if trio.lowlevel.in_trio_task() else nullcontext():
             await until_done(ended)
+        self._tell_of_logger()
         if error is None:  # The block's own error comes first.
             ended.result()
 
     async def submit(self, command: Command) -> Receipt:
         """Return once the command is accepted or refused, durably. It may settle later."""
+        if self._schedule is not None and isinstance(command, Together):
+            return (await self.submit_batch([command]))[0]
         admitted, statements = self._admit([command], single=True)
         if statements:
             await self._prepare(statements)
         return receipt((await self._call(submission(admitted), 1))[0])
 
     async def submit_batch(self, commands: Iterable[Command]) -> list[Receipt]:
-        """Submit many in order, sharing commits. If any is unusable, none is sent."""
+        """Submit many in order, sharing commits. If any is unusable, none is sent.
+
+        Under a schedule they arrive together, and so race with the work that they cause.
+        """
+        if self._schedule is not None:
+            commands, sizes = self._arriving_together(commands)
+            admitted, statements = self._admit(commands)
+            await self._prepare(statements)
+            return receipts(await self._call(submission(admitted), len(admitted)), sizes)
         admitted, statements = self._admit(commands)
         await self._prepare(statements)
         with _portions_sent() as sent:
@@ -136,16 +147,25 @@ class BlockingEngine(Client):
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if (fault := self._host.close().error()) and error is None:
+        fault = self._host.close().error()
+        self._tell_of_logger()
+        if fault and error is None:
             raise fault
 
     def submit(self, command: Command) -> Receipt:
+        if self._schedule is not None and isinstance(command, Together):
+            return self.submit_batch([command])[0]
         admitted, statements = self._admit([command], single=True)
         if statements:
             self._prepare(statements)
         return receipt(self._host.call(submission(admitted), 1)[0])
 
     def submit_batch(self, commands: Iterable[Command]) -> list[Receipt]:
+        if self._schedule is not None:
+            commands, sizes = self._arriving_together(commands)
+            admitted, statements = self._admit(commands)
+            self._prepare(statements)
+            return receipts(self._submit_admitted(admitted), sizes)
         admitted, statements = self._admit(commands)
         self._prepare(statements)
         with _portions_sent() as sent:

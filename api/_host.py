@@ -5,7 +5,7 @@ import sys
 import threading
 from collections.abc import Awaitable, Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import trio
 
@@ -14,6 +14,10 @@ from finality.actors.clock import Clock, wall_time
 from finality.actors.system import System
 from finality.core.model.admitted import Timed
 from finality.core.model.errors import EngineStopped, InputError, JournalError
+from finality.journal.writer import Writer
+
+if TYPE_CHECKING:
+    from finality.analysis.live_log import LiveLog
 
 COMMIT_SIZE = 8192  # Commands that may share one synced commit.
 OVERLAP_FROM = 1 << 16  # Bytes. A smaller commit is not worth a second thread, unless more work is waiting.
@@ -49,12 +53,25 @@ class Host:
         self._unanswered: set[Ticket[Any]] = set()
         self._answers: list[tuple[Ticket[Any], object, Exception | None]] = []  # For the next commit.
         self.before_commit: list[Callable[[System], None]] = []
+        self.log: LiveLog | None = None
+        self.log_fault: str | None = None  # Why the logger was still behind at the end.
+        self._waits_for_blocked_logger = False
         self.opened: Ticket[System] = Ticket()
         self.ended: Ticket[None] = Ticket()  # Raises the fault, if one stopped the engine.
 
     def start(self) -> None:
         self._process = os.getpid()
         threading.Thread(target=self._main, name="finality", daemon=True).start()
+
+    def log_to(self, logger: object, journal: Writer, start: int, waits_while_blocked: bool) -> None:
+        """Have the audit log sent to a logger, if there is one, from the event `start` on."""
+        if logger is not None:
+            from finality.analysis.live_log import LiveLog
+
+            self.log, self._waits_for_blocked_logger = (
+                LiveLog(journal.beside, logger, start),
+                waits_while_blocked,
+            )
 
     def offer(self, work: Work[Answer], size: int = 0) -> tuple[bool, Ticket[Answer]]:
         """Queue a job and return its ticket. If the queue is full, return False and a ticket of room."""
@@ -134,11 +151,16 @@ class Host:
             try:
                 system.take_snapshot_if_due()
                 system.journal.commit()
+                if self.log is not None:
+                    self.log.publish(system.ledger.seq)
                 self.opened.resolve(system)
                 await self._serve(system)
                 system.journal.wait()
                 system.ledger.books.check_conservation()
             finally:
+                if self.log is not None and self.opened.done:
+                    self._closing = True
+                    self.log_fault = self.log.finish(self._waits_for_blocked_logger)
                 if system.journal.file:
                     system.journal.close()
             coordinators.cancel_scope.cancel()
@@ -152,7 +174,10 @@ class Host:
             for callback in self.before_commit:
                 callback(system)
             system.take_snapshot_if_due()
-            journal, acknowledge = system.journal, partial(self._acknowledge, self._answers)
+            journal, acknowledge = (
+                system.journal,
+                partial(self._acknowledge, self._answers, system.ledger.seq),
+            )
             self._answers = []
             if self._queued or journal.batch_size >= OVERLAP_FROM:
                 journal.start_commit(acknowledge)
@@ -201,7 +226,10 @@ class Host:
             self.answer(job.ticket, None, error)
 
     def _acknowledge(
-        self, answers: list[tuple[Ticket[Any], object, Exception | None]], fault: BaseException | None
+        self,
+        answers: list[tuple[Ticket[Any], object, Exception | None]],
+        seq: int,
+        fault: BaseException | None,
     ) -> None:
         """Give the answers of a batch that has been synced. It runs on whichever thread did that."""
         if fault is not None:
@@ -211,15 +239,22 @@ class Host:
         for ticket, value, misuse in answers:
             self._unanswered.discard(ticket)
             ticket.resolve(value, misuse)
+        if self.log is not None:
+            self.log.publish(seq)
 
 
 def _seconds_to_wait(system: System) -> float:
-    due, _ = system.dispatcher.timetable.next_due()
+    due = system.dispatcher.timetable.next_due().at
     return min(max((due - wall_time()).total_seconds(), 0), _IDLE_SECONDS_MAX)
 
 
 async def _keep_time(system: System, stamp: bool) -> None:
     """Move to the present, for commands or for what has fallen due. A query alone writes nothing."""
     now = max(wall_time(), system.ledger.day.now)  # The wall clock goes back each autumn.
-    if stamp or system.dispatcher.timetable.next_due()[0] <= now:
+    if stamp or system.dispatcher.timetable.next_due().at <= now:
         await system.settle([Timed(now)])
+
+
+def check_logger(logger: object) -> None:
+    if not (logger is None or callable(getattr(logger, "info", None))):
+        raise InputError(f"{logger!r} has no `info` method", "logger")

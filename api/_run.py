@@ -3,28 +3,28 @@
 import hashlib
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date, datetime
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import chain, islice
 from typing import Any
 
 import msgspec
 import trio
 
-from finality._host import COMMIT_SIZE, Host, Work
+from finality._host import COMMIT_SIZE, Host, check_logger
 from finality._speedups import BUILD
 from finality._ticket import Ticket
-from finality.actors import interleaving
+from finality.actors import schedules
 from finality.actors.clock import Clock
-from finality.actors.interleaving import Interleaving
+from finality.actors.interleaving import Named
 from finality.actors.opening import Opening
 from finality.actors.system import System
 from finality.analysis import result
 from finality.analysis.expectations import unmet
 from finality.core.books.ledger import Ledger
 from finality.core.model.admitted import Admitted, Step, Timed
-from finality.core.model.errors import EngineStopped, InputError, JournalError
+from finality.core.model.errors import EngineStopped, FinalityError, InputError, JournalError
 from finality.core.model.events import Decided, Rejected
 from finality.core.model.scenario import Scenario
 from finality.core.model.settings import UNSTATED
@@ -38,6 +38,7 @@ _LATER_SETTINGS = (
     *("closing_days", "start_of_day", "night_cycle", "weekend_closing", "weekend_opening", "reimbursement"),
     *("central_bank_cut_off", "unlisted"),
 )
+_Piece = tuple[int, list[Admitted]]
 Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 
@@ -135,20 +136,23 @@ def run(
     *,
     out: str | os.PathLike[str] | None = None,
     settings: Mapping[str, object] | None = None,
-    schedule: str | Interleaving | None = None,
+    schedule: str | Named | None = None,
     ordering: Ordering | None = None,
     until: date | datetime | str | None = None,
     resume: bool = False,
     progress: Callable[[int, int], None] | None = None,
+    logger: Any = None,
 ) -> Result:
     """Settle a scenario, a file or a folder of tables. It blocks, and works in a notebook too.
 
     With `out` the journal is kept there, and an existing one is only ever resumed. `progress` is
-    called with the number of commands done and the number in all.
+    called with the number of commands done and the number in all. `logger` is a structlog logger,
+    which gets the whole audit log, each entry once it is durable.
     """
     scenario = as_scenario(source, settings, until)
-    _check_times(scenario)
-    chooser = schedule if isinstance(schedule, Interleaving) else interleaving.parse(schedule)
+    check_times(scenario)
+    chooser = schedule if isinstance(schedule, Named) else schedules.parse(schedule)
+    check_logger(logger)
     if resume and out is None:
         raise InputError("resuming needs the folder of the interrupted run", "out")
     digest = input_hash(scenario) + (chooser.name if chooser else "") if out else ""
@@ -166,11 +170,12 @@ def run(
     try:
         done = _resume_point(journal, resume, digest, chooser)
         total = sum(len(step) if isinstance(step, list) else 1 for step in scenario.steps)
+        host.log_to(logger, journal, 1, waits_while_blocked=True)
         host.start()
         try:
             system = host.opened.result()
-            portions = _portions(scenario.steps, done, divisible=chooser is None)
-            for reached in _in_flight(host, (partial(_feed, *each, chooser, refused) for each in portions)):
+            feed = _Feed(_pieces(scenario.steps, done, divisible=chooser is None), chooser, refused)
+            for reached in feed.in_flight(host):
                 if progress:
                     progress(reached, total)
         except EngineStopped:
@@ -180,6 +185,8 @@ def run(
     finally:
         if journal.file:
             journal.close()
+    if host.log_fault:
+        raise FinalityError(host.log_fault)
     with Reader.open(journal.file) if journal.file else journal.view() as reader:
         return Result(scenario, system.ledger, journal, reader.head()[1], refused)
 
@@ -203,12 +210,18 @@ def input_hash(scenario: Scenario) -> str:
         if market["settings"][name] == getattr(UNSTATED, name):
             del market["settings"][name]
     digest = hashlib.sha256(encode((market, scenario.start, scenario.opening)))
-    for _, steps in _portions(scenario.steps, 0, divisible=True):
-        digest.update(encode(steps))
+    portion: list[list[Admitted]] = []
+    begun = 0
+    for reached, piece in _pieces(scenario.steps, 0, divisible=True):
+        portion.append(piece)
+        if reached - begun >= COMMIT_SIZE:
+            digest.update(encode(portion))
+            portion, begun = [], reached
+    digest.update(encode(portion) if portion else b"")
     return digest.hexdigest()
 
 
-def _check_times(scenario: Scenario) -> None:
+def check_times(scenario: Scenario) -> None:
     now = scenario.start
     for index, step in enumerate(scenario.steps):
         for command in step if isinstance(step, list) else (step,):
@@ -220,7 +233,7 @@ def _check_times(scenario: Scenario) -> None:
                 now = command.at
 
 
-def _resume_point(journal: Writer, resume: bool, digest: str, chooser: Interleaving | None) -> int:
+def _resume_point(journal: Writer, resume: bool, digest: str, chooser: Named | None) -> int:
     if not journal.seq:
         return 0
     if not resume:
@@ -233,12 +246,9 @@ def _resume_point(journal: Writer, resume: bool, digest: str, chooser: Interleav
     return done
 
 
-def _portions(
-    steps: Sequence[Step], skip: int, divisible: bool
-) -> Iterator[tuple[int, list[list[Admitted]]]]:
-    """Cut the steps after the first `skip` commands into commits, each with the count up to its end."""
-    portion: list[list[Admitted]] = []
-    reached = size = 0
+def _pieces(steps: Sequence[Step], skip: int, divisible: bool) -> Iterator[_Piece]:
+    """Yield the steps after the first `skip` commands, each with the count of commands up to its end."""
+    reached = 0
     for step in steps:
         commands = step if isinstance(step, list) else [step]
         stride = COMMIT_SIZE if divisible else len(commands) or 1
@@ -246,42 +256,41 @@ def _portions(
             piece = commands[offset : offset + stride]
             reached += len(piece)
             if reached > skip:
-                portion.append(piece)
-                size += len(piece)
-            if size >= COMMIT_SIZE:
-                yield reached, portion
-                portion, size = [], 0
-    if portion:
-        yield reached, portion
+                yield reached, piece
 
 
-def _in_flight(host: Host, jobs: Iterable[Work[int]]) -> Iterator[int]:
-    """Keep the engine supplied with whole commits, and yield the answer to each once it is durable."""
-    sent: deque[Ticket[int]] = deque()
-    for job in jobs:
-        sent.append(host.send(job, COMMIT_SIZE))
-        if len(sent) == _IN_FLIGHT:
-            yield sent.popleft().result()
-    for ticket in sent:
-        yield ticket.result()
+class _Feed:
+    """Hands a scenario's steps to the engine, a commit's worth at a time."""
 
+    def __init__(
+        self, pieces: Iterator[_Piece], chooser: Named | None, refused: list[result.Rejection]
+    ) -> None:
+        self._pieces, self._chooser, self._refused = pieces, chooser, refused
+        self._next = next(pieces, None)
 
-async def _feed(
-    reached: int,
-    steps: list[list[Admitted]],
-    chooser: Interleaving | None,
-    refused: list[result.Rejection],
-    system: System,
-) -> int:
-    for commands in steps:
-        before = system.ledger.tally.rejected
-        outcomes = await system.settle(commands)
-        if system.ledger.tally.rejected > before and len(refused) < SAMPLE_SIZE:
-            refused += [
-                result.rejection(command, outcome)
-                for command, outcome in zip(commands, outcomes, strict=True)
-                if isinstance(outcome, Rejected | Decided)
-            ]
-    system.journal.keep_note("progress", (reached, chooser.position if chooser else 0))
-    system.journal.keep_note("last", system.ledger.seq)  # So that an audit sees a lost tail.
-    return reached
+    def in_flight(self, host: Host) -> Iterator[int]:
+        """Keep the engine supplied, and yield the count of commands done as each commit is durable."""
+        sent: deque[Ticket[int | None]] = deque()
+        while self._next is not None or sent:
+            while self._next is not None and len(sent) < _IN_FLIGHT:
+                sent.append(host.send(self._feed, COMMIT_SIZE))
+            if (reached := sent.popleft().result()) is not None:
+                yield reached
+
+    async def _feed(self, system: System) -> int | None:
+        reached, size = None, 0
+        # A commit can only fall where the engine is idle, which booking lanes may not be for a while.
+        while self._next is not None and (size < COMMIT_SIZE or not system.dispatcher.is_at_rest()):
+            (reached, commands), self._next = self._next, next(self._pieces, None)
+            size, before = size + len(commands), system.ledger.tally.rejected
+            outcomes = await system.settle(commands, winds_up=self._next is None)
+            if system.ledger.tally.rejected > before and len(self._refused) < SAMPLE_SIZE:
+                self._refused += [
+                    result.rejection(command, outcome)
+                    for command, outcome in zip(commands, outcomes, strict=True)
+                    if isinstance(outcome, Rejected | Decided)
+                ]
+        if reached is not None:
+            system.journal.keep_note("progress", (reached, self._chooser.position if self._chooser else 0))
+            system.journal.keep_note("last", system.ledger.seq)  # So that an audit sees a lost tail.
+        return reached

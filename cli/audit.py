@@ -22,6 +22,8 @@ def command(
     folder: options.Stored,
     json: options.Json = False,
     log: Annotated[bool, typer.Option("--log", help="Print the audit log as JSON lines.")] = False,
+    start: Annotated[int, typer.Option(min=1, metavar="SEQ", help="Begin the log at this event.")] = 1,
+    follow: Annotated[bool, typer.Option("--follow", help="Go on logging as the journal grows.")] = False,
     expect_hash: Annotated[
         str | None, typer.Option(metavar="HASH", help="A final hash kept elsewhere.")
     ] = None,
@@ -36,7 +38,9 @@ def command(
     """Verify a journal and check its booking order."""
     period = moment(since, "--since", end=False), moment(until, "--until", end=True)
     if log and not csv and (account or security or since or until):
-        raise InputError("the log is always whole, and filters apply to inversions", "--log")
+        raise InputError("the log is not filtered, and these apply to inversions", "--log")
+    if (follow or start > 1) and not log:
+        raise InputError("it goes with --log", "--follow" if follow else "--start")
     with progress_bar("Auditing") as progress:
         found = audit(folder, expect_hash=expect_hash, progress=progress).only(account, security, *period)
     if csv:
@@ -49,7 +53,11 @@ def command(
         # Where the audit could read no further, neither can the log. The fault follows on standard error.
         unreadable = (JournalError, InvariantBroken, LookupError) if faults else ()
         with suppress(*unreadable), progress_bar("Logging") as progress:
-            audit_log(folder, json_logger(sys.stdout.buffer), None if sys.stdout.isatty() else progress)
+            shown, logger = (
+                None if sys.stdout.isatty() or follow else progress,
+                json_logger(sys.stdout.buffer),
+            )
+            audit_log(folder, logger, shown, start=start, follow=follow and not faults)
         sys.stderr.writelines(f"{fault}\n" for fault in faults)
     elif json:
         print_json(found.as_dict())

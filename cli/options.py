@@ -16,6 +16,10 @@ Input = Annotated[
 Stored = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a stored run, or its journal.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting.")]
+Schedule = Annotated[
+    str | None, typer.Option(help="seed:N, lanes:N, lanes:N:SEED, or a replay token from race.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Until = Annotated[
     str | None, typer.Option(metavar="TIME", help="Run on to this time, or to the end of this day.")
 ]

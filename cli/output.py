@@ -4,10 +4,34 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from io import BufferedWriter
+from pathlib import Path
 
 import msgspec
 
+from finality.formats.text_table import table_lines
+
 _QUIET_SECONDS = 1.0
+
+
+class LateFile:
+    """A file that is opened by its first write, so that a command that is refused leaves the old one."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._file: BufferedWriter | None = None
+
+    def write(self, data: bytes) -> None:
+        self._file = self._file or self._path.open("wb")
+        self._file.write(data)
+
+    def flush(self) -> None:
+        if self._file is not None:
+            self._file.flush()
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
 
 
 def print_json(value: object) -> None:
@@ -17,16 +41,8 @@ def print_json(value: object) -> None:
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], right: Sequence[str] = ()) -> None:
-    """Print aligned columns, with those named in `right` flush right."""
-    lines = [list(headings), *([str(cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        columns = zip(line, widths, headings, strict=True)
-        print(
-            "  ".join(
-                cell.rjust(width) if name in right else cell.ljust(width) for cell, width, name in columns
-            ).rstrip()
-        )
+    for line in table_lines(headings, rows, right):
+        print(line)
 
 
 @contextmanager

@@ -4,11 +4,11 @@ import shlex
 from typing import Annotated
 
 import typer
-from msgspec.structs import astuple
 
 from finality.cli import options
 from finality.cli.output import print_json, print_table, progress_bar
-from finality.lab.race import Outcome, race
+from finality.lab.races.race import race
+from finality.lab.races.trace import as_table
 
 _TRACES_MAX = 8
 _NAMED_MAX = 16
@@ -18,8 +18,10 @@ def command(
     source: options.Input,
     json: options.Json = False,
     settings: options.Set = None,
-    budget: Annotated[int | None, typer.Option(min=1, help="Schedules to search before sampling.")] = None,
+    budget: Annotated[int | None, typer.Option(min=1, help="Choices to search before sampling.")] = None,
     seed: Annotated[int, typer.Option(help="For the samples past the budget.")] = 0,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Processes; by default one.")] = None,
+    scheduler: options.Scheduler = None,
     until: options.Until = None,
     column: options.Column = None,
     decimal: options.DecimalMark = None,
@@ -30,7 +32,9 @@ def command(
     reading = {"until": until, "decimal": decimal, "date_order": date_order, "encoding": encoding}
     scenario = options.scenario(source, settings, column, **reading)
     with progress_bar("Racing") as progress:
-        found = race(scenario, budget=budget, seed=seed, progress=progress)
+        found = race(
+            scenario, budget=budget, seed=seed, progress=progress, workers=workers, scheduler=scheduler
+        )
     if json:
         print_json(found.as_dict())
         return
@@ -51,17 +55,8 @@ def command(
         if len(outcome.settled) > _NAMED_MAX:
             settled += f" and {len(outcome.settled) - _NAMED_MAX:,} more"
         print(f"\nOutcome {number}, in {outcome.schedules:,} of {found.schedules:,}: {settled} settled")
-        _print_trace(outcome)
+        if outcome.trace:
+            print_table(*as_table(outcome.trace))
         print(shlex.join([*words, "--schedule", outcome.replay]))
     if len(found.outcomes) > _TRACES_MAX:
         print("\n... --json lists them all.")
-
-
-def _print_trace(outcome: Outcome) -> None:
-    balances = {row.balance for row in outcome.trace if row.balance}
-    headings = ("sequence of events", "settlement transactions")
-    if len(balances) == 1:
-        rows = ((row.event, row.effect, row.available) for row in outcome.trace)
-        print_table((*headings, *balances), rows, tuple(balances))
-    elif outcome.trace:
-        print_table((*headings, "balance", "available"), map(astuple, outcome.trace), ("available",))

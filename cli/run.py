@@ -3,6 +3,7 @@
 import atexit
 import gc
 import sys
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +11,7 @@ import typer
 
 from finality._run import run
 from finality.cli import exports, options
-from finality.cli.output import print_json, progress_bar
+from finality.cli.output import LateFile, print_json, progress_bar
 from finality.cli.summary import print_summary
 
 
@@ -21,9 +22,9 @@ def command(
     ] = None,
     json: options.Json = False,
     settings: options.Set = None,
-    schedule: Annotated[str | None, typer.Option(help="seed:N, or a replay token from race.")] = None,
+    schedule: options.Schedule = None,
     audit: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the audit log as JSON lines.")
+        Path | None, typer.Option(metavar="FILE", help="Write the audit log as JSON lines, live.")
     ] = None,
     messages: Annotated[
         bool, typer.Option("--messages", help="Write every outgoing message under DIR/outbox.")
@@ -48,13 +49,14 @@ def command(
         from finality.cli.outbox import Mailing
 
         mailing = Mailing(out, messages, xsd)
-    with progress_bar("Settling") as progress:
-        result = run(scenario, out=out, schedule=schedule, resume=resume, progress=progress)
-    if audit:
-        from finality.analysis.log import audit_log, json_logger
+    with ExitStack() as stack:
+        logger = None
+        if audit:
+            from finality.analysis.log import json_logger
 
-        with audit.open("wb") as file, progress_bar("Logging") as progress:
-            audit_log(result, json_logger(file), progress)
+            logger = json_logger(stack.enter_context(closing(LateFile(audit))))
+        progress = stack.enter_context(progress_bar("Settling"))
+        result = run(scenario, out=out, schedule=schedule, resume=resume, progress=progress, logger=logger)
     valid = not (messages or xsd) or mailing.send(result)
     if json:
         print_json(result.as_dict())

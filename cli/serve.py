@@ -28,6 +28,7 @@ def command(
         typer.Option(metavar="ACCOUNT=BEHAVIOUR", help="Play the other side for an account."),
     ] = None,
     settings: options.Set = None,
+    schedule: options.Schedule = None,
 ) -> None:
     """Run a local sandbox that takes and sends settlement messages."""
     for module in ("lxml", "starlette", "hypercorn"):
@@ -44,6 +45,6 @@ def command(
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     with (
         socket.create_server((host, port), family=family) as listener,
-        closing(SandboxMarket(scenario, out, behaviours)) as market,
+        closing(SandboxMarket(scenario, out, behaviours, schedule)) as market,
     ):
         trio.run(serve, market, listener, [host, *(allow_host or ())], token)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from finality.analysis.statistics.comparison import Row, spread, variants
-from finality.analysis.statistics.measures import DEFINITIONS
+from finality.analysis.statistics.measures import DEFINITIONS, OF_LANES
 from finality.cli import options
 from finality.cli.output import print_table, progress_bar
 from finality.core.model.errors import InputError
@@ -29,9 +29,8 @@ def command(
         int | None, typer.Option(metavar="N", help="Run the schedules seed:1 to seed:N, not the default one.")
     ] = None,
     settings: options.Set = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    lanes: Annotated[int | None, typer.Option(metavar="N", help="Run each seed on N booking lanes.")] = None,
+    scheduler: options.Scheduler = None,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Processes; by default one a core.")
     ] = None,
@@ -50,6 +49,7 @@ def command(
             source,
             {name: [value.strip() for value in text.split(",")] for name, text in lists.items()},
             seeds=seeds,
+            lanes=lanes,
             settings=options.pairs(settings, "--set"),
             out=out,
             scheduler=scheduler,
@@ -68,7 +68,7 @@ def command(
 
 def print_comparison(rows: Sequence[Row]) -> None:
     groups = variants(rows)
-    for name in _SHOWN:
+    for name in (*_SHOWN, *(OF_LANES if "lanes" in rows[0] else ())):
         spreads = {label: spread(runs, name) for label, runs in groups.items()}
         lines = [
             (f"  {label}", words.figure(name, each.mean if each else None), words.extent(name, each))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import msgspec
 
-from finality.analysis.statistics.comparison import Row, typed
+from finality.analysis.statistics.comparison import Row, typed, with_later_measures
 from finality.analysis.statistics.tables import Table
 from finality.core.model.errors import InputError
 from finality.formats.exports import write_csv
@@ -19,7 +19,10 @@ def write_sweep(rows: list[Row], folder: Path) -> None:
 
 def read_sweep(folder: Path) -> list[Row]:
     try:
-        rows = [typed(row) for row in msgspec.json.decode((folder / COPY).read_bytes(), type=list[Row])]
+        rows = [
+            typed(with_later_measures(row))
+            for row in msgspec.json.decode((folder / COPY).read_bytes(), type=list[Row])
+        ]
     except (ValueError, msgspec.DecodeError):
         rows = []
     if not rows or any(row.keys() != rows[0].keys() | {"seed", "input_hash", "version"} for row in rows):

@@ -51,6 +51,7 @@ class Batch:
 
     def add_events(self, first: int, count: int, link: bytes, lines: bytes) -> None:
         self._rows.append((first, count, self._bytes.tell() + 1, len(lines)))
+        self._last_row = first, count, link, lines
         self._bytes.write(link)
         self._bytes.write(lines)
         self.size += len(lines)
@@ -74,12 +75,10 @@ class Batch:
     def store(self, connection: sqlite3.Connection) -> None:
         for statement in self.statements:
             connection.execute(*statement)
+        if len(self._rows) == 1 and not (self._plain_refs or self._endings or self.notes):
+            connection.execute(_STORE_ROW, self._last_row)  # The trigger would add half to a lone commit.
+            return
         with self._bytes.getbuffer() as memory, memory[: self._bytes.tell()] as used:
-            if len(self._rows) == 1 and not (self._plain_refs or self._endings or self.notes):
-                # The trigger would add half to the time of a lone command's commit.
-                first, count, _, _ = self._rows[0]
-                connection.execute(_STORE_ROW, (first, count, bytes(used[:32]), bytes(used[32:])))
-                return
             rows, notes = as_json(self._rows), as_json(self.notes)
             refs, endings = (
                 (b"{%b}" % b",".join(each)).decode() for each in (self._plain_refs, self._endings)

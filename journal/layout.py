@@ -17,6 +17,7 @@ FORMAT = 2
 RUN = 1024
 GENESIS = bytes(32)
 
+FOREIGN = (sqlite3.Error, OSError, UnicodeDecodeError, MemoryError)  # Errors that need translating.
 SCHEMA = (
     f"PRAGMA application_id = {APPLICATION_ID}",
     "CREATE TABLE events (first INTEGER PRIMARY KEY, count INTEGER NOT NULL, hash BLOB NOT NULL, "
@@ -67,11 +68,15 @@ def translated(name: str, doing: str) -> Iterator[None]:
     """Turn SQLite's and the system's errors into one that names the journal."""
     try:
         yield
-    except UnicodeDecodeError as error:  # SQLite's own message quotes the damaged bytes.
-        raise JournalError(f"{name} is damaged, or is not a journal") from error
-    except (sqlite3.Error, OSError) as error:
-        damaged = getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
-        cause = "is damaged, or is not a journal" if damaged else f"cannot be {doing}"
-        raise JournalError(f"{name} {cause}: {error}") from error
-    except MemoryError as error:  # What SQLite makes of a damaged length.
-        raise JournalError(f"{name} is damaged, or memory ran out while it was {doing}") from error
+    except FOREIGN as error:
+        raise translation(error, name, doing) from error
+
+
+def translation(error: BaseException, name: str, doing: str) -> JournalError:
+    if isinstance(error, UnicodeDecodeError):  # SQLite's own message quotes the damaged bytes.
+        return JournalError(f"{name} is damaged, or is not a journal")
+    if isinstance(error, MemoryError):  # What SQLite makes of a damaged length.
+        return JournalError(f"{name} is damaged, or memory ran out while it was {doing}")
+    damaged = getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
+    cause = "is damaged, or is not a journal" if damaged else f"cannot be {doing}"
+    return JournalError(f"{name} {cause}: {error}")

@@ -32,7 +32,9 @@ class Locks:
         self._file = file.resolve()
         self._writer: list[int] = []  # Descriptors.
         self._log: list[int] = []
+        self._paths: list[int] = []  # These hold no lock.
         self._watched: dict[str, int] = {}  # The inode of each path.
+        self._names: list[tuple[str, str]] = []  # Links under /proc to those files, and where each led.
         self._windows_lock: sqlite3.Connection | None = None
         _EVERY.add(self)
         try:
@@ -64,9 +66,17 @@ class Locks:
             _lock(self._log, str(self._file), _DATABASE_IN_USE, alone=False)
             _lock(self._log, f"{self._file}-shm", _INDEX_IN_USE, alone=False)
         self._watched = {path: os.stat(path).st_ino for path in (str(self._file), f"{self._file}-wal")}
+        if sys.platform == "linux" and os.path.isdir("/proc/self/fd"):
+            for path in self._watched:
+                self._paths.append(os.open(path, os.O_PATH))
+                link = f"/proc/self/fd/{self._paths[-1]}"
+                self._names.append((link, os.readlink(link)))
 
     def check_log(self) -> None:
         """Raise `OSError` unless a reopening would find the files that have just been written."""
+        # Linux says where an open file now is. A `stat` would make the next sync store a finer timestamp.
+        if self._names and all(os.readlink(link) == name for link, name in self._names):
+            return
         for path, inode in self._watched.items():
             if os.stat(path).st_ino != inode:
                 raise OSError(errno.ESTALE, "it was replaced while the engine ran", path)
@@ -77,12 +87,14 @@ class Locks:
     def close(self) -> None:
         _release(self._log)
         _release(self._writer)
+        while self._paths:
+            os.close(self._paths.pop())
         if self._windows_lock is not None:
             self._windows_lock.close()
 
     def _leave_to_parent(self) -> None:
         """A forked child shares the locks, and would keep them after the engine's process has died."""
-        for descriptors in (self._log, self._writer):
+        for descriptors in (self._log, self._writer, self._paths):
             while descriptors:
                 os.close(descriptors.pop())
 

@@ -10,10 +10,11 @@ from typing import Any, Self, TypeVar
 
 import msgspec
 
-from finality.core.books.archive import Ending
+from finality.core.books.archive import SETTLED_IN_FULL, Ending, Retired
 from finality.core.model.errors import JournalError
 from finality.core.model.events import AnyEvent
 from finality.journal import archive, layout
+from finality.journal.batch import as_json
 
 _ARCHIVE_PAGE = 1 << 16  # Rows.
 _Note = TypeVar("_Note")
@@ -140,10 +141,14 @@ class Reader:
             skip = max(start - first, 0)
             yield from enumerate(decode(self.name, first, lines.split(b"\n", skip)[-1]), first + skip)
 
-    def event(self, seq: int) -> AnyEvent:
+    def _has_read(self, seq: int) -> bool:
         first, lines = self._row
-        if not first <= seq < first + len(lines):
-            first, lines = self._row = layout.run_start(seq), self.run(seq)
+        return first <= seq < first + len(lines)
+
+    def event(self, seq: int) -> AnyEvent:
+        if not self._has_read(seq):
+            self._row = layout.run_start(seq), self.run(seq)
+        first, lines = self._row
         if seq >= first + len(lines):
             raise JournalDamaged(self.name, seq, "the archive names an event that is missing")
         return decode(self.name, seq, lines[seq - first])[0]
@@ -200,6 +205,22 @@ class Reader:
         if self.format > 1 and total != (self.note(archive.CHECKSUM, int) or 0):
             raise derived_damage(self.name, "its archive does not match its checksum")
         return count, total
+
+    def archived(self, refs: list[str]) -> dict[int, Ending | None]:
+        """Return the ending of everything archived under these references, by id."""
+        sql = "SELECT seq, ending FROM json_each(?) AS wanted CROSS JOIN archive ON ref = wanted.value"
+        return {seq: self.ending(ending) for seq, ending in self._query(sql, as_json(refs))} if refs else {}
+
+    def strike_stored(self, retired: Retired) -> list[int]:
+        """Take out of `retired` the rows that the archive has, and return their ids. They have to agree."""
+        sql = "SELECT seq, ending FROM json_each(?) "
+        sql += "CROSS JOIN archive ON ref = value AND seq = CAST(key AS INT)"
+        found = self._query(sql, as_json(retired.refs)) if retired.refs else []
+        for seq, stored in found:
+            ref, ending = retired.refs.pop(seq), retired.endings.pop(seq, None)
+            if (stored or ending) and (self.ending(stored) or SETTLED_IN_FULL) != (ending or SETTLED_IN_FULL):
+                raise derived_damage(self.name, f"its archive has another ending for {ref} than the events")
+        return [seq for seq, _ in found]
 
     def check_file(self) -> None:
         """Have SQLite check its own structure, of which a reader uses less than a writer does."""

@@ -1,6 +1,6 @@
 """Rebuild a ledger from a journal, holding no more in memory than a running engine does."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
 from finality.core.books import archive, replay, snapshot
@@ -23,7 +23,15 @@ _UNSTORED_MAX = 200_000  # Rows that recovery may hold back, so that as a rule i
 class Follower:
     """Takes a ledger through the stored events. What ends leaves it, and the archive runs ahead of it."""
 
-    def __init__(self, journal: Writer, ledger: Ledger, unstored: Unstored) -> None:
+    def __init__(
+        self,
+        journal: Reader,
+        ledger: Ledger,
+        unstored: Unstored,
+        then: Callable[[AnyEvent], None] | None = None,
+    ) -> None:
+        """`then` is called with each event, once the ledger has taken it in."""
+        self._then = then
         self._journal, self.ledger, self._unstored = journal, ledger, unstored
         self._events: Iterator[tuple[int, AnyEvent]] = iter(())
         self._swept_at = ledger.seq
@@ -53,6 +61,8 @@ class Follower:
         _recall(self._journal, self.ledger, self._journal.archived(refs) | self._unstored.find(refs))
         for event in events:
             replay.apply(self.ledger, event)
+            if self._then is not None:
+                self._then(event)
 
     def drop(self, retired: archive.Retired) -> None:
         self.ledger.links.touched.clear()  # That is work for the desk, which did it at the time.
@@ -87,21 +97,19 @@ def recover(journal: Writer, books: Books) -> tuple[Ledger, int]:
     return ledger, 0 if stored is None else stored.seq
 
 
-def restored(journal: Writer, stored: snapshot.Snapshot, books: Books) -> Ledger:
+def restored(journal: Reader, stored: snapshot.Snapshot, books: Books) -> Ledger:
     try:
         return snapshot.restore(stored, books)
     except NONSENSE as error:
         raise derived_damage(journal.name, "its snapshot contradicts itself") from error
 
 
-def refs_named(journal: Writer, ledger: Ledger, events: Iterable[Event], own: bool) -> list[str]:
+def refs_named(journal: Reader, ledger: Ledger, events: Iterable[Event], own: bool) -> list[str]:
     """Return the references under which the archive would have what these events name, or with `own` bear."""
     refs, platforms = archive.refs_in(events, own)
     for ref in platforms:
         id = abs(references.id_of(ref) or 0)
         if 0 < id <= ledger.seq and ledger.register.find(id) is None:
-            if id > journal.head()[0]:
-                journal.write()
             refs.append(ref_in(journal.event(id)))
     return refs
 
@@ -112,7 +120,7 @@ def recall(journal: Writer, ledger: Ledger, refs: list[str]) -> None:
         _recall(journal, ledger, found)
 
 
-def _recall(journal: Writer, ledger: Ledger, found: dict[int, archive.Ending | None]) -> None:
+def _recall(journal: Reader, ledger: Ledger, found: dict[int, archive.Ending | None]) -> None:
     register = ledger.register
     for seq in sorted(found):
         if seq <= ledger.seq and register.find(seq) is None and seq not in register.requests:

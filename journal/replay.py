@@ -28,6 +28,12 @@ class Replay:
             self._apply(event)
             yield seq, event
 
+    def further(self) -> Iterator[tuple[int, AnyEvent]]:
+        """Go on with the events that have been committed since."""
+        if self.reader.head()[0] > self.ledger.seq:
+            self._events = self.reader.events(self.ledger.seq + 1)
+            yield from self
+
     def ahead(self) -> Iterator[tuple[int, AnyEvent]]:
         """Yield each event just before `ledger` takes it in. Leaving the loop leaves that one out."""
         for seq, event in self._events:

@@ -5,15 +5,17 @@ import os
 import sqlite3
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext, suppress
+from typing import Any
 
-from finality.core.books.archive import SETTLED_IN_FULL, Ending, Retired
+from finality.core.books.archive import Ending, Retired
 from finality.core.model.admitted import Event
 from finality.core.model.errors import JournalError
+from finality.core.model.events import AnyEvent
 from finality.journal import archive, layout
 from finality.journal.batch import PREPARE, Batch, as_json
 from finality.journal.locks import Locks
-from finality.journal.reader import JournalDamaged, Reader, derived_damage, locate
+from finality.journal.reader import JournalDamaged, Reader, locate
 
 _BATCH_BYTES_MAX = 1 << 24  # What a long cascade, or a recovery, may keep from SQLite.
 _PATIENCE = 60  # Seconds that the first write waits for a long read by another program.
@@ -39,6 +41,8 @@ class Writer(Reader):
         self._syncing: threading.Thread | None = None
         self._writing = False
         self._fault: BaseException | None = None
+        # A journal in memory has one connection, which a reader on another thread has to share.
+        self._turn: AbstractContextManager[Any] = threading.RLock() if path is None else nullcontext()
         name = "the journal in memory" if path is None else str(locate(path))
         self._locks: Locks | None = None
         with layout.translated(name, "opened"), ExitStack() as stack:
@@ -92,6 +96,15 @@ class Writer(Reader):
             self.file or ":memory:", _PATIENCE, isolation_level=None, check_same_thread=False
         )
 
+    def _query(self, sql: str, *parameters: object) -> list[Any]:
+        with self._turn:
+            return super()._query(sql, *parameters)
+
+    def event(self, seq: int) -> AnyEvent:
+        if not self._has_read(seq) and seq > self.head()[0]:
+            self.write()
+        return super().event(seq)
+
     def chain(self) -> None:
         """Encode the pending events and link them into the hash chain."""
         pending, done = self.pending, 0
@@ -142,19 +155,7 @@ class Writer(Reader):
             self.write()
         elif self._batch_in_sync.archives_any(refs):
             self.wait()
-        sql = "SELECT seq, ending FROM json_each(?) AS wanted CROSS JOIN archive ON ref = wanted.value"
-        return found | {seq: self.ending(ending) for seq, ending in self._query(sql, as_json(refs))}
-
-    def strike_stored(self, retired: Retired) -> list[int]:
-        """Take out of `retired` the rows that the archive has, and return their ids. They have to agree."""
-        sql = "SELECT seq, ending FROM json_each(?) "
-        sql += "CROSS JOIN archive ON ref = value AND seq = CAST(key AS INT)"
-        found = self._query(sql, as_json(retired.refs)) if retired.refs else []
-        for seq, stored in found:
-            ref, ending = retired.refs.pop(seq), retired.endings.pop(seq, None)
-            if (stored or ending) and (self.ending(stored) or SETTLED_IN_FULL) != (ending or SETTLED_IN_FULL):
-                raise derived_damage(self.name, f"its archive has another ending for {ref} than the events")
-        return [seq for seq, _ in found]
+        return found | super().archived(refs)
 
     def write(self) -> None:
         """Hand what is pending to SQLite, so that it can be read. It counts for nothing until a commit."""
@@ -202,25 +203,31 @@ class Writer(Reader):
 
     def _store_here(self, commit: bool) -> None:
         self.wait()
-        self._store(self._batch, commit)
+        if self.file is None:
+            with self._turn:
+                self._store(self._batch, commit)
+        else:
+            self._store(self._batch, commit)
         self._batch.clear()
 
     def _store(self, batch: Batch, commit: bool) -> None:
-        writer = self._writer
-        if not (batch or (commit and writer.in_transaction)):
+        writer, is_empty = self._writer, not batch
+        if is_empty and not (commit and writer.in_transaction):
             return
         try:
-            with layout.translated(self.name, "written"):
-                if not self._writing:
-                    self._start(batch)
-                if (batch.statements or not commit) and not writer.in_transaction:
-                    writer.execute("BEGIN IMMEDIATE")
-                if batch:
-                    batch.store(writer)
-                if commit and writer.in_transaction:
-                    writer.execute("COMMIT")
-                if commit and self._locks:
-                    self._locks.check_log()
+            if not self._writing:
+                self._start(batch)
+            if (batch.statements or not commit) and not writer.in_transaction:
+                writer.execute("BEGIN IMMEDIATE")
+            if not is_empty:
+                batch.store(writer)
+            if commit and writer.in_transaction:
+                writer.execute("COMMIT")
+            if commit and self._locks:
+                self._locks.check_log()
+        except layout.FOREIGN as error:
+            self._fault = layout.translation(error, self.name, "written")
+            raise self._fault from error
         except BaseException as error:
             self._fault = error
             raise
@@ -242,7 +249,11 @@ class Writer(Reader):
     def view(self) -> Reader:
         """Return a reader of all that has happened so far. It is the only way into a journal in memory."""
         self.write()
-        return _View(self._writer, self.name)
+        return _View(self._writer, self.name, self._turn)
+
+    def beside(self) -> Reader:
+        """Return a reader for another thread. In memory it may also see what is not yet committed."""
+        return _View(self._writer, self.name, self._turn) if self.file is None else Reader.open(self.file)
 
     def close(self) -> None:
         """Drop what is not committed, and let the next writer in."""
@@ -261,5 +272,13 @@ class Writer(Reader):
 
 
 class _View(Reader):
+    def __init__(self, connection: sqlite3.Connection, name: str, turn: AbstractContextManager[Any]) -> None:
+        super().__init__(connection, name)
+        self._turn = turn
+
+    def _query(self, sql: str, *parameters: object) -> list[Any]:
+        with self._turn:
+            return super()._query(sql, *parameters)
+
     def close(self) -> None:
         """The connection is the writer's."""

@@ -6,7 +6,6 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from datetime import datetime
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,21 +15,19 @@ import msgspec
 
 from finality import __version__
 from finality._run import Source, input_hash, run
+from finality.actors.lanes import LANES_MAX
 from finality.analysis.statistics.comparison import Row, changed_settings, figures, typed
 from finality.analysis.statistics.summary import statistics
 from finality.core.model import values
-from finality.core.model.admitted import Funded, Step
 from finality.core.model.errors import InputError
-from finality.core.model.market import Market
 from finality.core.model.scenario import Scenario
 from finality.core.rules.ordering import Ordering
 from finality.formats.load import load
 from finality.formats.sweep_table import write_sweep
-from finality.lab.sweep_workers import completed
+from finality.lab.workers import Workers, ship, unship
 
 RUNS_MAX = 100_000
 _FINISHED = "finished"  # A folder with a file for each run.
-_Shipped = tuple[Market, datetime, list[Funded], list[Step]]
 
 
 class _Job(NamedTuple):
@@ -40,6 +37,7 @@ class _Job(NamedTuple):
     scenario: bytes
     ordering: bytes
     seed: int | None
+    schedule: str | None
 
 
 def sweep(
@@ -48,6 +46,7 @@ def sweep(
     *,
     orderings: Mapping[str, Ordering | None] | None = None,
     seeds: int | None = None,
+    lanes: int | None = None,
     settings: Mapping[str, object] | None = None,
     out: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
@@ -58,31 +57,40 @@ def sweep(
 ) -> list[Row]:
     """Return a row for every combination of the values in `vary`, the `orderings` and the seeds.
 
-    An ordering of None is T2S's own. `seeds=N` runs the schedules `seed:1` to `seed:N`, in place of
-    the default one. With `out` the table is written there, and runs that it already holds are not
-    repeated. `scheduler` is the address of a Dask cluster, and `reading` is passed on to `load`.
+    An ordering of None is T2S's own. `seeds=N` runs the schedules `seed:1` to `seed:N` in place of the
+    default one, or with `lanes` those seeds on that many booking lanes. With `out` the table is written
+    there, and runs that it already holds are not repeated. `scheduler` is the address of a Dask cluster,
+    and `reading` is passed on to `load`.
     """
     vary, fixed = vary or {}, settings or {}
-    numbers = [None] if seeds is None else range(1, values.whole(seeds, range(1, RUNS_MAX + 1), "seeds") + 1)
+    numbers: Sequence[int | None] = (
+        [None] if seeds is None else range(1, values.whole(seeds, range(1, RUNS_MAX + 1), "seeds") + 1)
+    )
+    if lanes is not None:
+        lanes, numbers = values.whole(lanes, range(1, LANES_MAX + 1), "lanes"), numbers if seeds else [1]
+    kind = "seed" if lanes is None else f"lanes:{lanes}"
+    schedules = {seed: f"{kind}:{seed}" if seed else None for seed in numbers}
     _check(vary, fixed, len(numbers) * len(orderings or [None]))
     base = _scenario(source, fixed, reading)
     for warning in base.warnings:
         warn(warning)
     jobs = list(
-        _jobs(lambda changes: _scenario(source, {**fixed, **changes}, reading), vary, orderings, numbers)
+        _jobs(lambda changes: _scenario(source, {**fixed, **changes}, reading), vary, orderings, schedules)
     )
 
     store = None if out is None else Path(out, _FINISHED)
     results = _recalled(store, jobs) if store else {}
-    waiting = {job.key: (job.scenario, job.ordering, job.seed) for job in jobs if job.key not in results}
-    for key, result in completed(_measure, waiting, scheduler, workers):
-        results[key] = result
-        if store:
-            (store / f"{key}.json").write_bytes(result)
-        if progress:
-            progress(len(results), len(jobs))
+    waiting = {job.key: (job.scenario, job.ordering, job.schedule) for job in jobs if job.key not in results}
+    with Workers(scheduler, workers) as pool:
+        for key, result in pool.completed(_measure, waiting):
+            results[key] = result
+            if store:
+                (store / f"{key}.json").write_bytes(result)
+            if progress:
+                progress(len(results), len(jobs))
 
-    origin = {"input_hash": input_hash(base), "version": __version__}
+    origin: Row = {"input_hash": input_hash(base), "version": __version__}
+    origin |= {"lanes": lanes} if lanes else {}
     rows = [
         {**job.variant, "seed": job.seed, **_decoded(results[job.key]), "settings": job.settings, **origin}
         for job in jobs
@@ -116,7 +124,7 @@ def _jobs(
     scenario_with: Callable[[Mapping[str, object]], Scenario],
     vary: Mapping[str, Sequence[object]],
     orderings: Mapping[str, Ordering | None] | None,
-    seeds: Sequence[int | None],
+    schedules: Mapping[int | None, str | None],
 ) -> Iterator[_Job]:
     rules = [({"ordering": name}, rule) for name, rule in (orderings or {}).items()] or [({}, None)]
     seen: list[Row] = []
@@ -127,14 +135,15 @@ def _jobs(
         if variant in seen:
             raise InputError(f"{', '.join(map(str, choices))} repeats an earlier value", "vary")
         seen.append(variant)
-        # A pickle would copy the shared defaults, which a journal omits, and so change its hash.
-        shipped = msgspec.json.encode((scenario.market, scenario.start, scenario.opening, scenario.steps))
+        shipped = ship(scenario)
         digest = hashlib.sha256(shipped).hexdigest()
         for named, rule in rules:
             pickled, text = cloudpickle.dumps(rule), _source_of(rule)
-            for seed in seeds:
-                key = hashlib.sha256(repr((__version__, digest, pickled, text, seed)).encode()).hexdigest()
-                yield _Job(key, variant | named, changed_settings(settings), shipped, pickled, seed)
+            for seed, schedule in schedules.items():
+                key = hashlib.sha256(
+                    repr((__version__, digest, pickled, text, schedule)).encode()
+                ).hexdigest()
+                yield _Job(key, variant | named, changed_settings(settings), shipped, pickled, seed, schedule)
 
 
 def _source_of(rule: Ordering | None) -> str:
@@ -144,13 +153,8 @@ def _source_of(rule: Ordering | None) -> str:
     return ""
 
 
-def _measure(shipped: bytes, ordering: bytes, seed: int | None) -> bytes:
-    market, start, opening, steps = msgspec.json.decode(shipped, type=_Shipped)
-    result = run(
-        Scenario(market=market, start=start, opening=opening, steps=steps),
-        schedule=None if seed is None else f"seed:{seed}",
-        ordering=cloudpickle.loads(ordering),
-    )
+def _measure(shipped: bytes, ordering: bytes, schedule: str | None) -> bytes:
+    result = run(unship(shipped), schedule=schedule, ordering=cloudpickle.loads(ordering))
     return msgspec.json.encode(figures(statistics(result)))
 
 

@@ -149,8 +149,10 @@ class Auditor:
                 self._violated(attempt.recycling, first, claim.transaction, "was booked")
 
     def _wronged(self, attempt: events.Attempt, rank: Rank, balance: Balance) -> Iterator[Claim]:
-        """Search a long line for claims that the balance would have met, and that had a right to it."""
+        """Search a long line for the best claim that the balance would have met, and any that was wronged."""
         if recycling := self.waiting.passes.get(attempt.recycling or 0):
+            met = islice(self.waiting.lines[balance].between(None, rank, balance.amount), LISTED_MAX)
+            yield from islice((claim for claim in met if claim.eligible), 1)
             for after in (None, recycling.furthest and recycling.furthest.rank):
                 for claim in islice(
                     self.waiting.lines[balance].between(after, rank, balance.amount), LISTED_MAX
@@ -243,8 +245,8 @@ class Auditor:
         self._records[event.recycling].timed_out = True
 
     def _on_timed(self, command: admitted.Timed) -> None:
-        """The clock moves only when the engine is idle, so every pass is over."""
         apply(self._ledger, command)
-        self.waiting.passes.clear()
-        self._records.clear()
-        self._reported.clear()
+        if not command.busy:  # Every pass is over.
+            self.waiting.passes.clear()
+            self._records.clear()
+            self._reported.clear()

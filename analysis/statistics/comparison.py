@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from finality.analysis.statistics.measures import DEFINITIONS
+from finality.analysis.statistics.measures import DEFINITIONS, OF_LANES
 from finality.analysis.statistics.summary import Statistics
 from finality.core.model.settings import Settings
 
@@ -37,6 +37,11 @@ def typed(stored: Row) -> Row:
         return stored | msgspec.convert(numbers, dict[str, int | Decimal | None])
     except msgspec.ValidationError as error:
         raise ValueError(error) from None
+
+
+def with_later_measures(stored: Row) -> Row:
+    """A sweep that release 0.1.0 stored does not have them."""
+    return stored | {name + figure: stored.get(name + figure) for name in OF_LANES for figure in _FIGURES}
 
 
 def changed_settings(settings: Settings) -> str:

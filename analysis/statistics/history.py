@@ -9,6 +9,7 @@ import msgspec
 
 from finality.analysis.audit.auditor import Auditor
 from finality.analysis.audit.findings import Audit
+from finality.analysis.statistics.timing import Timing
 from finality.analysis.stored import Progress, Stored, open_journal, with_progress
 from finality.core.books.instructions import Transaction
 from finality.core.books.ledger import Ledger
@@ -58,6 +59,7 @@ class Fail(NamedTuple):
 class History(msgspec.Struct):
     ledger: Ledger
     audit: Audit
+    timing: Timing
     entries: list[Entry] = []  # A struct copies an empty default.
     fail_days: Counter[Fail] = msgspec.field(default_factory=Counter)
     cancelled_in_time: set[int] = set()  # Transactions cancelled before the cut-off of their ISD.
@@ -73,10 +75,11 @@ class History(msgspec.Struct):
 def read_history(source: Stored, progress: Progress | None = None) -> History:
     with open_journal(source) as reader:
         ledger = Replay(reader).ledger
-        history = History(ledger, Audit(reader.head()[1]))
+        history = History(ledger, Audit(reader.head()[1]), Timing(ledger))
         auditor, day = Auditor(ledger, history.audit), ledger.day
         for seq, event in with_progress(reader.events(2), reader, progress):
             auditor.follow(event)
+            history.timing.follow(seq, event)
             if type(event) is events.Booked:
                 for part in event.parts:
                     booked = ledger.transaction(part.transaction)

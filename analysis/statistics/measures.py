@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
 from itertools import groupby
@@ -18,7 +18,7 @@ from finality.core.books.ledger import Ledger
 class Definition(NamedTuple):
     label: str
     denominator: str
-    unit: Literal["share", "days"] = "share"
+    unit: Literal["share", "days", "ms"] = "share"
 
 
 DEFINITIONS = {
@@ -34,7 +34,11 @@ DEFINITIONS = {
     "race_inversions": Definition("Bookings that overtook in a race", "bookings"),
     "aged_race_inversions": Definition("Bookings that overtook an aged fail in a race", "bookings"),
     "peak_liquidity": Definition("Peak liquidity", "cash paid that day"),
+    "pass_duration": Definition("Mean duration of a pass in milliseconds", "passes", "ms"),
+    "attempt_wait": Definition("Mean wait for an attempt in milliseconds", "attempts in passes", "ms"),
+    "timeouts": Definition("Passes that timed out", "passes"),
 }
+OF_LANES = ("pass_duration", "attempt_wait", "timeouts")
 # The overtaken could have been booked, and lost only by the order of attempts in recycling.
 RACES = frozenset(("young-group", "competing-recycling", "timeout", "unexplained"))
 _PLACES = 6
@@ -125,6 +129,13 @@ def measure(history: History, valuer: Valuer) -> tuple[dict[str, Measure], Count
         count = len({(each.seq, each.first) for each in found})
         return Measure(None if history.audit.ordering else count, bookings)
 
+    timing, passes = history.timing, history.audit.passes
+
+    def milliseconds(total: timedelta, count: int) -> Measure:
+        return Measure(
+            Decimal(total // timedelta(microseconds=1)).scaleb(-3) if timing.is_known else None, count
+        )
+
     measures = {
         "count_on_isd": Measure(delays[0], due),
         "value_on_isd": Measure(valuer.decimal(value_due - value_missed), valuer.decimal(value_due)),
@@ -140,6 +151,9 @@ def measure(history: History, valuer: Valuer) -> tuple[dict[str, Measure], Count
         "race_inversions": overtaking(races),
         "aged_race_inversions": overtaking([each for each in races if _age(ledger, each) >= threshold]),
         "peak_liquidity": Measure(*map(valuer.decimal, max(_liquidity(history, valuer), default=(0, 0)))),
+        "pass_duration": milliseconds(timing.in_passes, len(passes)),
+        "attempt_wait": milliseconds(timing.waited, timing.attempts),
+        "timeouts": Measure(sum(each.timed_out for each in passes), len(passes)),
     }
     return measures, delays, unvalued
 

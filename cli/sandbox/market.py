@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from finality._client import receipt
+from finality._client import Receipt, receipt
 from finality._engine import BlockingEngine
 from finality._run import run
 from finality.core.books.replay import apply
@@ -27,15 +27,20 @@ from finality.lab.counterparty import Counterparty
 class SandboxMarket:
     """All that it shows is replayed from the journal, so it is durable, and the same after a restart."""
 
-    def __init__(self, scenario: Scenario, folder: Path, behaviours: Mapping[str, str]) -> None:
+    def __init__(
+        self, scenario: Scenario, folder: Path, behaviours: Mapping[str, str], schedule: str | None = None
+    ) -> None:
         self.folder, self._scenario, self._behaviours = folder, scenario, behaviours
+        self._schedule = None if schedule == "default" else schedule
         self._resources = ExitStack()
         self._open()
 
     def _open(self) -> None:
-        run(self._scenario, out=self.folder, resume=True)
+        run(self._scenario, out=self.folder, resume=True, schedule=self._schedule)
         with ExitStack() as stack:
-            self._engine = stack.enter_context(BlockingEngine(self.folder, clock="simulated"))
+            self._engine = stack.enter_context(
+                BlockingEngine(self.folder, clock="simulated", schedule=self._schedule)
+            )
             self._reader = stack.enter_context(Reader.open(self.folder))
             self.ledger = Replay(self._reader).ledger
             self._admission, self._outbox = Admission(self.ledger.static), Outbox(self.ledger)
@@ -82,20 +87,22 @@ class SandboxMarket:
     def _take(self, commands: Sequence[Admitted]) -> dict[str, Any]:
         self._sent, receipts = [], []
         self._let_counterparty_answer()
-        for command in commands:
-            while type(command) is Timed and (due := self.counterparty.next_due()) and due < command.at:
-                self._submit(Timed(due))
-            receipts.append(self._submit(command))
+        # Under a schedule, all of one request arrives together.
+        for batch in [commands] if self._schedule and commands else [[command] for command in commands]:
+            first = batch[0]
+            while type(first) is Timed and (due := self.counterparty.next_due()) and due < first.at:
+                self._submit([Timed(due)])
+            receipts += self._submit(batch)
         sent = [
             {"recipient": each.recipient, "number": each.number, "type": each.type} for each in self._sent
         ]
         return {"receipts": receipts, "sent": sent}
 
-    def _submit(self, command: Admitted) -> Any:
-        [outcome] = self._engine._submit_admitted([command])
+    def _submit(self, commands: Sequence[Admitted]) -> list[Receipt]:
+        outcomes = self._engine._submit_admitted(commands)
         self._catch_up()
         self._let_counterparty_answer()
-        return receipt(outcome)
+        return [receipt(outcome) for outcome in outcomes]
 
     def _let_counterparty_answer(self) -> None:
         while commands := self.counterparty.respond():

@@ -15,7 +15,7 @@ cdef class Books:
     cdef dict _others, _restricted, _holders, _cash_holders
     cdef object _open_balance
     @cython.locals(holders=dict)
-    cdef Balance find(self, account, asset, bint cash, str sub)
+    cpdef Balance find(self, account, asset, bint cash, str sub)
     @cython.locals(balance=Balance)
     cdef Balance named(self, str account, str asset, bint cash, str sub)
     cpdef Balance at(self, place)

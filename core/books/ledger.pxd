@@ -19,7 +19,7 @@ cdef class Tally:
 
 @cython.final
 cdef class Ledger:
-    cdef readonly long long seq
+    cdef public long long seq
     cdef readonly object opened, clock, ordering
     cdef readonly bint subscribed
     cdef readonly StaticData static

@@ -215,6 +215,7 @@ class Timed(Event, frozen=True):
     """The clock moved. The events that follow happened at this time."""
 
     at: datetime
+    busy: bool = False  # Attempts were under way, as they can be on booking lanes.
 
 
 Acceptance = Traded | Instructed | Restricted | Transferred

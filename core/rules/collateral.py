@@ -174,13 +174,14 @@ def backing(ledger: Ledger, cash: Balance) -> int:
 
 def served_by(ledger: Ledger, earmarked: Balance) -> list[Balance]:
     """Return the cash balances that have a credit line for which a position is eligible."""
-    return [
-        ledger.books.at(Place(line.cash_account, line.currency, True))
+    served = [
+        ledger.books.find(line.cash_account, line.currency, True, "AWAS")
         for line in ledger.static.credit_lines.values()
         if not earmarked.cash
         and is_collateral(earmarked.sub, line.currency)
         and _lot(ledger, earmarked, earmarked.amount, line.currency)
     ]
+    return [cash for cash in served if cash is not None]
 
 
 def unblocked_by(ledger: Ledger, name: str) -> list[Balance]:

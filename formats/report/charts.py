@@ -191,7 +191,9 @@ def fails(statistics: Statistics) -> Drawing:
 
 def across_seeds(name: str, groups: dict[str, list[Row]]) -> Drawing:
     """Draw a measure: for each variant a dot for each distinct figure, and a tick at the mean."""
-    scale, title = (100, "Per cent") if DEFINITIONS[name].unit == "share" else (1, "Business days")
+    scale, title = {"share": (100, "Per cent"), "days": (1, "Business days"), "ms": (1, "Milliseconds")}[
+        DEFINITIONS[name].unit
+    ]
     dots, means = list[dict[str, Any]](), list[dict[str, Any]]()
     for label, runs in groups.items():
         if found := spread(runs, name):

@@ -14,7 +14,7 @@ _LISTED_MAX = 8
 _DELAY_MAX = 4  # Longer ones share a row.
 _CHARTED = (
     *("count_on_isd", "value_on_isd", "race_inversions", "aged_race_inversions"),
-    *("aged_fails", "value_by_end", "delay", "peak_liquidity"),
+    *("aged_fails", "value_by_end", "delay", "peak_liquidity", "attempt_wait"),
 )
 
 

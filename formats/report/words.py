@@ -14,7 +14,7 @@ _HUNDREDTH = Decimal("0.01")
 def figure(name: str, value: Decimal | None) -> str:
     if value is None:
         return "n/a"
-    if DEFINITIONS[name].unit == "days":
+    if DEFINITIONS[name].unit != "share":
         return f"{value:.2f}"
     # Rounding must not turn a few fails into 100%, or a few inversions into none.
     percent = value * 100
@@ -26,10 +26,10 @@ def basis(statistics: Statistics, name: str) -> str:
     """Such as `4,711 of 5,000 trades due`."""
     (numerator, denominator), (_, of, unit) = statistics[name], DEFINITIONS[name]
     if numerator is None:
-        return "not checked under your own ordering rule"
+        return "only booking lanes take time" if unit == "ms" else "not checked under your own ordering rule"
     if isinstance(denominator, Decimal):
         return f"{statistics.currency} {_money(numerator)} of {_money(denominator)} {of}"
-    return f"{numerator:,} {'days over' if unit == 'days' else 'of'} {denominator:,} {of}"
+    return f"{numerator:,} {'of' if unit == 'share' else f'{unit} over'} {denominator:,} {of}"
 
 
 def left_out(statistics: Statistics) -> str:

@@ -29,7 +29,10 @@ def case(seed: int, length: int = 60) -> Case:
     writer = _Writer(draw)
     steps = [writer.step() for _ in range(length)]
     crashes, snapshots = (frozenset(draw.sample(range(length), length // share)) for share in (12, 8))
-    return Case(_market(draw), steps, draw.choice([None, f"seed:{seed}"]), crashes, snapshots)
+    market, schedule = _market(draw), draw.choice([None, f"seed:{seed}"])
+    return Case(
+        market, steps, f"lanes:{1 + seed % 5}:{seed}" if seed % 3 == 2 else schedule, crashes, snapshots
+    )
 
 
 def _market(draw: random.Random) -> Market:

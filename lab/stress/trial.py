@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import trio
 
-from finality.actors import interleaving
+from finality.actors import schedules
 from finality.actors.clock import Clock
 from finality.actors.opening import Opening
 from finality.actors.system import System
@@ -40,7 +40,7 @@ def _played(case: Case) -> Reader:
 
 
 async def _play(case: Case, clock: Clock, coordinators: trio.Nursery) -> Reader:
-    journal, chooser = Writer(None), interleaving.parse(case.schedule)
+    journal, chooser = Writer(None), schedules.parse(case.schedule)
     admission = Admission(StaticData(case.market))
     opening = Opening(case.market, START)
     system = System(journal, opening, clock, coordinators, chooser)

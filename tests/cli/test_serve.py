@@ -12,7 +12,7 @@ import pytest
 
 from finality import Account, Cancel
 from finality.cli.sandbox.market import SandboxMarket
-from support.market import at, instruct, money, scenario, stock
+from support.market import ISIN, at, instruct, money, scenario, stock
 
 pytestmark = pytest.mark.one_build
 
@@ -199,3 +199,16 @@ NEXT_DAY = at("09:00", "2026-03-03")
 )
 def test_the_simulated_counterparty_plays_its_part(behaviour, side, steps, status, tmp_path):
     assert played(behaviour, side, *steps, folder=tmp_path) == status
+
+
+@pytest.mark.parametrize(("schedule", "winner"), [("replay:0.1", "NEW"), ("replay:0", "OLD")])
+def test_under_a_schedule_the_steps_of_one_request_race(schedule, winner, tmp_path):
+    lot = {"seller": "X", "buyer": "Y", "isin": ISIN, "quantity": 100}
+    with sandbox(tmp_path, "--schedule", schedule) as client:
+        for ref, isd in ("OLD", "2026-02-16"), ("NEW", "2026-02-17"):
+            client.post("/steps", json={"trade": {"ref": ref, "isd": isd, **lot}}).raise_for_status()
+        credits = [{"deposit": {"account": "X", "isin": ISIN, "quantity": size}} for size in (45, 55)]
+        client.post("/steps", json={"together": credits}).raise_for_status()
+        assert [ref for ref in ("OLD", "NEW") if '"settled"' in client.get(f"/instructions/{ref}").text] == [
+            winner
+        ]

@@ -1,17 +1,20 @@
 import json
 import os
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from itertools import permutations
 from random import Random
 
 import pytest
+from msgspec.structs import replace
 
 import finality
-from finality import Cancel, InputError, Together
-from finality.lab.race import race
+from finality import Cancel, Hold, InputError, Restrict, Together, race
+from finality.lab.races.explorer import Explorer
 from support.command_line import EXAMPLES, call
-from support.market import money, scenario, stock, trade
+from support.market import ISIN, at, instruct, money, scenario, stock, trade
 
 pytestmark = pytest.mark.one_build
 CREDITS, ORDER = EXAMPLES / "competing-credits.yaml", EXAMPLES / "recycling-order.yaml"
@@ -114,6 +117,90 @@ def test_pruning_loses_no_outcome(seed):
     pruned, whole = race(racy(seed)), race(racy(seed), prune=False)
     assert pruned.complete and whole.complete and len(whole.outcomes) > 1
     assert endings(pruned) == endings(whole)
+
+
+def varied(seed):
+    """Also with one-sided instructions, restrictions, requests, parts, and a move of the clock."""
+    random = Random(seed)
+    market = racy(seed)
+    reserve = Restrict(ref="R", account="A", from_="AWAS", to="RESE", isin=ISIN, quantity=5)
+    extras = [
+        instruct("I1", "deliver", "A", "C", 5),
+        instruct("I2", "receive", "C", "A", 5),
+        reserve,
+        Hold(ref="T2"),
+    ]
+    more = scenario(*random.sample(extras, 2), Together([stock("A", 5), at("10:00"), random.choice(extras)]))
+    return replace(market, steps=[*market.steps[:-1], *more.steps[:2], market.steps[-1][:2], *more.steps[2:]])
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_merging_loses_no_outcome_and_each_token_gives_what_the_search_saw(seed):
+    pruned, whole = race(varied(seed)), race(varied(seed), prune=False, budget=400)
+    assert pruned.complete
+    assert (
+        endings(pruned) == endings(whole) if whole.complete else set(endings(pruned)) >= set(endings(whole))
+    )
+    for outcome in pruned.outcomes:
+        ended = {each.ref for each in outcome.result.instructions if each.status == "settled"}
+        assert {each.ref for each in outcome.result.bookings} & ended == set(outcome.settled)
+
+
+def aged(count):
+    waiting = [
+        trade(f"T{n}", "A", f"B{n}", 100, isd=f"2026-02-{(2, 3, 4, 5, 6, 9)[n]:02}") for n in range(count)
+    ]
+    return scenario(*waiting, Together([stock("A", size) for size in (45, 55, 45, 55)]))
+
+
+def test_four_credits_can_let_any_two_of_four_aged_trades_win_in_either_order():
+    found = race(aged(4))
+    assert (found.complete, winners(found)) == (
+        True,
+        [[f"T{a}", f"T{b}"] for a, b in permutations(range(4), 2)],
+    )
+
+
+def test_workers_find_the_same_as_one_process():
+    assert race(aged(4), workers=2).as_dict() == race(aged(4)).as_dict()
+
+
+def test_a_state_too_deep_to_copy_is_reached_again_from_the_start(monkeypatch):
+    expected = race(CREDITS).as_dict()
+    monkeypatch.setattr(Explorer, "_copy", lambda self, branch: None)
+    assert race(CREDITS).as_dict() == expected
+
+
+def oldest_wins(result):
+    assert result.bookings[0].ref in ("ST.01", "T0", "ST.11"), "a younger one went first"
+
+
+@pytest.mark.parametrize("check", [oldest_wins, lambda result: result.bookings[0].ref == "T0"])
+def test_a_check_stops_the_search_at_the_shortest_schedule_that_it_objects_to(check):
+    found, every = race(aged(3), check=check), race(aged(3)).outcomes
+    assert not found.complete and found.counterexample is found.outcomes[-1]
+    assert len(found.counterexample.trace) == min(
+        len(each.trace) for each in every if each.settled[0] != "T0"
+    )
+    assert finality.run(aged(3), schedule=found.counterexample.replay).bookings[0].ref != "T0"
+    holds = race(aged(3), settings={"policy": "strict"}, check=check)
+    assert (holds.complete, holds.counterexample) == (True, None)
+
+
+def test_a_counterexample_that_sampling_found_is_shrunk():
+    found = race(ORDER, settings={"policy": "parallel"}, budget=2, check=oldest_wins)
+    assert re.fullmatch("replay:[1-7]", found.counterexample.replay)
+
+
+def test_pytest_shows_the_table_and_the_token_of_a_counterexample(tmp_path):
+    test = f"found = race({str(CREDITS)!r}, check=lambda result: result.bookings[0].ref == 'ST.01')"
+    text = f"from finality import race\ndef test_it():\n    {test}\n    assert found.counterexample is None\n"
+    (tmp_path / "test_mine.py").write_text(text)
+    shown = subprocess.run(
+        [sys.executable, "-m", "pytest"], cwd=tmp_path, capture_output=True, text=True
+    ).stdout
+    assert "1 failed" in shown and 'schedule="replay:0.1"' in shown
+    assert re.search(r"ST.02 \(1st recycling\) submitted +ST.02 settles +0", shown)
 
 
 def test_two_separate_races_give_every_pair_of_winners():

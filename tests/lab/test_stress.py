@@ -4,6 +4,7 @@ import pytest
 
 from finality.actors.position import Position
 from finality.core.rules import requests
+from finality.lab.stress import lanes
 from finality.lab.stress.__main__ import main
 from finality.lab.stress.markets import case
 from finality.lab.stress.trial import trial
@@ -45,3 +46,9 @@ def test_the_state_machine_finds_an_administrators_hold_that_releases(monkeypatc
     monkeypatch.setattr(requests, "administers", whatever_it_asks)
     with pytest.raises(AssertionError, match=r"is not held as|settled with"):
         machine.run(0, examples=300, shrink=False)
+
+
+@pytest.mark.parametrize("policy", lanes.POLICIES)
+def test_generated_markets_audit_clean_on_lanes(policy):
+    found = lanes.audited(policy, bookings=3000, trades=1000)
+    assert (found["violations"], found["timeouts"] > 0) == (0, policy == "t2s")

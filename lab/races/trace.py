@@ -1,7 +1,7 @@
 """Tell a run as the table in CR-739 does: what happened, what came of it, and the balance after it."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import msgspec
@@ -34,6 +34,15 @@ def trace(reader: Reader, after: int) -> list[Row]:
             return [*teller.rows[:ROWS_MAX], Row("...", "The audit log of a replay has the rest")]
         teller.follow(event, told=seq > after)
     return teller.rows
+
+
+def as_table(rows: list[Row]) -> tuple[Sequence[str], list[Sequence[str]], Sequence[str]]:
+    """Return headings, lines and the headings of figures. A single balance is named once, as CR-739 does."""
+    balances = tuple({row.balance for row in rows if row.balance})
+    headings = "sequence of events", "settlement transactions"
+    if len(balances) == 1:
+        return (*headings, *balances), [(row.event, row.effect, row.available) for row in rows], balances
+    return (*headings, "balance", "available"), list(map(msgspec.structs.astuple, rows)), ("available",)
 
 
 class _Teller:

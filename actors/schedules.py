@@ -1,0 +1,26 @@
+"""The schedules that users can name."""
+
+import re
+
+from finality.actors.interleaving import Named, Recorded, Seeded
+from finality.actors.lanes import LANES_MAX, Lanes
+from finality.core.model import values
+from finality.core.model.errors import InputError
+
+_SEED = "(-?[0-9]{1,40})"
+
+
+def parse(text: object) -> Named | None:
+    """Return None for the default."""
+    if text is None or text == "default":
+        return None
+    if not isinstance(text, str):
+        raise InputError(f"{text!r} is not the name of a schedule", "schedule")
+    if seeded := re.fullmatch(f"seed:{_SEED}", text):
+        return Seeded(int(seeded[1]))
+    if laned := re.fullmatch(f"lanes:([0-9]{{1,9}})(?::{_SEED})?", text):
+        return Lanes(values.whole(int(laned[1]), range(1, LANES_MAX + 1), "schedule"), int(laned[2] or 1))
+    if re.fullmatch(r"replay:[0-9]{1,9}(\.[0-9]{1,9})*", text):
+        return Recorded([int(choice) for choice in text[7:].split(".")])
+    known = "seed:N, lanes:N, lanes:N:SEED or a replay token from race"
+    raise InputError(f"{text[:60]!r} is not {known}", "schedule")

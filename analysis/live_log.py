@@ -1,0 +1,116 @@
+"""Send the audit log to a logger while the engine runs. It reads the journal, on a thread of its own."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from finality.analysis.log import Entry, Log
+from finality.core.books import snapshot
+from finality.core.books.balances import Books
+from finality.core.model.events import AnyEvent
+from finality.journal.archive import Unstored
+from finality.journal.reader import Reader
+from finality.journal.recovery import Follower, restored
+from finality.journal.replay import Replay
+
+PATIENCE = 3.0  # Seconds for which the end waits on one entry.
+_SLICE = 256  # Events.
+_PAUSES = (0.005, 0.5)  # Before an entry is tried again: the first, which doubles, and the longest.
+_UNSTORED_FIRST = 10_000
+# Threads share one interpreter. While the engine is busy, this one rests so many times as long as it worked.
+_REST, _BUSY_SECONDS = 5, 0.25
+
+
+class LiveLog:
+    """Each entry from the event `start` on is sent once, in order. One that raises is sent again."""
+
+    def __init__(self, open_reader: Callable[[], Reader], logger: Any, start: int) -> None:
+        self._open_reader, self._logger, self._start = open_reader, logger, start
+        self._durable = 0  # The last event that may be logged.
+        self._published_at = 0.0
+        self._news = threading.Event()
+        self._ending = self._abandoned = False
+        self._entries: list[Entry] = []
+        self._in_hand: tuple[int, float] | None = None  # The event of the entry being sent, and since when.
+        self._error: BaseException | None = None
+        self._thread = threading.Thread(target=self._main, name="finality-log", daemon=True)
+
+    def publish(self, durable: int) -> None:
+        self._durable, self._published_at = durable, time.monotonic()
+        if self._thread.ident is None:
+            self._thread.start()
+        self._news.set()
+
+    def finish(self, waits_while_blocked: bool) -> str | None:
+        """Wait for as long as the logger gets on. Returns why it is behind, if it still is."""
+        self._ending = True
+        self._news.set()
+        while self._thread.is_alive():
+            self._thread.join(PATIENCE / 10)
+            in_hand, error = self._in_hand, self._error
+            is_stuck = in_hand is not None and time.monotonic() - in_hand[1] > PATIENCE
+            if in_hand is not None and is_stuck and (error or not waits_while_blocked):
+                self._abandoned = True
+                cause = f"it fails with {error!r}" if error else "it does not return"
+                return f"the logger has not taken the entries from event {in_hand[0]} on: {cause}"
+        return None if self._error is None else f"the audit log is not complete: {self._error}"
+
+    def _main(self) -> None:
+        try:
+            with self._open_reader() as reader:
+                self._follow(reader)
+        except Exception as error:
+            self._error = error
+
+    def _follow(self, reader: Reader) -> None:
+        stored = reader.snapshot("ledger", snapshot.VERSION, snapshot.Snapshot) if self._start > 1 else None
+        is_usable = stored is not None and stored.seq < self._start
+        ledger = restored(reader, stored, Books()) if stored and is_usable else Replay(reader).ledger
+        log, unstored, unstored_max = Log(ledger, reader), Unstored(), _UNSTORED_FIRST
+
+        def render(event: AnyEvent) -> None:
+            entries = log.entries(event)  # It also takes note of those that it does not send.
+            self._entries += entries if ledger.seq >= self._start else ()
+
+        follower = Follower(reader, ledger, unstored, render)
+        if ledger.seq == 1:
+            render(ledger.opened)
+        rested = time.thread_time()
+        while self._send_all():
+            if not self._ending and time.monotonic() - self._published_at < _BUSY_SECONDS:
+                time.sleep(min(_REST * (time.thread_time() - rested), _BUSY_SECONDS))
+            rested = time.thread_time()
+            self._news.clear()
+            is_last = self._ending
+            if ledger.seq < self._durable:
+                follower.advance(min(_SLICE, self._durable - ledger.seq))
+            elif is_last:
+                return
+            else:
+                self._news.wait()
+            if len(unstored.rows.refs) > unstored_max:  # The engine will have archived most by now.
+                follower.drop(unstored.take())
+                unstored_max = _UNSTORED_FIRST + 2 * len(unstored.rows.refs)
+
+    def _send_all(self) -> bool:
+        """Say whether it got through them."""
+        entries, self._entries = self._entries, []
+        for entry in entries:
+            self._in_hand, event, pause = (entry["seq"], time.monotonic()), entry.pop("event"), _PAUSES[0]
+            while not self._send(event, entry):
+                if self._abandoned:
+                    return False
+                time.sleep(pause)
+                pause = min(2 * pause, _PAUSES[1])
+            self._in_hand = None
+        return True
+
+    def _send(self, event: str, fields: Entry) -> bool:
+        try:
+            self._logger.info(event, **fields)
+        except Exception as error:
+            self._error = error
+            return False
+        self._error = None
+        return True

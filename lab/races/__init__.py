@@ -1,0 +1,1 @@
+"""Search the schedules of a scenario for its outcomes."""
