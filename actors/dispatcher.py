@@ -40,9 +40,13 @@ class Dispatcher:
         self._commands: list[Admitted] = []
         self._outcomes: list[Outcome] = []
         self._winds_up = True
-        self._time_asked = datetime.min  # By the latest command to move the clock.
+        self._time_asked = backlog.ledger.day.now  # By the latest command to move the clock.
         self._was_timed = False  # The latest command was one of those.
         self._overdue: Coordinator | None = None
+
+    def take_late_times(self) -> None:
+        """Say that the commands to come have their times in order, though the lanes may be past the first."""
+        self._time_asked = datetime.min
 
     def may_net(self) -> bool:
         return self._optimiser.is_worthwhile()
@@ -82,6 +86,8 @@ class Dispatcher:
             elif backlog.overdue is not None:
                 self._overdue, backlog.overdue = self._protect(backlog.overdue), None
                 break
+            elif backlog.has_lanes and backlog.arrival is not None and backlog.arrival_is_untimed:
+                backlog.arrival = None  # It comes now, and so after all that has fallen due by now.
             elif backlog.arrival is not None:
                 self._optimiser.stale = True
                 self._answer(self._intake.take(backlog.arrival))
@@ -117,6 +123,8 @@ class Dispatcher:
         """Take a step towards a new time of day. Booking lanes may have run past it already."""
         ledger, command = self._backlog.ledger, self._commands[len(self._outcomes)]
         if type(command) is not Timed:
+            if not self.timetable.advance(ledger.day.now):
+                self._backlog.arrival, self._backlog.arrival_is_untimed = command, False
             return
         earliest = self._time_asked if self._backlog.has_lanes else ledger.day.now
         if command.at < earliest:

@@ -42,6 +42,11 @@ class Reporter:
         self._prepared_at: int | None = None  # The last event at the previous slice, while more are to come.
         self._struck = self._ledger.day.now  # Times of day up to this one are dealt with.
 
+    def follow_from_the_start(self) -> None:
+        """On a new ledger there is nothing to catch up with, and the journal is then never read."""
+        self._statements = Statements(self._ledger)
+        self._positions.subscribe(self._statements.balance_changed)
+
     @property
     def statements(self) -> Statements:
         while self._statements is None:

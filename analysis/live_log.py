@@ -60,7 +60,7 @@ class LiveLog:
         try:
             with self._open_reader() as reader:
                 self._follow(reader)
-        except Exception as error:
+        except BaseException as error:
             self._error = error
 
     def _follow(self, reader: Reader) -> None:

@@ -144,13 +144,22 @@ class Client:
             raise InputError("the real clock cannot be moved: open the engine with clock='simulated'", "at")
         return admitted, {each.kind for each in admitted if isinstance(each, ReportAsked | Subscribed)}
 
-    def _arriving_together(self, commands: Iterable[Command]) -> tuple[list[Command], list[int]]:
-        """Return the commands with each `Together` spelt out, and how many each that was given has become."""
-        steps = [
-            list(values.listed(each.steps, "commands", "together")) if isinstance(each, Together) else [each]
-            for each in values.listed(commands, "commands", "commands")
-        ]
-        return [command for step in steps for command in step], [len(step) for step in steps]
+    def _admit_together(self, commands: Iterable[Command]) -> tuple[list[Admitted], set[str], list[int]]:
+        """As `_admit`, with each `Together` spelt out. Also returns how many commands each step has."""
+        admitted: list[Admitted] = []
+        statements: set[str] = set()
+        sizes: list[int] = []
+        for step in values.listed(commands, "commands", "commands"):
+            try:
+                members, kinds = (
+                    self._admit(step.steps) if isinstance(step, Together) else self._admit([step], True)
+                )
+            except InputError as error:
+                raise error.within(f"commands[{len(sizes)}]") from None
+            admitted += members
+            statements |= kinds
+            sizes.append(len(members))
+        return admitted, statements, sizes
 
     def _tell_of_logger(self) -> None:
         if self._host.log_fault:

@@ -54,8 +54,7 @@ class Engine(Client):
         Under a schedule they arrive together, and so race with the work that they cause.
         """
         if self._schedule is not None:
-            commands, sizes = self._arriving_together(commands)
-            admitted, statements = self._admit(commands)
+            admitted, statements, sizes = self._admit_together(commands)
             await self._prepare(statements)
             return receipts(await self._call(submission(admitted), len(admitted)), sizes)
         admitted, statements = self._admit(commands)
@@ -162,8 +161,7 @@ class BlockingEngine(Client):
 
     def submit_batch(self, commands: Iterable[Command]) -> list[Receipt]:
         if self._schedule is not None:
-            commands, sizes = self._arriving_together(commands)
-            admitted, statements = self._admit(commands)
+            admitted, statements, sizes = self._admit_together(commands)
             self._prepare(statements)
             return receipts(self._submit_admitted(admitted), sizes)
         admitted, statements = self._admit(commands)

@@ -162,6 +162,7 @@ def run(
         opening = Opening(scenario.market, scenario.start, "simulated", ordering)
         system = System(journal, opening, clock, nursery, chooser)
         await system.begin(scenario.opening)
+        system.dispatcher.take_late_times()
         if system.fresh:
             journal.keep_note("input", digest)
         return system

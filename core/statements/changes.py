@@ -5,6 +5,7 @@ Bookings are the hot path, so they are only put in a tray, which is filed when s
 
 from collections import defaultdict
 from collections.abc import Callable
+from itertools import takewhile
 from typing import Any
 
 from finality.core.books.balances import Balance, is_held
@@ -35,7 +36,8 @@ class Changes:
         self.bookings: list[Posting | CashEntry] = []  # Today's.
         self._filed = 0  # How many of them.
         self._marked: set[int] = set()  # Pending instructions. Most settle on arrival, and never are.
-        # A transaction that does not settle on arrival is advised at once, so its acceptance needs no mark.
+        self._looked_at = 0  # Up to this event, all that is pending has been marked.
+        # A transaction that does not settle at its first attempt is advised, so its acceptance needs no mark.
         self.handlers: dict[type, Callable[[Any], object]] = {
             admitted.Instructed: lambda _: self._pend(self.ledger.register[self.ledger.seq]),
             admitted.Funded: lambda command: self.bookings.extend(items.funded(self.ledger, command)),
@@ -56,9 +58,19 @@ class Changes:
 
     def marks(self, kind: str, account: str) -> Marks:
         self.file_balances()
+        self._pend_unattempted()
         if KINDS[kind].booked:
             self.file_bookings(len(self.bookings))
         return self._marks.get((kind, account)) or Marks()
+
+    def _pend_unattempted(self) -> None:
+        """On booking lanes a statement can come between an acceptance and its first attempt."""
+        newer = takewhile(lambda each: each.id > self._looked_at, reversed(self.ledger.register.instructions))
+        for instruction in reversed(list(newer)):
+            if instruction.status in ("pending", "failing") and instruction.id not in self._marked:
+                for side in instruction.sides:
+                    self._pend(side)
+        self._looked_at = self.ledger.seq
 
     def begin_day(self) -> None:
         """Forget what belonged to the day before alone."""

@@ -21,6 +21,7 @@ from finality.core.books.instructions import Transaction
 from finality.core.books.ledger import Ledger
 from finality.core.model import events
 from finality.core.model.admitted import Admitted, Event, Timed
+from finality.journal.writer import Writer
 
 _ID_STRIDE = 1 << 32
 Steer = Callable[["Branch", Sequence[Option]], int]
@@ -31,7 +32,7 @@ class Paused(Exception):
 
 
 class _NoStatements:
-    """Stands for the reporter. A statement changes nothing that settles, and would need the journal."""
+    """Stands for the reporter. A statement changes nothing that settles, and cannot be copied."""
 
     def handle(self, command: object) -> int:
         return 0
@@ -47,7 +48,12 @@ class Branch(Interleaving):
     """It is its own schedule, and asks `steer` wherever there is a choice."""
 
     def __init__(
-        self, prologue: list[Event], clock: Clock, coordinators: Coordinators, own_ids: bool
+        self,
+        prologue: list[Event],
+        clock: Clock,
+        coordinators: Coordinators,
+        own_ids: bool,
+        with_statements: bool,
     ) -> None:
         """The `prologue` is the events with which a journal of the scenario begins."""
         positions = Positions()
@@ -56,9 +62,11 @@ class Branch(Interleaving):
             replay.apply(self.ledger, event)
         self.ledger.observers.append(self._note)
         self.backlog = Backlog(self.ledger, clock, None, False)
-        self.dispatcher = Dispatcher(
-            self.backlog, positions, cast(Reporter, _NoStatements()), self, coordinators
-        )
+        reporter = cast(Reporter, _NoStatements())
+        if with_statements:
+            reporter = Reporter(self.ledger, positions, cast(Writer, None))
+            reporter.follow_from_the_start()
+        self.dispatcher = Dispatcher(self.backlog, positions, reporter, self, coordinators)
         self.steer: Steer | None = None
         self.choices: list[int] = []
         self.steps = 0

@@ -58,8 +58,11 @@ class Explorer:
         market = scenario.market
         # Each of these lets a booking reach balances that its own legs do not name.
         reaching = any(isinstance(command, admitted.Restricted | admitted.Limited) for command in commands)
-        self._may_skip = not (reaching or market.credit_lines or market.csd_links)
-        self._quotes_ids = any(map(_quotes_an_id, commands))
+        self._quotes_ids = any(map(_quotes_an_id, commands))  # Then every event before it matters.
+        self._may_skip = not (reaching or market.credit_lines or market.csd_links or self._quotes_ids)
+        # Statements are events too, and so move the ids. With them no state is copied or merged.
+        asking = any(isinstance(command, admitted.ReportAsked | admitted.Subscribed) for command in commands)
+        self._with_statements = self._quotes_ids and asking
         self._clock = Clock()
         self._prologue: list[Event] = []
         origin = new_ledger(self._prologue, Books(), Opening(market, scenario.start, "simulated"))
@@ -105,7 +108,13 @@ class Explorer:
             return thread.submit(lambda: trio.run(main, clock=self._clock)).result()
 
     def _start(self) -> Branch:
-        return Branch(self._prologue, self._clock, cast(Coordinators, self._shared[0]), not self._quotes_ids)
+        return Branch(
+            self._prologue,
+            self._clock,
+            cast(Coordinators, self._shared[0]),
+            not self._quotes_ids,
+            self._with_statements,
+        )
 
     async def _follow(
         self, node: Node, option: int, mode: Mode, known: Container[bytes], copied: dict[bytes, int]
@@ -132,12 +141,12 @@ class Explorer:
         )
         if has_ended:
             return _end(branch, size)
-        if mode == "unpruned":
+        if mode == "unpruned" or self._with_statements:
             key = reductions.digest(branch.choices)
         else:
             key = reductions.state_of(branch, mode == "timed", self._quotes_ids)
         is_wanted = key not in known and branch.steps < copied.get(key, branch.steps + 1)
-        copy = self._copy(branch) if is_wanted else None
+        copy = self._copy(branch) if is_wanted and not self._with_statements else None
         copied[key] = min(branch.steps, copied.get(key, branch.steps))
         return Node(key, tuple(branch.choices), branch.steps, branch.recycled, tuple(worthwhile), copy, size)
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
+from inspect import iscoroutinefunction
 from random import Random
 from typing import Any
 
@@ -104,8 +105,8 @@ def race(
     """
     if budget is not None:
         budget = values.whole(budget, range(1, 10**9), "budget")
-    if not (check is None or callable(check)):
-        raise InputError(f"{check!r} is not a function", "check")
+    if not (check is None or callable(check)) or iscoroutinefunction(check):
+        raise InputError(f"{check!r} is not a plain function", "check")
     scenario = as_scenario(source, settings)
     check_times(scenario)
     tally = _Tally(scenario, check)
@@ -165,11 +166,12 @@ class _Tally:
             return None
         result = outcome.result
         try:
-            return "returned False" if self._check(result) is False else None
+            verdict = self._check(result)
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # What `pytest.fail` raises is no `Exception`.
             return f"raised {type(error).__name__}: {error}".removesuffix(": ")
+        return None if verdict is None or verdict else f"returned {verdict!r}"
 
     def shrink(self, explorer: Explorer) -> None:
         """Take out or lower one choice at a time, for as long as that leaves a shorter counterexample."""

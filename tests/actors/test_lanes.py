@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import pytest
 
 import finality
-from finality import At, InputError, Subscribe, Together, _run, audit, audit_entries, statistics
+from finality import At, InputError, Report, Subscribe, Together, _run, audit, audit_entries, statistics
 from finality.lab.stress.markets import START, case
 from support.command_line import EXAMPLES
 from support.contention import contended
@@ -169,3 +169,25 @@ def test_the_default_schedule_has_no_durations():
 def test_what_lanes_cannot_run_is_named(schedule, settings):
     with pytest.raises(InputError, match=r"schedule|attempt_cost"):
         finality.run(TIMED, schedule=schedule, settings=settings)
+
+
+def test_what_comes_after_a_cut_off_misses_it_though_it_has_no_time_of_its_own():
+    steps = stock("A", 20), money("B", 20), At("2026-03-02 15:59:59.995"), *queue(20, YOUNG, amount=1)
+    day = settle(*steps, schedule="lanes:1")
+    assert len(day.order) in (5, 6) and day.status("T19") == "failing LATE"
+
+
+@pytest.mark.parametrize("mode", ["complete", "delta"])
+def test_a_statement_lists_what_awaits_its_first_attempt(mode):
+    asked = Report(kind="pending", account="A", mode=mode)
+    steps = (
+        stock("A", 1),
+        at("09:10"),
+        trade("T", "A", "B", 1),
+        At("2026-03-02 09:10:00.0005"),
+        asked,
+        at("09:11"),
+        asked,
+    )
+    reports = settle(*steps, schedule="lanes:1").json["reports"]
+    assert [[item["ref"] for item in report["items"]] for report in reports] == [["T"], []]

@@ -35,6 +35,7 @@ def test_commands_that_are_sent_one_by_one_do_not_race():
 
 async def test_times_in_a_batch_race_on_lanes():
     async with Engine(start=START, schedule="lanes:2") as engine:
+        assert not (await engine.submit(At("2026-03-09 08:00"))).accepted
         await engine.submit_batch(WAITING)
         timed = [At("2026-03-09 09:01:00"), CREDITS[0], At("2026-03-09 09:01:00.0015"), CREDITS[1]]
         assert (await engine.submit(Together(timed))).accepted

@@ -11,7 +11,7 @@ import pytest
 from msgspec.structs import replace
 
 import finality
-from finality import Cancel, Hold, InputError, Restrict, Together, race
+from finality import Cancel, Hold, InputError, Report, Restrict, Together, race
 from finality.lab.races.explorer import Explorer
 from support.command_line import EXAMPLES, call
 from support.market import ISIN, at, instruct, money, scenario, stock, trade
@@ -225,3 +225,25 @@ def test_one_seed_gives_one_journal_hash_in_twenty_processes_on_both_builds():
 
     with ThreadPoolExecutor(2) as pool:
         assert len(set(pool.map(journal_hash, range(20)))) == 1
+
+
+def test_the_search_counts_statements_among_the_events_that_a_platform_reference_names():
+    steps = Report(kind="holdings", account="A"), trade("OLD", "A", "B", 100, isd="2026-02-16")
+    [accepted] = [
+        each for each in finality.audit_entries(finality.run(scenario(*steps))) if each["event"] == "accepted"
+    ]
+    later = (
+        trade("NEW", "A", "C", 100),
+        Hold(platform_ref=str(accepted["seq"])),
+        Together([stock("A", 45), stock("A", 55)]),
+    )
+    assert winners(race(scenario(*steps, *later))) == [["NEW"]]
+
+
+def test_any_false_value_but_none_is_an_objection_and_a_coroutine_is_no_check():
+    async def never_awaited(result):
+        return False
+
+    assert race(CREDITS, check=lambda result: 0).counterexample
+    with pytest.raises(InputError, match="check"):
+        race(CREDITS, check=never_awaited)

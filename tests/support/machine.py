@@ -6,6 +6,7 @@ just as the plain model books them. `make stress` runs this file.
 """
 
 import argparse
+import gc
 import shutil
 import sys
 import tempfile
@@ -15,6 +16,7 @@ from contextlib import ExitStack, contextmanager
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from enum import Enum
+from fractions import Fraction
 from pathlib import Path
 
 import pytest
@@ -550,9 +552,9 @@ class Settlement(RuleBasedStateMachine):
         assert found.journal_hash == [*self.twin.events(found.events, follow=False)][-1].hash
         held = Counter()
         for position in found.positions:
-            held[position.isin] += int(position.quantity)
+            held[position.isin] += Fraction(position.quantity)
         for cash in found.cash:
-            held[cash.currency] += int(cash.amount) * (cash.account in "ABCD")
+            held[cash.currency] += Fraction(cash.amount) * (cash.account in "ABCD")
         for asset in (SHARE, BOND) if self.lends else (SHARE, BOND, "EUR"):  # Unpaid credit brings cash in.
             assert held[asset] == self.clerk.issued[asset]
 
@@ -586,6 +588,7 @@ if __name__ == "__main__":
     parser.add_argument("--first", type=int, default=1, help="the first seed")
     options = parser.parse_args()
     number = options.first
+    gc.set_threshold(200_000)
     warnings.filterwarnings("ignore", "the market does not list")
     while Settlement.steps < options.steps:
         run(number, 100)
