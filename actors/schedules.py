@@ -22,5 +22,5 @@ def parse(text: object) -> Named | None:
         return Lanes(values.whole(int(laned[1]), range(1, LANES_MAX + 1), "schedule"), int(laned[2] or 1))
     if re.fullmatch(r"replay:[0-9]{1,9}(\.[0-9]{1,9})*", text):
         return Recorded([int(choice) for choice in text[7:].split(".")])
-    known = "seed:N, lanes:N, lanes:N:SEED or a replay token from race"
-    raise InputError(f"{text[:60]!r} is not {known}", "schedule")
+    known = "neither seed:N nor lanes:N or lanes:N:SEED, nor a replay token from race"
+    raise InputError(f"{text[:60]!r} is {known}", "schedule")

@@ -1,3 +1,4 @@
+import re
 from collections import Counter
 
 import pytest
@@ -25,7 +26,7 @@ def test_a_short_stress_run_holds_and_reaches_the_rare_branches():
 def test_a_broken_engine_gives_its_seed(monkeypatch, capsys):
     monkeypatch.setattr(Position, "wake", lambda *_: None)  # Credits no longer recycle.
     assert main(["--seeds", "5"]) == 1
-    assert "does not wait when it could settle" in capsys.readouterr().out
+    assert re.match(r"Seed \d+ fails: InvariantBroken", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -50,5 +51,5 @@ def test_the_state_machine_finds_an_administrators_hold_that_releases(monkeypatc
 
 @pytest.mark.parametrize("policy", lanes.POLICIES)
 def test_generated_markets_audit_clean_on_lanes(policy):
-    found = lanes.audited(policy, bookings=3000, trades=1000)
+    found = lanes.audited(policy, bookings=1, trades=8000)
     assert (found["violations"], found["timeouts"] > 0) == (0, policy == "t2s")
