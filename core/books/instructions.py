@@ -282,7 +282,7 @@ class Linkage:
     """An instruction's links, resolved to the instructions that they name, and seen from both ends."""
 
     __slots__ = (
-        "collection", "drawers", "drawn", "missing", "pool", "remaining", "resolved", "restrictions",
+        "collection", "drawers", "drawn", "is_tied", "missing", "pool", "remaining", "resolved", "restrictions",
         "rule", "sources", "unheeded", "unmet",
     )  # fmt: skip
 
@@ -293,6 +293,7 @@ class Linkage:
         # What has to come first and has not settled, and what it should settle with but was cancelled.
         self.unmet: OrderedDict[tuple[int, Link], Instruction] = OrderedDict()
         self.sources: dict[tuple[int, Link], Instruction] = {}  # Other instructions' links to it.
+        self.is_tied = False  # It has had a WITH link, at either end.
         self.pool: Pool | None = None
         self.collection: Collection | None = None
         self.rule: str | None = None  # The business rule behind a LINK, as the parties were last advised.

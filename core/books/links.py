@@ -72,6 +72,8 @@ class Links:
             return
         linkage_of(source).resolved[link] = target
         linkage_of(target).sources[source.id, link] = source
+        if link.kind == "WITH":
+            linkage_of(source).is_tied = linkage_of(target).is_tied = True
         _note_unmet(source, link, target)
         self.touched[target.id] = target
         if link.kind == "WITH" and not (spent(source) or spent(target)):

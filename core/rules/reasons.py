@@ -106,6 +106,7 @@ def pool_rule(ledger: Ledger, transaction: Transaction) -> str | None:
     linkages = [side.linkage for side in transaction.sides if side.linkage is not None]
     if any(linkage.pool is not None for linkage in linkages):
         return None
+    linkages = [linkage for linkage in linkages if linkage.is_tied]
     own_code = "SPST025" if transaction.receipt is not None else "SPST027"
     for linkage in linkages:
         for (_, link), other in linkage.unmet.items():

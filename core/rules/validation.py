@@ -55,14 +55,9 @@ def check_trade(ledger: Ledger, trade: Traded) -> Refusal | None:
         and trade.delivery.sub_balance == trade.receipt.sub_balance
     ):
         return Refusal("SAFE", f"{trade.seller} is both the seller and the buyer")
-    return _check_delivery(ledger, trade.terms, trade.isin, trade.quantity, trade.amount) or _check_sides(
-        ledger, trade
-    )
-
-
-def _check_sides(ledger: Ledger, trade: Traded) -> Refusal | None:
-    """Only one side of a trade has links and a pool."""
-    if trade.receipt.sender:
+    if refusal := _check_delivery(ledger, trade.terms, trade.isin, trade.quantity, trade.amount):
+        return refusal
+    if trade.receipt.sender:  # Only one side of a trade has links and a pool.
         refusal = _check_side(ledger, trade, trade.buyer, trade.receipt)
         return refusal or _check_restrictions(ledger, trade, trade.seller, trade.delivery, True)
     refusal = _check_side(ledger, trade, trade.seller, trade.delivery)
