@@ -282,8 +282,8 @@ class Linkage:
     """An instruction's links, resolved to the instructions that they name, and seen from both ends."""
 
     __slots__ = (
-        "collection", "drawers", "drawn", "is_tied", "missing", "pool", "remaining", "resolved", "restrictions",
-        "rule", "sources", "unheeded", "unmet",
+        "collection", "drawers", "drawn", "is_tied", "missing", "pool", "remaining", "resolved",
+        "restrictions", "rule", "sources", "unheeded", "unmet",
     )  # fmt: skip
 
     def __init__(self) -> None:
