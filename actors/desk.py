@@ -397,13 +397,13 @@ def _waits_for_nothing(transaction: Transaction) -> bool:
 
 def _note_unheeded(first: Transaction) -> None:
     awaited = {shortage.balance for shortage in first.shortages}
+    holdings = {(balance.account, balance.asset) for balance in awaited}
     for side in [side for member in links.settling_with(first) for side in member.sides if side.linkage]:
         for setup in links.linkage_of(side).restrictions:
             linkage = links.linkage_of(setup)
-            relevant = [
-                each for each in awaited if linkage.remaining and each.asset == linkage.remaining.asset
-            ]
-            if relevant and linkage.remaining not in awaited and not setup.finished:
+            remaining = linkage.remaining
+            could_help = remaining is not None and (remaining.account, remaining.asset) in holdings
+            if could_help and remaining not in awaited and not setup.finished:
                 linkage.unheeded = True
 
 

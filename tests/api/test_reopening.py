@@ -21,7 +21,7 @@ from finality import (
     audit,
 )
 from finality.actors import system
-from support.market import ISIN, at, instruct, money, stock, trade
+from support.market import ISIN, at, instruct, money, restrict, stock, trade
 
 START = "2026-03-02 09:00"
 FULL = Market(
@@ -196,3 +196,12 @@ def test_a_change_of_directory_does_not_hide_the_archive_from_a_running_engine(t
         engine.submit_batch([stock("Z", 1)] * 50)
         assert engine.submit(trade("T1", "A", "B", 1)).repeated
     assert audit(tmp_path / "books").intact
+
+
+def test_a_restart_retries_nothing_that_a_reservation_cannot_help(tmp_path):
+    """The set lacks only B's cash, and the reservation that is being filled is C's."""
+    before = [stock("A", 2), money("C", 10), restrict("R", "AWAS", "RESE", 100, cash=True, account="C")]
+    before += [trade("T1", "A", "C", 1, 5, buyer_reservation="R", with_=["T2"]), trade("T2", "A", "B", 1, 5)]
+    session(tmp_path / "restarted", *before, start=START)
+    steady = session(tmp_path / "steady", *before, money("C", 1), start=START)
+    assert session(tmp_path / "restarted", money("C", 1)) == steady
