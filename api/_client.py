@@ -4,9 +4,9 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
-from itertools import islice
+from itertools import chain, islice
 from numbers import Real
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import msgspec
 import trio
@@ -45,6 +45,22 @@ class Receipt(msgspec.Struct, frozen=True, gc=False):
     repeated: bool = False  # It had been accepted before, and was not applied again.
     code: str | None = None
     message: str | None = None
+
+
+class Batch(NamedTuple):
+    """Commands that have been admitted, in the portions that go to the engine one after another."""
+
+    portions: list[list[Admitted]]
+    statements: set[str]  # The kinds that they ask for.
+    sizes: list[int] | None = None  # How many commands each step has, if any may have other than one.
+
+    def receipts(self, outcomes: Iterable[list[Outcome]]) -> list[Receipt]:
+        """Return one for each step: the first refusal among its commands, or else that of the last."""
+        each = map(receipt, chain.from_iterable(outcomes))
+        if self.sizes is None:
+            return list(each)
+        steps = [list(islice(each, size)) or [Receipt(True)] for size in self.sizes]
+        return [next((one for one in step if not one.accepted), step[-1]) for step in steps]
 
 
 class Client:
@@ -144,8 +160,15 @@ class Client:
             raise InputError("the real clock cannot be moved: open the engine with clock='simulated'", "at")
         return admitted, {each.kind for each in admitted if isinstance(each, ReportAsked | Subscribed)}
 
-    def _admit_together(self, commands: Iterable[Command]) -> tuple[list[Admitted], set[str], list[int]]:
-        """As `_admit`, with each `Together` spelt out. Also returns how many commands each step has."""
+    def _batch(self, commands: Iterable[Command]) -> Batch:
+        if self._schedule is not None:
+            return self._together(commands)
+        admitted, statements = self._admit(commands)
+        starts = range(0, len(admitted), COMMIT_SIZE)
+        return Batch([admitted[start : start + COMMIT_SIZE] for start in starts], statements)
+
+    def _together(self, commands: Iterable[Command]) -> Batch:
+        """Under a schedule a batch is one portion, so that all of it can race. `Together` is spelt out."""
         admitted: list[Admitted] = []
         statements: set[str] = set()
         sizes: list[int] = []
@@ -159,7 +182,7 @@ class Client:
             admitted += members
             statements |= kinds
             sizes.append(len(members))
-        return admitted, statements, sizes
+        return Batch([admitted], statements, sizes)
 
     def _tell_of_logger(self) -> None:
         if self._host.log_fault:
@@ -239,12 +262,6 @@ class Client:
         return opened.done and not self._host.stopped().__cause__ and opened.result().ledger.seq + 1 == seq
 
 
-def portions(commands: list[Admitted]) -> list[tuple[Work[list[Outcome]], int]]:
-    """Return a job for each commit's worth of commands, with its size."""
-    cut = [commands[first : first + COMMIT_SIZE] for first in range(0, len(commands), COMMIT_SIZE)]
-    return [(submission(portion), len(portion)) for portion in cut]
-
-
 def submission(commands: Sequence[Admitted]) -> Work[list[Outcome]]:
     async def work(system: System) -> list[Outcome]:
         return await system.settle(commands)
@@ -262,13 +279,6 @@ def _asking(ask: Callable[[System], Answer]) -> Work[Answer]:
         return ask(system)
 
     return work
-
-
-def receipts(outcomes: Iterable[Outcome], sizes: list[int]) -> list[Receipt]:
-    """Return one for each step: the first refusal among its commands, or else that of the last."""
-    each = map(receipt, outcomes)
-    steps = [list(islice(each, size)) or [Receipt(True)] for size in sizes]
-    return [next((one for one in step if not one.accepted), step[-1]) for step in steps]
 
 
 def receipt(outcome: Outcome) -> Receipt:

@@ -7,7 +7,7 @@ from typing import Self
 
 import trio
 
-from finality._client import Client, Receipt, portions, preparation, receipt, receipts, submission
+from finality._client import Client, Receipt, preparation, receipt, submission
 from finality._events import JournalEvent
 from finality._host import Work
 from finality._loops import until_done
@@ -53,16 +53,12 @@ class Engine(Client):
 
         Under a schedule they arrive together, and so race with the work that they cause.
         """
-        if self._schedule is not None:
-            admitted, statements, sizes = self._admit_together(commands)
-            await self._prepare(statements)
-            return receipts(await self._call(submission(admitted), len(admitted)), sizes)
-        admitted, statements = self._admit(commands)
-        await self._prepare(statements)
+        batch = self._batch(commands)
+        await self._prepare(batch.statements)
         with _portions_sent() as sent:
-            for work, size in portions(admitted):
-                sent.append(await self._send(work, size))
-            return [receipt(each) for portion in sent for each in await _awaited(portion, withdraws=False)]
+            for portion in batch.portions:
+                sent.append(await self._send(submission(portion), len(portion)))
+            return batch.receipts([await _awaited(ticket, withdraws=False) for ticket in sent])
 
     async def settled(self, ref: str, account: str | None = None) -> InstructionState:
         """Wait until an instruction has ended. Its `status` says whether it settled or was cancelled."""
@@ -160,16 +156,12 @@ class BlockingEngine(Client):
         return receipt(self._host.call(submission(admitted), 1)[0])
 
     def submit_batch(self, commands: Iterable[Command]) -> list[Receipt]:
-        if self._schedule is not None:
-            admitted, statements, sizes = self._admit_together(commands)
-            self._prepare(statements)
-            return receipts(self._submit_admitted(admitted), sizes)
-        admitted, statements = self._admit(commands)
-        self._prepare(statements)
+        batch = self._batch(commands)
+        self._prepare(batch.statements)
         with _portions_sent() as sent:
-            for work, size in portions(admitted):
-                sent.append(self._host.send(work, size))
-            return [receipt(each) for portion in sent for each in portion.result()]
+            for portion in batch.portions:
+                sent.append(self._host.send(submission(portion), len(portion)))
+            return batch.receipts(ticket.result() for ticket in sent)
 
     def settled(self, ref: str, account: str | None = None, timeout: float | None = None) -> InstructionState:
         """Raises `TimeoutError` after `timeout` seconds, which changes nothing in the engine."""

@@ -4,7 +4,7 @@ import hashlib
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -44,9 +44,12 @@ def locate(path: str | os.PathLike[str]) -> Path:
 
 
 class Reader:
-    def __init__(self, connection: sqlite3.Connection, name: str) -> None:
+    def __init__(
+        self, connection: sqlite3.Connection, name: str, turn: AbstractContextManager[Any] | None = None
+    ) -> None:
+        """`turn` is a lock, for a connection that another thread uses too."""
         self.name = name
-        self._connection = connection
+        self._connection, self._turn = connection, turn or nullcontext()
         self._row: tuple[int, list[bytes]] = (0, [])
 
     @staticmethod
@@ -75,7 +78,7 @@ class Reader:
         self.close()
 
     def _query(self, sql: str, *parameters: object) -> list[Any]:
-        with layout.translated(self.name, "read"):
+        with self._turn, layout.translated(self.name, "read"):
             return self._connection.execute(sql, parameters).fetchall()
 
     @property

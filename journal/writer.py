@@ -41,8 +41,6 @@ class Writer(Reader):
         self._syncing: threading.Thread | None = None
         self._writing = False
         self._fault: BaseException | None = None
-        # A journal in memory has one connection, which a reader on another thread has to share.
-        self._turn: AbstractContextManager[Any] = threading.RLock() if path is None else nullcontext()
         name = "the journal in memory" if path is None else str(locate(path))
         self._locks: Locks | None = None
         with layout.translated(name, "opened"), ExitStack() as stack:
@@ -55,7 +53,8 @@ class Writer(Reader):
                 self._locks = stack.enter_context(closing(Locks(self.file)))
             self._writer = stack.enter_context(closing(self._connect()))
             self._beside: sqlite3.Connection | None = None  # For reading while the other one syncs.
-            super().__init__(self._writer, name)
+            # A journal in memory has one connection, which a reader on another thread has to share.
+            super().__init__(self._writer, name, None if self.file else threading.RLock())
             self._guard_log()
             self._check_format()
             self._chain = self._checked_end()
@@ -95,10 +94,6 @@ class Writer(Reader):
         return sqlite3.connect(
             self.file or ":memory:", _PATIENCE, isolation_level=None, check_same_thread=False
         )
-
-    def _query(self, sql: str, *parameters: object) -> list[Any]:
-        with self._turn:
-            return super()._query(sql, *parameters)
 
     def event(self, seq: int) -> AnyEvent:
         if not self._has_read(seq) and seq > self.head()[0]:
@@ -203,10 +198,7 @@ class Writer(Reader):
 
     def _store_here(self, commit: bool) -> None:
         self.wait()
-        if self.file is None:
-            with self._turn:
-                self._store(self._batch, commit)
-        else:
+        with self._turn:
             self._store(self._batch, commit)
         self._batch.clear()
 
@@ -272,13 +264,5 @@ class Writer(Reader):
 
 
 class _View(Reader):
-    def __init__(self, connection: sqlite3.Connection, name: str, turn: AbstractContextManager[Any]) -> None:
-        super().__init__(connection, name)
-        self._turn = turn
-
-    def _query(self, sql: str, *parameters: object) -> list[Any]:
-        with self._turn:
-            return super()._query(sql, *parameters)
-
     def close(self) -> None:
         """The connection is the writer's."""
