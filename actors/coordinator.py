@@ -6,7 +6,8 @@ the desk one old transaction, or one young group, at a time. When Trio cancels i
 at once.
 
 Starting a task costs several times as much as a typical pass, so one whose pass ended in time
-stays for the next.
+stays for the next. Setting a deadline is costly too, and Trio heeds one only at a checkpoint. So
+the scopes get theirs just before that, and a pass that has ended by then never needed one.
 """
 
 import math
@@ -37,16 +38,20 @@ class Coordinator:
 
     def protect(self, recycling: Pass) -> None:
         self._recycling, recycling.coordinator = recycling, self
-        self._protection.deadline = recycling.deadline_ns / NANOSECONDS
+
+    def set_deadline(self) -> None:
+        if self._recycling is not None:
+            self._protection.deadline = self._recycling.deadline_ns / NANOSECONDS
 
     def stand_down(self) -> None:
         """The pass is over."""
         self._recycling = None
-        self._protection.deadline = math.inf
-        if self._protection.cancel_called:  # Too late to stay: let the task end.
-            self._between_attempts.set()
-        else:
-            self._idle.append(self)
+        if self._protection.deadline != math.inf:
+            self._protection.deadline = math.inf
+            if self._protection.cancel_called:  # Too late to stay: let the task end.
+                self._between_attempts.set()
+                return
+        self._idle.append(self)
 
     async def hand_over(self) -> None:
         """Let the coordinator of a pass that is past its deadline act, and wait until it has."""
@@ -58,6 +63,7 @@ class Coordinators:
     def __init__(self, nursery: trio.Nursery) -> None:
         self._nursery = nursery
         self._idle: list[Coordinator] = []
+        self._newly_busy: set[Coordinator] = set()
 
     def protect(self, recycling: Pass) -> Coordinator:
         if not self._idle:
@@ -65,4 +71,9 @@ class Coordinators:
             self._nursery.start_soon(self._idle[-1].run, name="recycling coordinator")
         coordinator = self._idle.pop()
         coordinator.protect(recycling)
+        self._newly_busy.add(coordinator)
         return coordinator
+
+    def set_deadlines(self) -> None:
+        while self._newly_busy:
+            self._newly_busy.pop().set_deadline()

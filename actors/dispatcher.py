@@ -100,6 +100,7 @@ class Dispatcher:
     async def checkpoint(self) -> None:
         """Let Trio run its other tasks, and cancel what is past its deadline."""
         overdue, self._overdue = self._overdue, None
+        self._coordinators.set_deadlines()
         if overdue is None:
             await trio.lowlevel.checkpoint()
         else:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date, datetime
@@ -210,16 +211,32 @@ def input_hash(scenario: Scenario) -> str:
     for name in _LATER_SETTINGS:  # So that a run which began before they existed can be resumed.
         if market["settings"][name] == getattr(UNSTATED, name):
             del market["settings"][name]
-    digest = hashlib.sha256(encode((market, scenario.start, scenario.opening)))
+    digest = hashlib.sha256()
+
+    def hashing(encoded: bytes) -> threading.Thread:
+        """Hashing needs no GIL, so it goes on while the next portion is encoded."""
+        thread = threading.Thread(target=digest.update, args=(encoded,))
+        thread.start()
+        return thread
+
+    under_way = hashing(encode((market, scenario.start, scenario.opening)))
+    for encoded in map(encode, _portions(scenario)):
+        under_way.join()
+        under_way = hashing(encoded)
+    under_way.join()
+    return digest.hexdigest()
+
+
+def _portions(scenario: Scenario) -> Iterator[list[list[Admitted]]]:
     portion: list[list[Admitted]] = []
     begun = 0
     for reached, piece in _pieces(scenario.steps, 0, divisible=True):
         portion.append(piece)
         if reached - begun >= COMMIT_SIZE:
-            digest.update(encode(portion))
+            yield portion
             portion, begun = [], reached
-    digest.update(encode(portion) if portion else b"")
-    return digest.hexdigest()
+    if portion:
+        yield portion
 
 
 def check_times(scenario: Scenario) -> None:

@@ -13,6 +13,7 @@ cdef class Shortage
 
 # These three have no C methods, which would add a pointer to each of them.
 @cython.final
+@cython.freelist(512)
 cdef class Instruction:
     cdef readonly long long id
     cdef readonly Options options
@@ -22,6 +23,7 @@ cdef class Instruction:
     cdef readonly flag delivers, alleged, withdrawn
 
 @cython.final
+@cython.freelist(256)
 cdef class Transaction:
     cdef readonly Instruction delivery, receipt
     cdef readonly Balance source, target, payer, payee
