@@ -11,10 +11,8 @@ from finality.core.books import snapshot
 from finality.core.books.ledger import Ledger
 from finality.core.model.admitted import ReportAsked, Subscribed
 from finality.core.statements.statements import ReporterSnapshot, Statements
-from finality.journal.archive import Unstored
-from finality.journal.reader import Reader
-from finality.journal.recovery import Follower, restored
-from finality.journal.replay import Replay
+from finality.journal.follower import Follower, first_ledger
+from finality.journal.recovery import StoredArchive, restored
 from finality.journal.writer import Writer
 
 SLICE = 256  # Events to catch up with, or bookings to file, at a time.
@@ -26,12 +24,12 @@ class _CatchUp:
     def __init__(self, journal: Writer) -> None:
         positions, stored = Positions(), journal.snapshot("statements", snapshot.VERSION, ReporterSnapshot)
         books = positions.books
-        ledger = Replay(journal, books).ledger if stored is None else restored(journal, stored.ledger, books)
+        ledger = first_ledger(journal, books) if stored is None else restored(journal, stored.ledger, books)
         self.statements = Statements(ledger)
         if stored is not None:
             self.statements.restore(stored.statements)
         positions.subscribe(self.statements.balance_changed)
-        self.follower = Follower(journal, ledger, Unstored())
+        self.follower = Follower(journal, ledger, StoredArchive(journal))
 
 
 class Reporter:
@@ -112,12 +110,3 @@ class Reporter:
             statement = self.statements.draw_up(wanted.kind, wanted.account, wanted.mode, wanted.recipient)
             if statement.items or wanted.send_empty:
                 self._ledger.record(statement)
-
-
-def replayed(reader: Reader) -> tuple[Statements, Ledger]:
-    """Return the statements and the ledger as they stand at the end of a journal."""
-    positions = Positions()
-    replay = Replay(reader, positions.books)
-    statements = Statements(replay.ledger)
-    positions.subscribe(statements.balance_changed)
-    return statements, replay.finish()

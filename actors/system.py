@@ -18,7 +18,8 @@ from finality.core.books import archive, snapshot
 from finality.core.model.admitted import Admitted, Funded
 from finality.core.model.errors import InputError
 from finality.core.model.events import Redefined, Started
-from finality.journal.recovery import recall, refs_named
+from finality.journal.follower import refs_named
+from finality.journal.recovery import recall
 from finality.journal.writer import Writer
 
 SNAPSHOT_EVERY = 100_000  # Events, at the least.

@@ -6,18 +6,13 @@ from collections.abc import Callable
 from typing import Any
 
 from finality.analysis.log import Entry, Log
-from finality.core.books import snapshot
-from finality.core.books.balances import Books
 from finality.core.model.events import AnyEvent
-from finality.journal.archive import Unstored
 from finality.journal.reader import Reader
-from finality.journal.recovery import Follower, restored
-from finality.journal.replay import Replay
+from finality.journal.recovery import follower_before
 
 PATIENCE = 3.0  # Seconds for which the end waits on one entry.
 _SLICE = 256  # Events.
 _PAUSES = (0.005, 0.5)  # Before an entry is tried again: the first, which doubles, and the longest.
-_UNSTORED_FIRST = 10_000
 # Threads share one interpreter. While the engine is busy, this one rests so many times as long as it worked.
 _REST, _BUSY_SECONDS = 5, 0.25
 
@@ -64,16 +59,14 @@ class LiveLog:
             self._error = error
 
     def _follow(self, reader: Reader) -> None:
-        stored = reader.snapshot("ledger", snapshot.VERSION, snapshot.Snapshot) if self._start > 1 else None
-        is_usable = stored is not None and stored.seq < self._start
-        ledger = restored(reader, stored, Books()) if stored and is_usable else Replay(reader).ledger
-        log, unstored, unstored_max = Log(ledger, reader), Unstored(), _UNSTORED_FIRST
+        follower = follower_before(reader, self._start)
+        ledger = follower.ledger
+        log = Log(ledger, reader)
 
         def render(event: AnyEvent) -> None:
             entries = log.entries(event)  # It also takes note of those that it does not send.
             self._entries += entries if ledger.seq >= self._start else ()
 
-        follower = Follower(reader, ledger, unstored, render)
         if ledger.seq == 1:
             render(ledger.opened)
         rested = time.thread_time()
@@ -84,14 +77,11 @@ class LiveLog:
             self._news.clear()
             is_last = self._ending
             if ledger.seq < self._durable:
-                follower.advance(min(_SLICE, self._durable - ledger.seq))
+                follower.advance(min(_SLICE, self._durable - ledger.seq), render)
             elif is_last:
                 return
             else:
                 self._news.wait()
-            if len(unstored.rows.refs) > unstored_max:  # The engine will have archived most by now.
-                follower.drop(unstored.take())
-                unstored_max = _UNSTORED_FIRST + 2 * len(unstored.rows.refs)
 
     def _send_all(self) -> bool:
         """Say whether it got through them."""

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Iterator
+from datetime import date, datetime
 from typing import Any
 
 import msgspec
@@ -37,7 +38,7 @@ def audit_entries(
         if start > (last := reader.head()[0]) + 1:
             raise InputError(f"the journal ends at event {last}", f"start {start}")
         replay = Replay(reader)
-        log = Log(replay.ledger)
+        log = Log(replay.ledger, reader)
         yield from log.entries(replay.ledger.opened) if start == 1 else ()
         for seq, event in with_progress(replay, reader, progress):
             if seq >= start or type(event) is events.PassStarted:
@@ -45,7 +46,7 @@ def audit_entries(
                 yield from entries if seq >= start else ()
         while follow:
             time.sleep(_POLL_SECONDS)
-            for _, event in replay.further():
+            for _, event in replay:
                 yield from log.entries(event)
 
 
@@ -64,6 +65,10 @@ def json_logger(file: Any) -> Any:
     encode = msgspec.json.Encoder().encode
     render = structlog.processors.JSONRenderer(lambda entry, **_: encode({"event": entry["event"], **entry}))
     return structlog.BoundLogger(structlog.BytesLogger(file), [render], {})
+
+
+def stamp(seq: int, at: datetime, business_date: date) -> Entry:
+    return {"seq": seq, "time": at.isoformat(), "business_date": business_date.isoformat()}
 
 
 def place_fields(place: Place) -> Entry:
@@ -122,8 +127,8 @@ class Log:
 
     def entries(self, event: admitted.Event) -> list[Entry]:
         day = self._ledger.day
-        stamp = {"seq": self._ledger.seq, "time": day.now.isoformat(), "business_date": day.today.isoformat()}
-        return [stamp | entry for entry in self._renderers.get(type(event), self._as_it_stands)(event)]
+        when = stamp(self._ledger.seq, day.now, day.today)
+        return [when | entry for entry in self._renderers.get(type(event), self._as_it_stands)(event)]
 
     def _named(self, id: int) -> Entry:
         instruction = self._ledger.register[id]

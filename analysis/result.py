@@ -1,19 +1,20 @@
 """The outcome of a run, in users' own units."""
 
 from collections.abc import Iterator
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
 import msgspec
 
+from finality.analysis import parties
 from finality.core.books.balances import CREDIT
-from finality.core.books.instructions import Instruction, assets_of
+from finality.core.books.instructions import Instruction, assets_of, sizes_of
 from finality.core.books.ledger import Ledger
-from finality.core.model.admitted import Admitted, Requested, Traded
-from finality.core.model.events import Booked, Decided, Place, Rejected, Reported
+from finality.core.model.admitted import Acceptance, Admitted, Instructed, Requested, Restricted, Traded
+from finality.core.model.events import Decided, Place, Rejected
 from finality.core.model.lifecycle import Status
-from finality.journal.reader import Reader
-from finality.journal.replay import Replay
+from finality.core.model.static_data import StaticData
 
 _ZERO = Decimal(0)
 
@@ -45,8 +46,12 @@ class Cash(Row, frozen=True):
     credit: Decimal
 
 
-class InstructionState(Row, frozen=True):
-    """`remaining` is a quantity, except for a cash restriction or a transfer."""
+class InstructionState(Row, frozen=True, eq=False):
+    """Where an instruction stands, and from `seq` on what it is.
+
+    `remaining` is a quantity, except for a cash restriction or a transfer. Two are equal if they
+    have the same reference and account, and stand alike.
+    """
 
     ref: str
     account: str
@@ -54,6 +59,37 @@ class InstructionState(Row, frozen=True):
     reasons: tuple[str, ...]
     remaining: Decimal
     remaining_amount: Decimal
+    seq: int = 0  # The event that accepted it.
+    side: str = "deliver"  # Or `receive`, `restrict` or `transfer`.
+    counterparty: str | None = None
+    isin: str | None = None
+    currency: str | None = None
+    quantity: Decimal = _ZERO
+    amount: Decimal = _ZERO
+    isd: date | None = None  # As stated. Without one it was due on the day on which it came.
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, InstructionState) and self._standing() == other._standing()
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(self._standing())
+
+    def _standing(self) -> tuple[object, ...]:
+        return self.ref, self.account, self.status, self.reasons, self.remaining, self.remaining_amount
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return where it stands, as `finality run --json` shows that."""
+        return {
+            "ref": self.ref,
+            "account": self.account,
+            "status": self.status,
+            "reasons": list(self.reasons),
+            "remaining": _plain(self.remaining),
+            "remaining_amount": _plain(self.remaining_amount),
+        }
 
 
 class Booking(Row, frozen=True):
@@ -66,17 +102,6 @@ class Rejection(Row, frozen=True):
     ref: str | None
     code: str
     message: str
-
-
-class Outcome(msgspec.Struct, frozen=True):
-    """Everything that a journal's run came to."""
-
-    positions: list[Position]
-    cash: list[Cash]
-    instructions: list[InstructionState]
-    bookings: list[Booking]
-    rejected: list[Rejection]
-    reports: list[dict[str, Any]]
 
 
 def position(ledger: Ledger, account: str, isin: str) -> Position:
@@ -95,36 +120,67 @@ def cash(ledger: Ledger, account: str, currency: str) -> Cash:
 
 
 def positions(ledger: Ledger, account: str | None = None) -> list[Position]:
-    """Return every position that is not empty, or those of one account."""
-    rows = (position(ledger, *key) for key in _keys(ledger.books.positions, account))
+    """Return every position that is not empty, or those of one account or firm."""
+    accounts = None if account is None else parties.accounts_named(ledger.static, account)
+    rows = (position(ledger, *key) for key in _keys(ledger.books.positions, accounts))
     return [row for row in rows if row.quantity]
 
 
 def cash_balances(ledger: Ledger, account: str | None = None) -> list[Cash]:
-    rows = (cash(ledger, *key) for key in _keys(ledger.books.cash, account))
+    accounts = None if account is None else parties.cash_accounts_named(ledger.static, account)
+    rows = (cash(ledger, *key) for key in _keys(ledger.books.cash, accounts))
     return [row for row in rows if row.amount or row.credit]
 
 
-def _keys(book: dict[str, dict[str, Any]], account: str | None) -> Iterator[tuple[str, str]]:
-    for name in sorted(book) if account is None else [account]:
+def _keys(book: dict[str, dict[str, Any]], accounts: list[str] | None) -> Iterator[tuple[str, str]]:
+    for name in sorted(book if accounts is None else accounts):
         yield from ((name, asset) for asset in sorted(book.get(name, ())))
 
 
 def state_of(ledger: Ledger, instruction: Instruction) -> InstructionState:
-    quantity, amount = sizes(ledger, instruction, *instruction.remaining)
-    is_cash = assets_of(instruction.command)[0] is None
-    status, reasons = instruction.status, instruction.reasons
+    other = instruction.counterpart
+    standing = instruction.status, instruction.reasons, instruction.remaining
+    return described(
+        ledger.static, instruction.id, instruction.command, other.account if other else None, *standing
+    )
+
+
+def described(
+    static: StaticData,
+    id: int,
+    command: Acceptance,
+    matched_with: str | None,
+    status: Status,
+    reasons: tuple[str, ...],
+    remaining: tuple[int, int],
+) -> InstructionState:
+    """Describe the instruction `id` of a command, which is the buyer's side of a trade if it is negative."""
+    side: str
+    if isinstance(command, Traded):
+        side, account = ("deliver", command.seller) if id > 0 else ("receive", command.buyer)
+        counterparty, isd = command.buyer if id > 0 else command.seller, command.terms.isd
+    elif isinstance(command, Instructed):
+        side, account = command.side, command.account
+        counterparty, isd = matched_with or command.counterparty, command.terms.isd
+    elif isinstance(command, Restricted):
+        side, account, counterparty, isd = "restrict", command.account, "", command.isd
+    else:
+        side, account, counterparty, isd = "transfer", command.account, command.to, None
+    isin, currency = assets_of(command)
+    quantity, amount = sizes(static, isin, currency, *remaining)
+    stated_quantity, stated_amount = sizes(static, isin, currency, *sizes_of(command))
     return InstructionState(
-        instruction.ref, instruction.account, status, reasons, amount if is_cash else quantity, amount
-    )
+        command.ref, account, status, reasons, quantity if isin else amount, amount,
+        abs(id), side, counterparty or None, isin, currency, stated_quantity, stated_amount, isd,
+    )  # fmt: skip
 
 
-def sizes(ledger: Ledger, instruction: Instruction, quantity: int, amount: int) -> tuple[Decimal, Decimal]:
-    """Turn minor units of an instruction's security and currency into decimals."""
-    isin, currency = assets_of(instruction.command)
-    return Decimal(ledger.static.quantity_text(isin, quantity)) if isin and quantity else _ZERO, Decimal(
-        ledger.static.amount_text(currency, amount)
-    )
+def sizes(
+    static: StaticData, isin: str | None, currency: str | None, quantity: int, amount: int
+) -> tuple[Decimal, Decimal]:
+    """Turn minor units of a security and of a currency into decimals."""
+    units = Decimal(static.quantity_text(isin, quantity)) if isin and quantity else _ZERO
+    return units, Decimal(static.amount_text(currency, amount))
 
 
 def rejection(command: Admitted, event: Rejected | Decided) -> Rejection:
@@ -133,36 +189,11 @@ def rejection(command: Admitted, event: Rejected | Decided) -> Rejection:
     return Rejection(ref, event.code or "OTHR", event.message or "")
 
 
-def outcome(reader: Reader) -> Outcome:
-    replay = Replay(reader)
-    ledger, result = replay.ledger, Outcome([], [], [], [], [], [])
-    executed = 0
-    for _, event in replay:
-        if type(event) is Booked:
-            for part in event.parts:
-                delivery = ledger.register[part.transaction]
-                result.bookings.append(
-                    Booking(delivery.ref, *sizes(ledger, delivery, part.quantity, part.amount))
-                )
-        elif type(event) is Rejected:
-            result.rejected.append(rejection(event.command, event))
-        elif type(event) is Decided and event.status == "executed":
-            executed = event.request  # If its other leg is denied, that is no rejection.
-        elif type(event) is Decided and event.status == "denied" and event.request != executed:
-            result.rejected.append(rejection(ledger.register.requests[event.request].command, event))
-        elif type(event) is Reported:
-            result.reports.append({**msgspec.structs.asdict(event), "activity": bool(event.items)})
-    for instruction in ledger.register.instructions:
-        buyer = instruction.counterpart if type(instruction.command) is Traded else None
-        result.instructions.extend(state_of(ledger, side) for side in (instruction, buyer) if side)
-    result.positions.extend(positions(ledger))
-    result.cash.extend(cash_balances(ledger))
-    return result
-
-
 def _plain(value: object) -> object:
     if isinstance(value, Decimal):
         return f"{value:f}"  # Never with an exponent.
     if isinstance(value, dict):
         return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, date):
+        return value.isoformat()
     return list(value) if isinstance(value, tuple) else value

@@ -6,13 +6,13 @@ from typing import Any
 import msgspec
 from msgspec.structs import asdict, replace
 
-from finality.actors.reporter import replayed
-from finality.core.books.ledger import Ledger
+from finality.analysis import parties
 from finality.core.model import values
 from finality.core.model.admitted import REPORT_KINDS, Mode, ReportAsked
 from finality.core.model.errors import InputError
 from finality.core.model.events import Reported
 from finality.core.model.static_data import StaticData
+from finality.core.statements.kinds import KINDS
 from finality.core.statements.statements import Statements
 from finality.journal.reader import Reader
 
@@ -56,14 +56,31 @@ class Statement(msgspec.Struct, frozen=True):
 
 def question(static: StaticData, kind: str, account: str, delta: bool, recipient: str | None) -> ReportAsked:
     kind, account = values.code(kind, REPORT_KINDS, "kind"), values.name(account, "account")
-    recipient = values.optional_name(recipient, "recipient") or static.party(account)
+    owner = static.party(parties.accounts_named(static, account)[0])
+    recipient = values.optional_name(recipient, "recipient") or owner
     return ReportAsked(kind, account, "delta" if values.switch(delta, "delta") else "complete", recipient)
 
 
-def answer(statements: Statements, asked: ReportAsked) -> Statement:
+def accounts_in(static: StaticData, asked: ReportAsked) -> list[str]:
+    """Return the accounts that a question is about. One that names a firm is about all of the firm's."""
+    is_of_cash = asked.kind == "cash-statement" or asked.kind.startswith("balance-")
+    return (parties.cash_accounts_named if is_of_cash else parties.accounts_named)(static, asked.account)
+
+
+def answer(statements: Statements, static: StaticData, asked: ReportAsked) -> Statement:
     """Return what a statement would say now, without moving the recipient's baseline."""
-    drawn_up = statements.draw_up(asked.kind, asked.account, asked.mode, asked.recipient)
-    return replace(Statement.of(drawn_up), number=None)
+    accounts = accounts_in(static, asked)
+    parts = [statements.draw_up(asked.kind, account, asked.mode, asked.recipient) for account in accounts]
+    first = replace(Statement.of(parts[0]), number=None)
+    if accounts == [asked.account]:
+        return first
+    items = [{"account": part.account, **item} for part in parts for item in part.items]
+    if KINDS[asked.kind].for_party:  # What is addressed to the firm is in the statement of each account.
+        items = list({item["id"]: item for item in items}.values())
+    balances = [{"account": part.account, **balance} for part in parts for balance in part.balances]
+    return replace(
+        first, account=first.account if len(parts) == 1 else asked.account, items=items, balances=balances
+    )
 
 
 def sent(reader: Reader, seq: int) -> Statement:
@@ -73,18 +90,3 @@ def sent(reader: Reader, seq: int) -> Statement:
         if isinstance(event, Reported):
             return Statement.of(event)
     raise InputError("it is not the receipt of a Report command", "receipt")
-
-
-def stored(
-    reader: Reader, kind: str, account: str, delta: bool = False, recipient: str | None = None
-) -> tuple[Statement, Ledger]:
-    """Answer a query at the end of a journal, and return the ledger too."""
-    values.code(kind, REPORT_KINDS, "kind")
-    statements, ledger = replayed(reader)
-    statement = answer(statements, question(ledger.static, kind, account, delta, recipient))
-    known = {*ledger.static.accounts, *ledger.static.parties, *ledger.books.positions, *ledger.books.cash}
-    if not statement.items and account not in known:
-        known.update(instruction.account for instruction in ledger.register.instructions)
-        if account not in known:
-            raise InputError(f"the run has no account {account!r}{values.suggest(account, known)}", "account")
-    return statement, ledger

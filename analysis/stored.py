@@ -3,10 +3,13 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime, time
-from typing import Protocol, TypeVar
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from finality.core.model import values
 from finality.journal.reader import Reader
+
+if TYPE_CHECKING:
+    from finality.analysis.index.index import Index
 
 Progress = Callable[[int, int], None]  # Called with the events read, and the number in all.
 _Event = TypeVar("_Event")
@@ -15,6 +18,8 @@ _PROGRESS_EVERY = 8192
 
 class Run(Protocol):
     def _reader(self) -> Reader: ...
+
+    def _index(self, progress: Progress | None) -> "Index": ...
 
 
 Stored = Run | str | os.PathLike[str]

@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from finality._answers import table, worklist
     from finality._client import Receipt
     from finality._engine import BlockingEngine, Engine
     from finality._events import JournalEvent
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from finality.analysis.result import Booking, Cash, InstructionState, Position, Rejection
     from finality.analysis.statement import Statement
     from finality.analysis.statistics.summary import statistics
+    from finality.analysis.updates import Update
     from finality.core.model.commands import (
         Amend,
         At,
@@ -75,13 +77,14 @@ __all__ = [
     "InputError", "Instruct", "InstructionState", "InvariantBroken", "JournalError", "JournalEvent",
     "Limit", "Market", "Pool", "Position", "Price", "Queued", "Receipt", "Rejection", "Release", "Report",
     "Restrict", "Result", "Scenario", "Security", "Settings", "Statement", "Subscribe", "Together", "Trade",
-    "Transfer", "Unblock", "Withdraw", "annual_fails", "audit", "audit_entries", "audit_log", "explain",
-    "explain_order", "fails", "fails_xml", "generate", "load", "messages", "penalties", "race",
-    "read_messages", "run", "salvage", "statistics", "sweep",
+    "Transfer", "Unblock", "Update", "Withdraw", "annual_fails", "audit", "audit_entries", "audit_log",
+    "explain", "explain_order", "fails", "fails_xml", "generate", "load", "messages", "penalties", "race",
+    "read_messages", "run", "salvage", "statistics", "sweep", "table", "worklist",
 ]  # fmt: skip
 
 _HOMES = {
     "_speedups": "BUILD",
+    "_answers": "table worklist",
     "_client": "Receipt",
     "_events": "JournalEvent",
     "_engine": "BlockingEngine Engine",
@@ -94,6 +97,7 @@ _HOMES = {
     "analysis.result": "Booking Cash InstructionState Position Rejection",
     "analysis.statement": "Statement",
     "analysis.statistics.summary": "statistics",
+    "analysis.updates": "Update",
     "core.model.commands": "Amend At Block Cancel Command Deposit Hold Instruct Limit Pool "
     "Release Report Restrict Subscribe Together Trade Transfer Unblock Withdraw",
     "core.model.errors": "EngineStopped FinalityError InputError InvariantBroken JournalError",

@@ -11,8 +11,9 @@ from typing import Any, Literal, NamedTuple, get_args
 import msgspec
 import trio
 
-from finality._events import Cursor
+from finality._events import Cursor, check_start
 from finality._host import COMMIT_SIZE, Host, Work, check_logger
+from finality._pages import PAGE_MAX, Page
 from finality._ticket import Answer, Ticket
 from finality._waiters import Waiters
 from finality.actors import schedules
@@ -20,7 +21,8 @@ from finality.actors.clock import Clock
 from finality.actors.intake import Outcome
 from finality.actors.opening import Opening
 from finality.actors.system import System
-from finality.analysis import result, statement
+from finality.analysis import parties, result, statement
+from finality.analysis.updates import Feed, Update
 from finality.core.books.instructions import Instruction
 from finality.core.model import values
 from finality.core.model.admission import Admission
@@ -29,7 +31,7 @@ from finality.core.model.commands import Command, Together
 from finality.core.model.errors import EngineStopped, InputError
 from finality.core.model.events import ClockKind, Repeated
 from finality.core.model.market import Market
-from finality.core.model.static_data import check_form
+from finality.core.model.static_data import StaticData, check_form
 from finality.core.model.unlisted import Unlisted
 from finality.core.rules.ordering import Ordering
 from finality.journal.writer import Writer
@@ -215,7 +217,7 @@ class Client:
 
         def find(system: System) -> list[Instruction]:
             system.recall([ref])
-            return system.ledger.register.named(ref, account)
+            return parties.instructions_of(system.ledger, ref, account)
 
         return find
 
@@ -227,7 +229,9 @@ class Client:
 
         async def work(system: System) -> statement.Statement | None:
             ready = system.reporter.prepare(asked.kind)
-            return statement.answer(system.reporter.statements, asked) if ready else None
+            return (
+                statement.answer(system.reporter.statements, system.ledger.static, asked) if ready else None
+            )
 
         return work
 
@@ -256,10 +260,49 @@ class Client:
         self._ready()
         return Cursor(start, expect_hash)
 
+    def _feed(self, start: int, account: str | None) -> Feed:
+        static, name = self._ready().static, values.optional_name(account, "account")
+        return Feed(Cursor(start, None).next, _accounts_named(static, name))
+
+    def _durable(self, feed: Feed, more: Ticket[Any]) -> Work[int]:
+        """The job answers with the last event, and `more` is resolved once there is a later one."""
+        start = feed.next
+
+        async def work(system: System) -> int:
+            check_start(start, system.ledger.seq)
+            self._waiters.await_events(system, more)
+            return system.ledger.seq
+
+        return work
+
+    def _last_event(self, stopped: EngineStopped) -> int:
+        """Return the last event of an engine that has closed. All up to that is durable, unless it failed."""
+        if self._host.ended.error() or stopped.__cause__:
+            raise stopped
+        return self._host.opened.result().ledger.seq
+
+    def _read(self, feed: Feed, durable: int) -> list[Update]:
+        return feed.read(self._host.opened.result().journal.beside, durable)
+
+    def _page(self, account: str | None, after: result.InstructionState | None, limit: int) -> Page:
+        static, name = self._ready().static, values.optional_name(account, "account")
+        if not (after is None or isinstance(after, result.InstructionState)):
+            raise InputError("give the last of the page before", "after")
+        return Page(
+            _accounts_named(static, name), after, values.whole(limit, range(1, PAGE_MAX + 1), "limit")
+        )
+
     def _closed_before(self, seq: int) -> bool:
         """Say whether a subscriber that wants `seq` next has missed nothing by the engine's closing."""
         opened = self._host.opened
         return opened.done and not self._host.stopped().__cause__ and opened.result().ledger.seq + 1 == seq
+
+
+def _accounts_named(static: StaticData, name: str | None) -> set[str] | None:
+    """Return a firm's accounts of both kinds, since a transfer is on a cash account."""
+    if name is None:
+        return None
+    return {*parties.accounts_named(static, name), *parties.cash_accounts_named(static, name)}
 
 
 def submission(commands: Sequence[Admitted]) -> Work[list[Outcome]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from numbers import Real
 from typing import Self
 
@@ -10,11 +11,12 @@ import trio
 from finality._client import Client, Receipt, preparation, receipt, submission
 from finality._events import JournalEvent
 from finality._host import Work
-from finality._loops import until_done
+from finality._loops import in_thread, until_done
 from finality._ticket import Answer, Ticket
 from finality.actors.intake import Outcome
 from finality.analysis.result import Cash, InstructionState, Position
 from finality.analysis.statement import Statement
+from finality.analysis.updates import Update
 from finality.core.model.commands import Command, Together
 from finality.core.model.errors import EngineStopped, InputError
 
@@ -70,6 +72,18 @@ class Engine(Client):
         """Return the instructions with a reference. A trade has two."""
         return list(await self._call(self._instructions(ref, account)))
 
+    async def open_instructions(
+        self, account: str | None = None, *, after: InstructionState | None = None, limit: int = 1000
+    ) -> list[InstructionState]:
+        """Return a page of the instructions that have not ended, in order of arrival.
+
+        `account` may be a BIC or an LEI. `after` is the last of the page before. A short page is the last.
+        """
+        page = self._page(account, after, limit)
+        while not await self._call(page.fill):
+            pass
+        return page.found
+
     async def position(self, account: str, isin: str) -> Position:
         return await self._call(self._position(account, isin))
 
@@ -115,6 +129,29 @@ class Engine(Client):
             if cursor.next == wanted and not (follow and await _awaited(more)):
                 more.withdraw()
                 return
+
+    async def updates(
+        self, start: int = 1, account: str | None = None, follow: bool = True
+    ) -> AsyncIterator[Update]:
+        """Yield each side's durable changes from the event `start`, and with `follow` go on live.
+
+        `account` may be a BIC or an LEI. One event can give several updates, which share its `seq`.
+        """
+        feed = self._feed(start, account)
+        while True:
+            more: Ticket[bool] = Ticket()
+            try:
+                durable = await self._call(self._durable(feed, more))
+            except EngineStopped as stopped:
+                await until_done(self._host.ended)
+                durable, follow = self._last_event(stopped), False
+            while feed.next <= durable:
+                for update in await _awaited(in_thread(partial(self._read, feed, durable))):
+                    yield update
+            if not follow:
+                more.withdraw()
+                return
+            await _awaited(more)
 
     async def _prepare(self, statements: set[str]) -> None:
         for work in map(preparation, statements):
@@ -177,6 +214,14 @@ class BlockingEngine(Client):
     def instructions(self, ref: str, account: str | None = None) -> list[InstructionState]:
         return list(self._host.call(self._instructions(ref, account)))
 
+    def open_instructions(
+        self, account: str | None = None, *, after: InstructionState | None = None, limit: int = 1000
+    ) -> list[InstructionState]:
+        page = self._page(account, after, limit)
+        while not self._host.call(page.fill):
+            pass
+        return page.found
+
     def position(self, account: str, isin: str) -> Position:
         return self._host.call(self._position(account, isin))
 
@@ -214,6 +259,21 @@ class BlockingEngine(Client):
             if cursor.next == wanted and not (follow and more.result()):
                 more.withdraw()
                 return
+
+    def updates(self, start: int = 1, account: str | None = None, follow: bool = True) -> Iterator[Update]:
+        feed = self._feed(start, account)
+        while True:
+            more: Ticket[bool] = Ticket()
+            try:
+                durable = self._host.call(self._durable(feed, more))
+            except EngineStopped as stopped:
+                durable, follow = self._last_event(stopped), False
+            while feed.next <= durable:
+                yield from self._read(feed, durable)
+            if not follow:
+                more.withdraw()
+                return
+            more.result()
 
     def _prepare(self, statements: set[str]) -> None:
         for work in map(preparation, statements):

@@ -49,9 +49,7 @@ class Cursor:
 
         async def work(system: System) -> Run:
             journal, last = system.journal, system.ledger.seq
-            if start > last + 1:
-                cause = f"the journal ends at event {last}: it may have been restored from an earlier copy"
-                raise InputError(cause, f"start {start}")
+            check_start(start, last)
             if start > last:
                 waiters.await_events(system, more)
                 if not needs_hash:
@@ -76,3 +74,9 @@ class Cursor:
             event.hash = chain.add(line, 1).hex()
             self.next += 1
             yield event
+
+
+def check_start(start: int, last: int) -> None:
+    if start > last + 1:
+        cause = f"the journal ends at event {last}: it may have been restored from an earlier copy"
+        raise InputError(cause, f"start {start}")

@@ -9,7 +9,7 @@ from typing import Any
 
 import trio
 
-from finality._ticket import Ticket
+from finality._ticket import Answer, Ticket
 
 _THREAD = threading.local()
 
@@ -33,6 +33,20 @@ class _Waker:
         self._called = False  # Before the events are taken, so that none can be added unseen.
         while self._ready:
             self._ready.popleft().set()
+
+
+def in_thread(work: Callable[[], Answer]) -> Ticket[Answer]:
+    """Have something done that would hold up an event loop."""
+    ticket: Ticket[Any] = Ticket()
+
+    def main() -> None:
+        try:
+            ticket.resolve(work())
+        except BaseException as error:
+            ticket.resolve(None, error)
+
+    threading.Thread(target=main, name="finality-reader", daemon=True).start()
+    return ticket
 
 
 async def until_done(ticket: Ticket[Any]) -> None:

@@ -4,11 +4,11 @@ import hashlib
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from functools import cached_property
 from itertools import chain, islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import trio
@@ -27,11 +27,15 @@ from finality.core.books.ledger import Ledger
 from finality.core.model.admitted import Admitted, Step, Timed
 from finality.core.model.errors import EngineStopped, FinalityError, InputError, JournalError
 from finality.core.model.events import Decided, Rejected
-from finality.core.model.scenario import Scenario
+from finality.core.model.scenario import KEPT, Scenario
 from finality.core.model.settings import UNSTATED
 from finality.core.rules.ordering import Ordering
 from finality.journal.reader import Reader
 from finality.journal.writer import Writer
+
+if TYPE_CHECKING:
+    from finality.analysis.index.index import Index
+    from finality.analysis.outcome import Outcome
 
 SAMPLE_SIZE = 12
 _IN_FLIGHT = 3  # Portions: one being synced, one being settled, and one waiting.
@@ -44,7 +48,7 @@ Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 
 class Result:
-    """What a run came to. The lists of instructions and bookings are read from its journal on first use."""
+    """What a run came to. The lists of instructions and bookings are read from its index on first use."""
 
     build = BUILD
 
@@ -58,16 +62,26 @@ class Result:
     ) -> None:
         self._first_rejected = refused[:SAMPLE_SIZE]  # For a summary that does not read the journal.
         self._scenario, self._ledger, self._journal = scenario, ledger, journal
+        self._kept_index: Index | None = None
         self.journal_hash = journal_hash
         self.warnings = tuple(scenario.warnings)
 
     def _reader(self) -> Reader:
         return Reader.open(self._journal.file) if self._journal.file else self._journal.view()
 
+    def _index(self, progress: Callable[[int, int], None] | None = None) -> "Index":
+        """That of a journal in memory is kept, since it has no file to be found in again."""
+        from finality.analysis.index.index import Index
+
+        index = self._kept_index or Index(self._reader, self._journal.file, progress)
+        self._kept_index = None if self._journal.file else index
+        return index
+
     @cached_property
-    def _outcome(self) -> result.Outcome:
-        with self._reader() as reader:
-            return result.outcome(reader)
+    def _outcome(self) -> "Outcome":
+        from finality.analysis.outcome import Outcome
+
+        return Outcome(self._index())
 
     @property
     def positions(self) -> list[result.Position]:
@@ -77,21 +91,21 @@ class Result:
     def cash(self) -> list[result.Cash]:
         return result.cash_balances(self._ledger)
 
-    @property
+    @cached_property
     def instructions(self) -> list[result.InstructionState]:
-        return self._outcome.instructions
+        return list(self._outcome.instructions())
 
-    @property
+    @cached_property
     def bookings(self) -> list[result.Booking]:
-        return self._outcome.bookings
+        return list(self._outcome.bookings())
 
-    @property
+    @cached_property
     def rejected(self) -> list[result.Rejection]:
-        return self._outcome.rejected
+        return list(self._outcome.rejected())
 
-    @property
+    @cached_property
     def reports(self) -> list[dict[str, Any]]:
-        return self._outcome.reports
+        return list(self._outcome.reports())
 
     @property
     def counts(self) -> dict[str, int]:
@@ -124,9 +138,22 @@ class Result:
 
     def as_dict(self) -> dict[str, Any]:
         """Return what `finality run --json` prints."""
-        tables = ("positions", "cash", "instructions", "bookings", "rejected")
-        rows = {table: [row.as_dict() for row in getattr(self._outcome, table)] for table in tables}
-        return {"build": self.build, **rows, "reports": self.reports, "journal_hash": self.journal_hash}
+        return {
+            name: list(part) if isinstance(part, Iterator) else part for name, part in self._parts().items()
+        }
+
+    def _parts(self) -> dict[str, Any]:
+        """Return the same, with rows that are read as they are wanted."""
+        outcome = self._outcome
+        tables: dict[str, Iterable[result.Row]] = {
+            "positions": self.positions,
+            "cash": self.cash,
+            "instructions": outcome.instructions(),
+            "bookings": outcome.bookings(),
+            "rejected": outcome.rejected(),
+        }
+        rows = {name: (row.as_dict() for row in table) for name, table in tables.items()}
+        return {"build": self.build, **rows, "reports": outcome.reports(), "journal_hash": self.journal_hash}
 
     def __repr__(self) -> str:
         return f"<Result: {', '.join(f'{count} {name}' for name, count in self.counts.items() if count)}>"
@@ -166,6 +193,8 @@ def run(
         system.dispatcher.take_late_times()
         if system.fresh:
             journal.keep_note("input", digest)
+            if scenario.kept:
+                journal.keep_note(KEPT, scenario.kept)
         return system
 
     host = Host(open_system, _IN_FLIGHT * COMMIT_SIZE)

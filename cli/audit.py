@@ -1,14 +1,18 @@
 """`finality audit`"""
 
 import sys
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from finality.analysis.audit.findings import Audit, write_csv
-from finality.analysis.audit.verify import audit
+from finality.analysis.audit.causes import Cause
+from finality.analysis.audit.findings import Audit, Inversion, Spooled, write_csv
+from finality.analysis.audit.verify import verified
 from finality.analysis.log import audit_log, json_logger
 from finality.analysis.stored import moment
 from finality.cli import exports, options
@@ -27,7 +31,9 @@ def command(
     expect_hash: Annotated[
         str | None, typer.Option(metavar="HASH", help="A final hash kept elsewhere.")
     ] = None,
-    account: Annotated[str | None, typer.Option(help="Only inversions on this account's balances.")] = None,
+    account: Annotated[
+        str | None, typer.Option(help="Only inversions on the balances of this account, BIC or LEI.")
+    ] = None,
     security: Annotated[
         str | None, typer.Option("--security", "--isin", help="Only inversions in this security or currency.")
     ] = None,
@@ -41,12 +47,18 @@ def command(
         raise InputError("the log is not filtered, and these apply to inversions", "--log")
     if (follow or start > 1) and not log:
         raise InputError("it goes with --log", "--follow" if follow else "--start")
+    spooled = Spooled()
     with progress_bar("Auditing") as progress:
-        found = audit(folder, expect_hash=expect_hash, progress=progress).only(account, security, *period)
+        found = verified(folder, expect_hash, spooled, progress)
+
+    def inversions() -> Iterator[Inversion]:
+        return found.narrowed(spooled.inversions, account, security, *period)
+
+    by_cause = dict(Counter(each.cause for each in inversions()).most_common())
     if csv:
         exports.prepare(csv, "--csv", run=folder)
         with csv.open("w", newline="", encoding="utf-8-sig") as file:  # Excel knows UTF-8 only by its mark.
-            write_csv(found.inversions, file)
+            write_csv(inversions(), file)
     faults = [found.damage] if found.damage else []
     faults += [f"event {each.seq}: {each.message}" for each in found.violations]
     if log:
@@ -60,26 +72,27 @@ def command(
             audit_log(folder, logger, shown, start=start, follow=follow and not faults)
         sys.stderr.writelines(f"{fault}\n" for fault in faults)
     elif json:
-        print_json(found.as_dict())
+        counts = {"passes": spooled.passes, "timeouts": spooled.timeouts, "by_cause": by_cause}
+        print_json(found.as_dict() | counts | {"inversions": inversions()})
     else:
-        _print(found)
+        _print(found, spooled.passes, by_cause, list(islice(inversions(), _ROWS_MAX)))
     if faults:
         raise typer.Exit(1)
 
 
-def _print(found: Audit) -> None:
+def _print(found: Audit, passes: int, by_cause: Mapping[Cause, int], first: list[Inversion]) -> None:
     if found.intact:
         print(f"The journal is intact: {found.events:,} events, hash {found.journal_hash}.")
     else:
         print(f"NOT INTACT: {found.damage}.")
     if found.ordering:
         print(f"The order cannot be checked where the run used its own ordering rule, {found.ordering}.")
-    if found.events and (found.inversions or found.violations or not found.ordering):
-        counts = len(found.passes), len(found.inversions), len(found.violations)
+    if found.events and (first or found.violations or not found.ordering):
+        counts = passes, sum(by_cause.values()), len(found.violations)
         print("Passes: {:,}. Inversions: {:,}. Violations: {:,}.".format(*counts))
-    if found.inversions:
+    if first:
         print()
-        print_table(("cause", "inversions"), found.by_cause.items(), ("inversions",))
+        print_table(("cause", "inversions"), by_cause.items(), ("inversions",))
         print()
         rows = (
             (
@@ -87,10 +100,10 @@ def _print(found: Audit) -> None:
                 each.overtaken + (f" and {each.others:,} more" if each.others else ""),
                 *(f"{each.account} {each.asset}", each.cause),
             )
-            for each in found.inversions[:_ROWS_MAX]
+            for each in first
         )
         print_table(("event", "time", "first", "overtaken", "balance", "cause"), rows, ("event",))
     for violation in found.violations[:_ROWS_MAX]:
         print(f"VIOLATION at event {violation.seq}: {violation.message}.")
-    if max(len(found.inversions), len(found.violations)) > _ROWS_MAX:
+    if max(sum(by_cause.values()), len(found.violations)) > _ROWS_MAX:
         print("... --json lists them all.")

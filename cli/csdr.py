@@ -14,10 +14,6 @@ from finality.analysis.csdr.penalties import Penalties
 from finality.cli import exports
 from finality.core.model.errors import InputError
 
-DetailsFile = Annotated[
-    Path | None,
-    typer.Option("--details", metavar="FILE", help="What no engine knows: identities, prices, rates."),
-]
 Excel = Annotated[Path | None, typer.Option("--excel", "--xlsx", metavar="FILE", help="Write a workbook.")]
 _WIDTH = 100
 

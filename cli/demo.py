@@ -8,7 +8,10 @@ from typing import Annotated
 import typer
 
 from finality._run import Result, run
+from finality.analysis.index.excerpt import Excerpt
+from finality.analysis.index.index import index_of
 from finality.analysis.statistics.summary import Statistics, statistics
+from finality.analysis.worklist import still_failing
 from finality.cli.output import progress_bar
 from finality.cli.report import PAGE, print_measures
 from finality.core.model.errors import InputError
@@ -35,13 +38,14 @@ def command(
     for why, *lines in _next_steps(result, out):
         print(f"  # {why}", *lines, sep="\n  ")
     if out:
-        print(f"\n{_draw(measured, out / PAGE)}")
+        print(f"\n{_draw(result, measured, out / PAGE)}")
 
 
 def _next_steps(result: Result, out: Path | None) -> Iterator[tuple[str, ...]]:
     folder, failing = shlex.quote(str(out or "demo")), result._unsettled(1)[0].ref
     if out is None:
         yield "Keep the journal, and draw a report page", f"finality demo --out {folder}"
+    yield "See which shortages hold up the most trades", f"finality worklist {folder} --causes"
     yield "Ask why a trade has not settled", f"finality explain {folder} {failing}"
     yield "Verify the journal and the booking order", f"finality audit {folder}"
     yield (
@@ -51,10 +55,10 @@ def _next_steps(result: Result, out: Path | None) -> Iterator[tuple[str, ...]]:
     )
 
 
-def _draw(measured: Statistics, page: Path) -> str:
+def _draw(result: Result, measured: Statistics, page: Path) -> str:
     try:
         from finality.formats.report.pages import run_page
     except InputError as missing:
         return f"No page was drawn: {missing}\nThen run: finality report {shlex.quote(str(page.parent))}"
-    page.write_text(run_page(measured), encoding="utf-8")
+    page.write_text(run_page(measured, still_failing(Excerpt(index_of(result)))), encoding="utf-8")
     return f"Open the report: {page.resolve().as_uri()}"

@@ -17,11 +17,11 @@ _DETAILS = ("trigger", "group", "rank", "outcome", "priority", "isd", "size", "a
 def command(
     folder: options.Stored,
     ref: Annotated[str, typer.Argument(metavar="REF", help="The reference of an instruction.")],
-    at: Annotated[
-        str | None, typer.Option(metavar="TIME", help="As of this time, or the end of this day.")
-    ] = None,
+    at: options.At = None,
     before: Annotated[str | None, typer.Option(metavar="REF2", help="Say why REF went before this.")] = None,
-    account: Annotated[str | None, typer.Option(help="Whose REF, or which side of a trade.")] = None,
+    account: Annotated[
+        str | None, typer.Option(help="Whose REF, or which side of a trade: an account, a BIC or an LEI.")
+    ] = None,
     json: options.Json = False,
 ) -> None:
     """Say why something has not settled, or why it went before something else."""

@@ -1,7 +1,7 @@
 """`finality fails`"""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +12,7 @@ from finality.analysis.csdr.fails import METHOD, Fails
 from finality.analysis.csdr.figures import Figure, Totals
 from finality.analysis.csdr.penalties import plain
 from finality.cli import options
-from finality.cli.csdr import DetailsFile, Excel, print_remarks, reserved, shown
+from finality.cli.csdr import Excel, print_remarks, reserved, shown
 from finality.cli.output import print_json, print_table, progress_bar
 from finality.core.model import values
 from finality.core.model.errors import InputError
@@ -28,7 +28,7 @@ def command(
     folder: options.Stored,
     month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="The monthly report.")] = None,
     year: Annotated[str | None, typer.Option(metavar="YYYY", help="The annual report instead.")] = None,
-    details: DetailsFile = None,
+    details: options.DetailsFile = None,
     json: options.Json = False,
     xml: Annotated[Path | None, typer.Option(metavar="FILE", help="Write auth.100, or auth.101.")] = None,
     excel: Excel = None,
@@ -57,7 +57,7 @@ def command(
         if excel:
             fails_workbook(report, excel)
     if legs is not None:
-        _print_trace(report, list(legs), json)
+        _print_trace(report, legs, json)
     elif json:
         print_json({**report.as_dict(), "status": status})
     else:
@@ -116,9 +116,11 @@ def _print_cells(heading: str, cells: Mapping[Any, Totals]) -> None:
         print_table((heading, *_COLUMNS), rows, _COLUMNS)
 
 
-def _print_trace(report: Fails, legs: list[Leg], json: bool) -> None:
+def _print_trace(report: Fails, legs: Iterator[Leg], json: bool) -> None:
     if json:
-        print_json({"instructions": plain(legs), "journal": plain(report.journal), "missing": report.missing})
+        print_json(
+            {"instructions": map(plain, legs), "journal": plain(report.journal), "missing": report.missing}
+        )
         return
     fields = ("day", "ref", "account", "side", "isin", "outcome", "reason", "participant")
     rows = ((*(getattr(leg, field) or "" for field in fields), shown(leg.value)) for leg in legs)

@@ -14,6 +14,7 @@ COMMANDS = (
     "race",
     "audit",
     "salvage",
+    "worklist",
     "explain",
     "statement",
     "fails",

@@ -15,6 +15,7 @@ Input = Annotated[
 ]
 Stored = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a stored run, or its journal.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
+At = Annotated[str | None, typer.Option(metavar="TIME", help="As of this time, or the end of this day.")]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting.")]
 Schedule = Annotated[
     str | None, typer.Option(help="seed:N, lanes:N, lanes:N:SEED, or a replay token from race.")
@@ -23,9 +24,17 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 Until = Annotated[
     str | None, typer.Option(metavar="TIME", help="Run on to this time, or to the end of this day.")
 ]
+DetailsFile = Annotated[
+    Path | None,
+    typer.Option("--details", metavar="FILE", help="What no engine knows: identities, prices, rates."),
+]
 Column = Annotated[
     list[str] | None,
     typer.Option("--column", metavar="THEIRS=FIELD", help="Name a column of your own tables."),
+]
+Keep = Annotated[
+    list[str] | None,
+    typer.Option("--keep", metavar="COLUMN", help="Carry a column of your own to the tables."),
 ]
 DecimalMark = Annotated[str | None, typer.Option("--decimal", help="The tables' decimal mark, if ambiguous.")]
 DateOrder = Annotated[str | None, typer.Option(help="The tables' order of day and month, if ambiguous.")]

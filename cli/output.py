@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from io import BufferedWriter
+from itertools import islice
 from pathlib import Path
 
 import msgspec
@@ -12,6 +13,7 @@ import msgspec
 from finality.formats.text_table import table_lines
 
 _QUIET_SECONDS = 1.0
+_ROWS_AT_ONCE = 1024
 
 
 class LateFile:
@@ -35,9 +37,30 @@ class LateFile:
 
 
 def print_json(value: object) -> None:
+    """An iterator, alone or as a value of a dictionary, is printed as a list without ever being one."""
     sys.stdout.flush()
-    sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(value), indent=0) + b"\n")
+    sys.stdout.buffer.writelines(_json_pieces(value))
+    sys.stdout.buffer.write(b"\n")
     sys.stdout.buffer.flush()
+
+
+def _json_pieces(value: object) -> Iterator[bytes]:
+    if isinstance(value, Iterator):
+        yield b"["
+        for number, rows in enumerate(iter(lambda: list(islice(value, _ROWS_AT_ONCE)), [])):
+            yield b", " * (number > 0) + _json(rows)[1:-1]
+        yield b"]"
+    elif isinstance(value, dict) and any(isinstance(part, Iterator) for part in value.values()):
+        for number, (name, part) in enumerate(value.items()):
+            yield (b", " if number else b"{") + _json(name) + b": "
+            yield from _json_pieces(part)
+        yield b"}"
+    else:
+        yield _json(value)
+
+
+def _json(value: object) -> bytes:
+    return msgspec.json.format(msgspec.json.encode(value), indent=0)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], right: Sequence[str] = ()) -> None:

@@ -3,10 +3,11 @@
 from typing import Annotated
 
 import typer
+from msgspec.structs import replace
 
-from finality.analysis.csdr.penalties import METHOD, Charge, Penalties
+from finality.analysis.csdr.penalties import METHOD, Charge, Penalties, plain
 from finality.cli import options
-from finality.cli.csdr import DetailsFile, Excel, print_remarks, reserved, shown
+from finality.cli.csdr import Excel, print_remarks, reserved, shown
 from finality.cli.output import print_json, print_table, progress_bar
 from finality.formats.csdr.reports import penalties
 from finality.formats.csdr.workbook import penalties_workbook
@@ -17,7 +18,7 @@ _ROWS_MAX = 30
 def command(
     folder: options.Stored,
     month: Annotated[str, typer.Option(metavar="YYYY-MM", help="The month in which they arose.")],
-    details: DetailsFile = None,
+    details: options.DetailsFile = None,
     json: options.Json = False,
     excel: Excel = None,
 ) -> None:
@@ -28,7 +29,7 @@ def command(
         if excel:
             penalties_workbook(found, excel)
     if json:
-        print_json(found.as_dict())
+        print_json(replace(found, penalties=[]).as_dict() | {"penalties": map(plain, found.penalties)})
     else:
         _print(found)
 

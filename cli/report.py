@@ -6,20 +6,24 @@ from typing import Annotated
 
 import typer
 
-from finality.analysis.statistics.history import read_history
+from finality.analysis.csdr.details import Details
+from finality.analysis.index.excerpt import Excerpt
+from finality.analysis.index.index import index_of
+from finality.analysis.statistics.history import History
 from finality.analysis.statistics.measures import DEFINITIONS
 from finality.analysis.statistics.summary import Statistics, summarise
-from finality.analysis.statistics.tables import NAMES, tables
+from finality.analysis.tables import Tables
+from finality.analysis.worklist import still_failing
 from finality.cli import exports, options
 from finality.cli.output import print_json, print_table, progress_bar
 from finality.core.model.errors import InputError
 from finality.formats.exports import targets, write_tables
 from finality.formats.report import words
 from finality.formats.sweep_table import COPY, TABLE, read_sweep
-from finality.journal.reader import Reader, locate
-from finality.journal.replay import Replay
+from finality.journal.reader import locate
 
 PAGE = "report.html"
+_EXPORTED = ("statistics", "instructions", "bookings")
 
 
 def command(
@@ -50,22 +54,25 @@ def command(
         _report_sweep(folder, page)
         return
 
-    with Reader.open(folder) as reader:  # A wrong folder or currency is named before anything is written.
-        Replay(reader).ledger.static.money(currency or "EUR")
-    files = targets(export, NAMES) if export else []
+    with progress_bar(
+        "Indexing"
+    ) as progress:  # A wrong folder or currency is named before anything is written.
+        end = Excerpt(index_of(folder, progress))
+    end.ledger.static.money(currency or "EUR")
+    files = targets(export, _EXPORTED) if export else []
     if page:
         from finality.formats.report.pages import run_page
 
         exports.prepare(page, "--html", run=folder)
     for file in files:
         exports.prepare(file, "--export", run=folder)
-    with progress_bar("Reading") as progress:
-        history = read_history(folder, progress)
-    statistics = summarise(history, currency)
+    with progress_bar("Auditing") as progress:
+        statistics = summarise(History(end.index, progress), currency)
     if export:
-        write_tables(tables(history, statistics), export)
+        tables = Tables(folder, Details(), None, statistics)
+        write_tables({name: tables.named(name) for name in _EXPORTED}, export)
     if page:
-        page.write_text(run_page(statistics), encoding="utf-8")
+        page.write_text(run_page(statistics, still_failing(end)), encoding="utf-8")
     if json:
         print_json(statistics.as_dict())
     else:

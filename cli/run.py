@@ -13,6 +13,7 @@ from finality._run import run
 from finality.cli import exports, options
 from finality.cli.output import LateFile, print_json, progress_bar
 from finality.cli.summary import print_summary
+from finality.core.model.errors import InputError
 
 
 def command(
@@ -34,15 +35,33 @@ def command(
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with an interrupted run in DIR.")] = False,
     until: options.Until = None,
+    add: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Add these steps, each at its time: an outage, say.")
+    ] = None,
     column: options.Column = None,
+    keep: options.Keep = None,
     decimal: options.DecimalMark = None,
     date_order: options.DateOrder = None,
     encoding: options.Encoding = None,
 ) -> None:
     """Settle a scenario or a market."""
     scenario = options.scenario(
-        source, settings, column, until=until, decimal=decimal, date_order=date_order, encoding=encoding
+        source,
+        settings,
+        column,
+        until=until,
+        decimal=decimal,
+        date_order=date_order,
+        encoding=encoding,
+        keep=keep or (),
     )
+    if add:
+        from finality.formats.scenario_file import read_steps
+
+        try:
+            scenario = scenario.with_steps(read_steps(add))
+        except InputError as error:
+            raise error.within(str(add)) from None
     if audit:
         exports.prepare(audit, "--audit", source, out)
     if messages or xsd:
@@ -59,7 +78,7 @@ def command(
         result = run(scenario, out=out, schedule=schedule, resume=resume, progress=progress, logger=logger)
     valid = not (messages or xsd) or mailing.send(result)
     if json:
-        print_json(result.as_dict())
+        print_json(result._parts())
     else:
         print_summary(result)
     for fault in result.unmet:

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
-from finality.analysis.statement import Statement, stored
+from finality.analysis.statement import Statement, accounts_in, question
+from finality.analysis.stored_statement import stored
 from finality.cli import options
-from finality.cli.output import print_json, print_table
+from finality.cli.output import print_json, print_table, progress_bar
 from finality.core.model.admitted import REPORT_KINDS
 from finality.core.model.errors import InputError
-from finality.journal.reader import Reader
 
 # A table for the eye shows these, where its items have them. JSON and CSV have every field.
 _SHOWN = ("ref", "request", "action", "side", "counterparty", "from", "to", "isin", "quantity", "amount")
@@ -21,13 +21,14 @@ _SHOWN_AFTER = ("currency", "direction", "purpose", "sub_balances", "part", "sta
 def command(
     folder: options.Stored,
     kind: Annotated[str, typer.Argument(metavar="KIND", help=f"One of {', '.join(REPORT_KINDS)}.")],
-    account: Annotated[str, typer.Option(help="The securities account, or the cash account.")],
+    account: Annotated[str, typer.Option(help="A securities or cash account, or a firm's BIC or LEI.")],
     delta: Annotated[
         bool, typer.Option("--delta", help="Only what changed since the last one sent.")
     ] = False,
     recipient: Annotated[
         str | None, typer.Option(help="Whose delta. By default the account's party.")
     ] = None,
+    at: options.At = None,
     json: options.Json = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the items as CSV.")] = False,
     xml: Annotated[bool, typer.Option("--xml", help="Print the ISO 20022 message.")] = False,
@@ -35,13 +36,27 @@ def command(
     """Show a statement from a stored run."""
     if json + as_csv + xml > 1:
         raise InputError("choose one of --json, --csv and --xml")
-    with Reader.open(folder) as reader:
-        statement, ledger = stored(reader, kind, account, delta, recipient)
+    with progress_bar("Indexing") as progress:
+        statement, ledger = stored(folder, kind, account, delta, recipient, at, progress)
+    is_of_several = any(
+        item.get("account", statement.account) != statement.account for item in statement.items
+    )
     if json:
         print_json(statement.as_dict())
     elif xml:
         from finality.formats.messages.writing.outbox import statement_xml
 
+        if (
+            len(
+                accounts := accounts_in(
+                    ledger.static, question(ledger.static, kind, account, delta, recipient)
+                )
+            )
+            > 1
+        ):
+            raise InputError(
+                f"a message is about one account: name one of {', '.join(accounts)}", "--account"
+            )
         body, warnings = statement_xml(ledger, statement)
         for warning in warnings:
             print(f"warning: {warning}", file=sys.stderr)
@@ -49,17 +64,19 @@ def command(
     elif as_csv:
         _print_csv(statement.items)
     else:
-        _print_table(statement)
+        _print_table(statement, is_of_several)
 
 
-def _print_table(statement: Statement) -> None:
+def _print_table(statement: Statement, names_accounts: bool) -> None:
     print(f"{statement.kind} of {statement.account}, {statement.mode}, at {statement.at.replace('T', ' ')}")
     for balance in statement.balances:
-        print(f"{balance['currency']}: opening {balance['opening']}, closing {balance['closing']}")
+        name = f"{balance.get('account', '')} {balance['currency']}".strip()
+        print(f"{name}: opening {balance['opening']}, closing {balance['closing']}")
     if not statement.activity:
         print("Nothing to report.")
         return
     fields = [name for name in _SHOWN + _SHOWN_AFTER if any(item.get(name) for item in statement.items)]
+    fields = ["account", *fields] if names_accounts else fields
     rows = ([_cell(item[name]) for name in fields] for item in statement.items)
     print_table(fields, rows, right=("quantity", "amount"))
 

@@ -11,8 +11,10 @@ from finality.analysis.statistics.comparison import Row, spread, variants
 from finality.analysis.statistics.measures import DEFINITIONS, OF_LANES
 from finality.cli import options
 from finality.cli.output import print_table, progress_bar
+from finality.core.model.commands import Command
 from finality.core.model.errors import InputError
 from finality.formats.report import words
+from finality.formats.scenario_file import read_steps
 from finality.formats.sweep_table import TABLE
 from finality.lab.sweep import sweep
 
@@ -24,6 +26,12 @@ def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help=f"Write DIR/{TABLE}, and resume from there.")],
     vary: Annotated[
         list[str] | None, typer.Option(metavar="KEY=A,B", help="A setting, and the values to try.")
+    ] = None,
+    market: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=INPUT", help="Another market to compare with INPUT.")
+    ] = None,
+    add: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=FILE", help="The same as INPUT, with these steps added.")
     ] = None,
     seeds: Annotated[
         int | None, typer.Option(metavar="N", help="Run the schedules seed:1 to seed:N, not the default one.")
@@ -40,14 +48,25 @@ def command(
     date_order: options.DateOrder = None,
     encoding: options.Encoding = None,
 ) -> None:
-    """Compare settings, across schedule seeds."""
+    """Compare settings and markets, across schedule seeds."""
     lists = options.pairs(vary, "--vary")
     if len(lists) < len(vary or ()):
         raise InputError("name each setting once, with all its values: KEY=A,B", "--vary")
+    markets: dict[str, Path | list[Command]] = {
+        name: Path(path) for name, path in options.pairs(market, "--market").items()
+    }
+    for name, path in options.pairs(add, "--add").items():
+        try:
+            markets[name] = read_steps(Path(path))
+        except InputError as error:
+            raise error.within(path) from None
+    if len(markets) < len(market or ()) + len(add or ()):
+        raise InputError("give each market a name of its own", "--market and --add")
     with progress_bar("Sweeping") as progress:
         rows = sweep(
             source,
             {name: [value.strip() for value in text.split(",")] for name, text in lists.items()},
+            markets=markets,
             seeds=seeds,
             lanes=lanes,
             settings=options.pairs(settings, "--set"),

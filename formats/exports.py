@@ -1,16 +1,17 @@
 """Write tables as CSV, Parquet or Excel. No figure loses a digit, and no text becomes a formula."""
 
 import csv
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from finality.analysis.audit.findings import as_text
-from finality.analysis.statistics.tables import Table
+from finality.analysis.tables import Row, Table
 from finality.core.model.errors import InputError
+from finality.formats.arrow import as_batches
 from finality.formats.extras import require
 
 _LIBRARIES = {".csv": "csv", ".parquet": "pyarrow.parquet", ".xlsx": "xlsxwriter"}
@@ -42,27 +43,30 @@ def write_tables(tables: Mapping[str, Table], file: Path) -> list[Path]:
 
 def write_csv(table: Table, file: Path) -> None:
     with file.open("w", encoding="utf-8", newline="") as stream:
-        writer = csv.writer(stream)
-        writer.writerow(table.columns)
-        for row in table.rows:
-            writer.writerow([f"{cell:f}" if type(cell) is Decimal else as_text(cell) for cell in row])
+        write_rows(table.columns, table.rows, stream, "\r\n")
+
+
+def write_rows(headings: Iterable[str], rows: Iterable[Row], stream: TextIO, line_end: str) -> None:
+    writer = csv.writer(stream, lineterminator=line_end)
+    writer.writerow(map(as_text, headings))
+    writer.writerows([as_text(cell) if type(cell) is str else as_cell(cell) for cell in row] for row in rows)
+
+
+def as_cell(value: object) -> object:
+    """Write a decimal with no exponent, and several codes as words."""
+    if isinstance(value, tuple):
+        return " ".join(value)
+    return f"{value:f}" if isinstance(value, Decimal) else value
 
 
 def _write_parquet(table: Table, file: Path) -> None:
-    arrow = require("pyarrow", "tables")
-    kinds = {str: arrow.string(), int: arrow.int64(), bool: arrow.bool_()}
-    kinds |= {date: arrow.date32(), datetime: arrow.timestamp("us")}
-    cells = list(zip(*table.rows, strict=True)) or [()] * len(table.columns)
-    arrays = {}
-    for (name, kind), column in zip(table.columns.items(), cells, strict=True):
-        try:
-            # Arrow gives decimals the precision that they need, if there is one to judge by.
-            array = arrow.array(column, kinds.get(kind))
-            arrays[name] = array.cast(arrow.decimal128(1)) if array.type == arrow.null() else array
-        except arrow.ArrowInvalid as error:
-            raise InputError(f"Parquet cannot hold it ({error}); export CSV", f"{file}, {name}") from None
-    with file.open("wb") as stream:
-        require("pyarrow.parquet", "tables").write_table(arrow.table(arrays), stream)
+    schema, batches = as_batches(table, str(file))
+    with (
+        file.open("wb") as stream,
+        require("pyarrow.parquet", "tables").ParquetWriter(stream, schema) as writer,
+    ):
+        for batch in batches:
+            writer.write_batch(batch)
 
 
 def _write_workbook(tables: Mapping[str, Table], file: Path) -> None:
@@ -79,7 +83,8 @@ def _write_workbook(tables: Mapping[str, Table], file: Path) -> None:
                 sheet = book.add_worksheet(name if number == 1 else f"{name} {number}")
                 sheet.freeze_panes(1, 0)
                 sheet.set_column(0, len(table.columns) - 1, 19)
-                sheet.write_row(0, 0, list(table.columns), bold)
+                for column, heading in enumerate(table.columns):  # A user's own may look like a formula.
+                    sheet.write_string(0, column, heading, bold)
                 for line, row in enumerate(islice(chain(ahead, rows), _SHEET_ROWS), 1):
                     for column, cell in enumerate(row):
                         _write_cell(sheet, (line, column), cell, styles)

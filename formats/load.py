@@ -1,6 +1,6 @@
 """Read a job for the engine from a scenario file, a folder of tables, a workbook or data frames."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from os import PathLike
 from pathlib import Path
@@ -23,12 +23,14 @@ def load(
     decimal: str | None = None,
     date_order: str | None = None,
     encoding: str | None = None,
+    keep: Sequence[str] = (),
 ) -> Scenario:
     """Read and check `source`. Raises `InputError` with the place and cause of every fault.
 
     `settings` override those of the source, and `until` is the date or time at which the run ends.
     For tables, `columns` maps your column names to fields, and `decimal` (`.` or `,`) and
     `date_order` (`dmy`, `mdy` or `ymd`) say how to read what a column leaves ambiguous.
+    `keep` names columns of your own, in trades or instructions, to be carried through to `table`.
     """
     try:
         chosen = Settings().changed(settings or {})
@@ -45,12 +47,14 @@ def load(
             if source.suffix.lower() in _SCENARIO_SUFFIXES and not source.is_dir():
                 from finality.formats.scenario_file import read_scenario
 
+                if keep:
+                    raise InputError("only tables have columns to keep", "keep")
                 return read_scenario(source, settings or {}, until, encoding).with_warnings()
         from finality.formats.tables.hints import Hints
         from finality.formats.tables.run import read_tables
 
         return read_tables(
-            source, chosen, until, Hints.of(columns, decimal, date_order, encoding)
+            source, chosen, until, Hints.of(columns, decimal, date_order, encoding, keep)
         ).with_warnings()
     except OSError as error:
         raise InputError(error.strerror or str(error), str(error.filename or "")) from None

@@ -10,7 +10,7 @@ from finality.core.model import values
 from finality.core.model.admission import Admission
 from finality.core.model.admitted import Admitted, Step, Timed
 from finality.core.model.calendar import Calendar
-from finality.core.model.commands import STEPS, Deposit, Limit
+from finality.core.model.commands import STEPS, Command, Deposit, Limit
 from finality.core.model.errors import InputError
 from finality.core.model.scenario import Scenario, default_start, flatten
 from finality.core.model.settings import Settings
@@ -23,7 +23,7 @@ from finality.formats.scenario_parts import (
     static_data,
     stopping_time,
 )
-from finality.formats.scenario_steps import command_from, each, named, record_from
+from finality.formats.scenario_steps import command_from, commands_from, each, named, record_from
 from finality.formats.scenario_text import Document, as_text
 
 BYTES_MAX = 256 << 20
@@ -37,6 +37,22 @@ def read_scenario(
     if path.stat().st_size > BYTES_MAX:
         raise InputError(f"a scenario is at most {BYTES_MAX >> 20} MiB; use tables for more", str(path))
     return _Reader(path, encoding).scenario(settings, until)
+
+
+def read_steps(path: Path) -> list[Command]:
+    """Read steps that are to be added to a scenario: a list of them, bare or under `steps`."""
+    if path.stat().st_size > BYTES_MAX:
+        raise InputError(f"a file of steps is at most {BYTES_MAX >> 20} MiB")
+    document = Document(path.read_text(encoding_of(path, None, [])), is_json=path.suffix.lower() == ".json")
+    data = document.data
+    if isinstance(data, dict) and set(data) - {"description"} == {"steps"}:
+        data = data["steps"]
+    if not isinstance(data, list):
+        raise InputError("it must hold a list of steps and nothing else, with a dash before each")
+    try:
+        return commands_from(data)
+    except InputError as error:
+        raise document.place(error) from None
 
 
 class _Reader:

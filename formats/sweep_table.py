@@ -5,7 +5,7 @@ from pathlib import Path
 import msgspec
 
 from finality.analysis.statistics.comparison import Row, typed, with_later_measures
-from finality.analysis.statistics.tables import Table
+from finality.analysis.tables import Table
 from finality.core.model.errors import InputError
 from finality.formats.exports import write_csv
 

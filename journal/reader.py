@@ -1,6 +1,7 @@
 """Read a journal, checking its hash chain on the way. Reading never changes it."""
 
 import hashlib
+import itertools
 import os
 import sqlite3
 from collections.abc import Iterator
@@ -140,9 +141,19 @@ class Reader:
 
     def events(self, start: int = 1) -> Iterator[tuple[int, AnyEvent]]:
         """Yield the events from number `start` on. Raises `JournalDamaged` at a break in the chain."""
+        return enumerate(itertools.chain.from_iterable(self.event_rows(start)), max(start, 1))
+
+    def event_rows(self, start: int) -> Iterator[list[AnyEvent]]:
+        """Yield the same events, a stored row of them at a time."""
         for first, lines in self.rows(start):
-            skip = max(start - first, 0)
-            yield from enumerate(decode(self.name, first, lines.split(b"\n", skip)[-1]), first + skip)
+            if unread := lines.split(b"\n", max(start - first, 0))[-1]:
+                yield decode(self.name, first, unread)
+
+    def hash_at(self, seq: int) -> str:
+        """Return the hash of the chain up to an event that it has."""
+        links, lines = self.chain_before(seq), self.run(seq)
+        count = seq - links.seq
+        return links.add(b"".join(lines[:count]), count).hex()
 
     def _has_read(self, seq: int) -> bool:
         first, lines = self._row

@@ -17,6 +17,7 @@ from finality.core.books.instructions import ref_in
 from finality.core.model.admitted import Admitted
 from finality.core.model.errors import InputError, JournalError
 from finality.core.model.events import Redefined, Rejected, Reopened, Repeated, Started
+from finality.core.model.scenario import KEPT
 from finality.journal import layout
 from finality.journal.reader import JournalDamaged, Reader, check_row, decode, locate
 from finality.journal.recovery import recover, stored_clock
@@ -204,6 +205,9 @@ def _copy(wreck: _Wreck, last: int, target: Path, whole: bool) -> str:
             with suppress(JournalError):
                 if (value := wreck.note(name, object)) is not None:
                     journal.keep_note(name, value)
+        with suppress(JournalError):
+            if (kept := wreck.note(KEPT, object)) is not None:
+                journal.keep_note(KEPT, kept)
         journal.commit()
         ledger, _ = recover(journal, Books())
         with suppress(JournalError):

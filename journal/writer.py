@@ -5,8 +5,7 @@ import os
 import sqlite3
 import threading
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, closing, nullcontext, suppress
-from typing import Any
+from contextlib import ExitStack, closing, suppress
 
 from finality.core.books.archive import Ending, Retired
 from finality.core.model.admitted import Event

@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from finality.actors.lanes import LANES_MAX
 from finality.analysis.statistics.comparison import Row, changed_settings, figures, typed
 from finality.analysis.statistics.summary import statistics
 from finality.core.model import values
+from finality.core.model.commands import Command
 from finality.core.model.errors import InputError
 from finality.core.model.scenario import Scenario
 from finality.core.rules.ordering import Ordering
@@ -27,6 +29,7 @@ from finality.formats.sweep_table import write_sweep
 from finality.lab.workers import Workers, ship, unship
 
 RUNS_MAX = 100_000
+_BASE = "base"
 _FINISHED = "finished"  # A folder with a file for each run.
 
 
@@ -41,9 +44,10 @@ class _Job(NamedTuple):
 
 
 def sweep(
-    source: Source,
+    source: Source | None = None,
     vary: Mapping[str, Sequence[object]] | None = None,
     *,
+    markets: Mapping[str, Source | Sequence[Command]] | None = None,
     orderings: Mapping[str, Ordering | None] | None = None,
     seeds: int | None = None,
     lanes: int | None = None,
@@ -55,8 +59,10 @@ def sweep(
     warn: Callable[[str], None] = warnings.warn,
     **reading: Any,
 ) -> list[Row]:
-    """Return a row for every combination of the values in `vary`, the `orderings` and the seeds.
+    """Return a row for each combination of `vary`'s values, the `markets`, the `orderings` and the seeds.
 
+    `markets` names others to compare with the `source`, which is then called `base`. Each is an input of
+    its own, or a list of steps to add to the source.
     An ordering of None is T2S's own. `seeds=N` runs the schedules `seed:1` to `seed:N` in place of the
     default one, or with `lanes` those seeds on that many booking lanes. With `out` the table is written
     there, and runs that it already holds are not repeated. `scheduler` is the address of a Dask cluster,
@@ -70,13 +76,18 @@ def sweep(
         lanes, numbers = values.whole(lanes, range(1, LANES_MAX + 1), "lanes"), numbers if seeds else [1]
     kind = "seed" if lanes is None else f"lanes:{lanes}"
     schedules = {seed: f"{kind}:{seed}" if seed else None for seed in numbers}
-    _check(vary, fixed, len(numbers) * len(orderings or [None]))
-    base = _scenario(source, fixed, reading)
-    for warning in base.warnings:
-        warn(warning)
-    jobs = list(
-        _jobs(lambda changes: _scenario(source, {**fixed, **changes}, reading), vary, orderings, schedules)
-    )
+    loaders = _loaders(source, markets, fixed, reading)
+    _check(vary, fixed, len(numbers) * len(orderings or [None]) * len(loaders))
+    jobs: list[_Job] = []
+    hashes, warned = dict[str, str](), set[str]()
+    for name, scenario_with in loaders.items():
+        base = scenario_with({})
+        for warning in [each for each in base.warnings if each not in warned]:
+            warned.add(warning)
+            warn(warning)
+        hashes[name], named = input_hash(base), {"market": name} if markets else {}
+        for job in _jobs(scenario_with, vary, orderings, schedules):
+            jobs.append(job._replace(variant=named | job.variant))
 
     store = None if out is None else Path(out, _FINISHED)
     results = _recalled(store, jobs) if store else {}
@@ -89,10 +100,11 @@ def sweep(
             if progress:
                 progress(len(results), len(jobs))
 
-    origin: Row = {"input_hash": input_hash(base), "version": __version__}
+    origin: Row = {"version": __version__}
     origin |= {"lanes": lanes} if lanes else {}
     rows = [
-        {**job.variant, "seed": job.seed, **_decoded(results[job.key]), "settings": job.settings, **origin}
+        {**job.variant, "seed": job.seed, **_decoded(results[job.key]), "settings": job.settings}
+        | {"input_hash": hashes[job.variant.get("market", _BASE)], **origin}
         for job in jobs
     ]
     if out is not None:
@@ -109,6 +121,36 @@ def _check(vary: Mapping[str, Sequence[object]], fixed: Mapping[str, object], ru
         runs *= len(choices)
     if runs > RUNS_MAX:
         raise InputError(f"that makes {runs:,} runs, and the limit is {RUNS_MAX:,}", "vary")
+
+
+def _loaders(
+    source: Source | None,
+    markets: Mapping[str, Source | Sequence[Command]] | None,
+    fixed: Mapping[str, object],
+    reading: Mapping[str, Any],
+) -> dict[str, Callable[[Mapping[str, object]], Scenario]]:
+    """Return for each market, by name, what reads it under changed settings."""
+    if not (markets is None or isinstance(markets, Mapping)):
+        raise InputError("give a mapping of names to markets", "markets")
+    if source is None and not markets:
+        raise InputError("give a source, or markets")
+    if source is not None and _BASE in (markets or {}):
+        raise InputError(f"{_BASE!r} is the name of the source", "markets")
+
+    def read(name: str, market: Source | Sequence[Command], changes: Mapping[str, object]) -> Scenario:
+        try:
+            if isinstance(market, str | os.PathLike | Mapping | Scenario):
+                return _scenario(market, {**fixed, **changes}, reading)
+            if source is None:
+                raise InputError(
+                    "give a path, tables or a Scenario, or a source for the steps to be added to"
+                )
+            return _scenario(source, {**fixed, **changes}, reading).with_steps(market)
+        except InputError as error:
+            raise error if market is source else error.within(f"market {name}") from None
+
+    named = ({} if source is None else {_BASE: source}) | dict(markets or {})
+    return {values.name(name, "markets"): partial(read, name, market) for name, market in named.items()}
 
 
 def _scenario(source: Source, settings: Mapping[str, object], reading: Mapping[str, Any]) -> Scenario:

@@ -15,7 +15,9 @@ from finality.core.model import admitted
 ROOT = Path(__file__).parents[1]
 DESCRIBED = ROOT / "core" / "model" / "admitted.pxd"
 TYPED = [
-    file for folder in ("_speedups", "core", "actors", "formats") for file in (ROOT / folder).rglob("*.pxd")
+    file
+    for folder in ("_speedups", "core", "actors", "analysis", "formats")
+    for file in (ROOT / folder).rglob("*.pxd")
 ]
 
 

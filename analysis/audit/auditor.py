@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Any, NamedTuple, get_args
 
 from finality.analysis.audit.causes import Cause, cause_of, unserialised
-from finality.analysis.audit.findings import Audit, Inversion, Pass, Violation
+from finality.analysis.audit.findings import Audit, Inversion, Listener, Pass, Violation
 from finality.analysis.audit.line import Claim
 from finality.analysis.audit.ranks import Rank
 from finality.analysis.audit.waiting import Recycling, Waiting, debits
@@ -28,8 +28,9 @@ class Taking(NamedTuple):
 
 
 class Auditor:
-    def __init__(self, ledger: Ledger, findings: Audit) -> None:
-        self._ledger, self._findings = ledger, findings
+    def __init__(self, ledger: Ledger, findings: Audit, listener: Listener | None = None) -> None:
+        """A `listener` gets the inversions and the passes, and the `findings` then do not keep them."""
+        self._ledger, self._findings, self._listener = ledger, findings, listener or findings
         self._follow_ordering()
         self.waiting = Waiting(ledger)
         self._records: dict[int, Pass] = {}
@@ -126,7 +127,7 @@ class Auditor:
         first = next((each for each in members if balance in each.debited), members[0])
         for claim in listed.values():
             cause, day = self.cause(attempt, rank, balance, claim), ledger.day
-            self._findings.inversions.append(
+            self._listener.add_inversion(
                 Inversion(
                     first=first.ref,
                     overtaken=claim.transaction.ref,
@@ -230,7 +231,6 @@ class Auditor:
         self._records[ledger.seq] = Pass(
             ledger.seq, ledger.day.now, place.account, place.asset, event.selected
         )
-        self._findings.passes.append(self._records[ledger.seq])
 
     def _on_skipped(self, event: events.Skipped) -> None:
         apply(self._ledger, event)
@@ -246,7 +246,13 @@ class Auditor:
 
     def _on_timed(self, command: admitted.Timed) -> None:
         apply(self._ledger, command)
-        if not command.busy:  # Every pass is over.
-            self.waiting.passes.clear()
-            self._records.clear()
-            self._reported.clear()
+        if not command.busy:
+            self.end_passes()
+
+    def end_passes(self) -> None:
+        """Every pass is over: the engine is idle, or the journal ends."""
+        for record in self._records.values():
+            self._listener.add_pass(record)
+        self.waiting.passes.clear()
+        self._records.clear()
+        self._reported.clear()

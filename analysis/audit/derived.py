@@ -5,6 +5,7 @@ from typing import Any
 from msgspec.structs import asdict, replace
 
 from finality.core.books import archive, snapshot
+from finality.core.books.instructions import ref_in
 from finality.core.books.ledger import Ledger
 from finality.core.books.snapshot import Snapshot
 from finality.core.model.errors import JournalError
@@ -12,6 +13,7 @@ from finality.core.model.lifecycle import FINAL
 from finality.core.model.static_data import StaticData
 from finality.core.statements.statements import ReporterSnapshot, SavedStatements, Statements
 from finality.journal.reader import Reader, derived_damage
+from finality.journal.replay import Replay
 
 
 class Derived:
@@ -32,23 +34,25 @@ class Derived:
             each.seq for each in (self._ledgers, self._reporters and self._reporters.ledger) if each
         }
         self._statements: Statements | None = None
-        self._left_out: dict[int, str] = {}  # Of the snapshot, and so to be found in the archive.
 
     def follow(self, ledger: Ledger) -> None:
         if self._reporters:
             self._statements = Statements(ledger)
 
-    def compare(self, ledger: Ledger) -> None:
+    def compare(self, replay: Replay) -> None:
+        ledger = replay.ledger
         if self._ledgers and self._ledgers.seq == ledger.seq:
-            self._compare("ledger", _ledger_state(self._ledgers), _ledger_state(_like(self._ledgers, ledger)))
-            listed = {entry[0] for entry in (*self._ledgers.commands, *self._ledgers.requests)}
-            self._left_out = {id: ref for id, ref in archive.ended(ledger).refs.items() if id not in listed}
+            self._compare("ledger", _ledger_state(self._ledgers), _ledger_state(_like(self._ledgers, replay)))
+            replay.archive.add(
+                archive.ended(ledger)
+            )  # What the snapshot leaves out, the archive has to have.
+            replay.archive.owe_all_but(list(_listed(self._ledgers)))
         if self._reporters and self._statements and self._reporters.ledger.seq == ledger.seq:
             stored = self._reporters
             self._compare(
                 "statements",
                 _ledger_state(stored.ledger) | _statements_state(stored.statements),
-                _ledger_state(_like(stored.ledger, ledger)) | _statements_state(self._statements.save()),
+                _ledger_state(_like(stored.ledger, replay)) | _statements_state(self._statements.save()),
             )
             ledger.observers.clear()
         self.taken_at.discard(ledger.seq)
@@ -58,24 +62,25 @@ class Derived:
             cause = f"the snapshot of its {name} and the events disagree on: {', '.join(differing)}"
             self._fault = self._fault or derived_damage(self._reader.name, cause)
 
-    def finish(self, ledger: Ledger) -> None:
+    def finish(self, replay: Replay) -> None:
         """Raise `JournalError` for the first damage, once the ledger has taken in every event."""
-        reader = self._reader
+        reader, ledger = self._reader, replay.ledger
         if self._fault:
             raise self._fault
         if self.taken_at:
             raise derived_damage(reader.name, "a snapshot is of an event that it does not have")
         reader.check_file()
-        true, unexplained = archive.ended(ledger), []
+        replay.archive.add(archive.ended(ledger))
+        unexplained = []
         for ids, texts in reader.archive_pages():
+            true = replay.archive.tick_off(ids)
             for id, text in zip(ids, texts, strict=True):
-                self._left_out.pop(id, None)
-                if id not in true.refs:
+                if id not in true:
                     unexplained.append(id)
-                elif not self._agrees(text, true.refs.pop(id), true.endings.get(id)):
+                elif not self._agrees(text, *true.pop(id)):
                     raise derived_damage(reader.name, f"its archive and the events disagree on event {id}")
-        if self._left_out:
-            raise derived_damage(reader.name, f"its archive lacks {next(iter(self._left_out.values()))}")
+        if (lacking := replay.archive.first_owed()) is not None:
+            raise derived_damage(reader.name, f"its archive lacks {lacking}")
         try:
             if unexplained:
                 raise derived_damage(
@@ -93,13 +98,21 @@ class Derived:
         return (stored or archive.SETTLED_IN_FULL) == (ending or archive.SETTLED_IN_FULL)
 
 
-def _like(stored: Snapshot, ledger: Ledger) -> Snapshot:
+def _listed(stored: Snapshot) -> dict[int, str]:
+    """Return the reference of each instruction and request in a snapshot, by id."""
+    refs = {id: command.ref for id, command, _ in stored.commands}
+    return refs | {id: ref_in(command) for id, command, _, _ in stored.requests}
+
+
+def _like(stored: Snapshot, replay: Replay) -> Snapshot:
     """Describe a replayed ledger as a snapshot would that kept the same finished instructions."""
-    listed, requests = ({entry[0] for entry in part} for part in (stored.commands, stored.requests))
+    ledger = replay.ledger
+    listed = _listed(stored)
+    replay.recall([ref for id, ref in listed.items() if ledger.register.find(id) is None])
     kept = [each for each in ledger.register.instructions if each.id in listed or archive.is_needed(each)]
     captured = snapshot.capture(ledger, kept)
     return replace(
-        captured, requests=[each for each in captured.requests if each[0] in requests or each[3] == "pending"]
+        captured, requests=[each for each in captured.requests if each[0] in listed or each[3] == "pending"]
     )
 
 

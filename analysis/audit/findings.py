@@ -2,14 +2,15 @@
 
 import csv
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date, datetime
-from typing import Any, TextIO
+from typing import Any, Protocol, TextIO
 
 import msgspec
 
 from finality.analysis.audit.causes import Cause
 from finality.analysis.result import Cash, Position
+from finality.analysis.spool import Spool
 from finality.core.model.events import Trigger
 
 
@@ -51,6 +52,12 @@ class Pass(msgspec.Struct, gc=False):
     timed_out: bool = False
 
 
+class Listener(Protocol):
+    def add_inversion(self, inversion: Inversion) -> None: ...
+
+    def add_pass(self, recycling: Pass) -> None: ...
+
+
 class Audit(msgspec.Struct):
     """If the events are damaged it holds what was found up to the damage, and no balances."""
 
@@ -63,6 +70,13 @@ class Audit(msgspec.Struct):
     passes: list[Pass] = []
     positions: list[Position] = []
     cash: list[Cash] = []
+    firms: dict[str, set[str]] = {}  # The accounts of each BIC and LEI.
+
+    def add_inversion(self, inversion: Inversion) -> None:
+        self.inversions.append(inversion)
+
+    def add_pass(self, recycling: Pass) -> None:
+        self.passes.append(recycling)
 
     @property
     def intact(self) -> bool:
@@ -79,15 +93,26 @@ class Audit(msgspec.Struct):
         since: datetime | None = None,
         until: datetime | None = None,
     ) -> "Audit":
-        """Narrow the inversions. No filter hides a violation."""
-        kept = [
+        """Narrow the inversions. `account` may be a BIC or an LEI. No filter hides a violation."""
+        kept = list(self.narrowed(self.inversions, account, asset, since, until))
+        return msgspec.structs.replace(self, inversions=kept)
+
+    def narrowed(
+        self,
+        inversions: Iterable[Inversion],
+        account: str | None,
+        asset: str | None,
+        since: datetime | None,
+        until: datetime | None,
+    ) -> Iterator[Inversion]:
+        accounts = None if account is None else self.firms.get(account, {account})
+        return (
             each
-            for each in self.inversions
-            if account in (None, each.account)
+            for each in inversions
+            if (accounts is None or each.account in accounts)
             and (asset is None or asset in (each.asset, each.isin))
             and (since or each.time) <= each.time <= (until or each.time)
-        ]
-        return msgspec.structs.replace(self, inversions=kept)
+        )
 
     def as_dict(self) -> dict[str, Any]:
         """Return what `finality audit --json` prints."""
@@ -109,6 +134,21 @@ class Audit(msgspec.Struct):
     def __repr__(self) -> str:
         found = f"{len(self.inversions)} inversions, {len(self.violations)} violations"
         return f"<Audit: {'intact' if self.intact else 'damaged'}, {found}>"
+
+
+class Spooled:
+    """Keeps an audit's inversions in a temporary file, and only counts its passes."""
+
+    def __init__(self) -> None:
+        self.inversions = Spool[Inversion]()
+        self.passes = self.timeouts = 0
+
+    def add_inversion(self, inversion: Inversion) -> None:
+        self.inversions.append(inversion)
+
+    def add_pass(self, recycling: Pass) -> None:
+        self.passes += 1
+        self.timeouts += recycling.timed_out
 
 
 def write_csv(inversions: Iterable[Inversion], file: TextIO) -> None:

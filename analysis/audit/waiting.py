@@ -44,7 +44,7 @@ class Waiting:
         held = [claim for member in members if (claim := self.claims(member).get(balance))]
         return min(
             [claim.rank for claim in held if claim.eligible]
-            or [rank_of(members, _size(members, balance, need))]
+            or [rank_of(members, size_in(members, balance, need))]
         )
 
     def leave(self, id: int) -> dict[Balance, Claim]:
@@ -70,7 +70,7 @@ class Waiting:
         unsized = None
         for balance, need in self._needs(transaction):
             unsized = unsized or rank_of(members, 0)
-            rank, old = unsized._replace(smallness=-_size(members, balance, need)), before.get(balance)
+            rank, old = unsized._replace(smallness=-size_in(members, balance, need)), before.get(balance)
             joined = old.joined if old and old.rank == rank and old.eligible else ledger.seq
             self._enter(balance, Claim(rank, need, transaction, eligible, joined, ledger.seq))
 
@@ -111,7 +111,7 @@ def debits(transaction: Transaction, quantity: int, amount: int) -> list[tuple[B
     ]
 
 
-def _size(members: Sequence[Transaction], balance: Balance, need: int) -> int:
+def size_in(members: Sequence[Transaction], balance: Balance, need: int) -> int:
     """Size is what remains in the asset that is waited for, and for a set its net need."""
     first = members[0]
     return need if len(members) > 1 else first.amount if balance.cash else first.quantity

@@ -1,7 +1,7 @@
 """Turn a period's entries into legs, each with a place in the report and a value in euro."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import msgspec
 
+from finality.analysis import parties
 from finality.analysis.csdr.figures import Figure, Totals
 from finality.analysis.csdr.history import Entry, History
 from finality.analysis.csdr.kinds import transaction_type
@@ -53,10 +54,7 @@ class Leg(msgspec.Struct, frozen=True, gc=False):
 class Count:
     def __init__(self, history: History, period: Period, reference: Reference) -> None:
         self._reference, self._static, self._period = reference, history.static, period
-        self._settled = [entry for entry in history.settled if period.holds(entry.day)]
-        self._failed = [entry for entry in history.failed if period.holds(entry.day)]
-        self._failed += history.backfilled(period)
-        self._failed.sort(key=lambda entry: (entry.day, entry.pair.id))
+        self._history = history
         self._placed = cache(self._place)
         self._csds = {name: each.csd for name, each in self._static.accounts.items() if each.csd}
         self.participant = cache(lambda account: reference.lei(account) or self._static.party(account))
@@ -66,14 +64,18 @@ class Count:
         self.failed_on_isd = Figure()
         self._add_up()
 
+    def participants_named(self, name: str) -> set[str]:
+        """Return how the report lists an account, a BIC or an LEI."""
+        return {name, *map(self.participant, parties.accounts_named(self._static, name))}
+
     def _add_up(self) -> None:
         cells, accounts = self.cells, self.accounts
-        for entry in self._settled:
+        for entry in self._history.settled(self._period):
             cell, cents = self._valued(entry)
             cells[cell].settled.count(cents, 2)
             for side in entry.pair.sides:
                 accounts[side.account].settled.count(cents)
-        for entry in self._failed:
+        for entry in self._history.failed(self._period):
             cell, cents = self._valued(entry)
             for outcome, account in self._shares(entry):
                 getattr(cells[cell], outcome).count(cents)
@@ -84,7 +86,10 @@ class Count:
     def legs(self, settled: bool, wanted: dict[str, object]) -> Iterator[Leg]:
         """Yield the settled or the failed legs of the cells that have the wanted fields."""
         is_wanted = cache(lambda cell: all(getattr(cell, key) == value for key, value in wanted.items()))
-        for entry in self._settled if settled else self._failed:
+        entries: Iterable[Entry] = self._history.settled(self._period)
+        if not settled:
+            entries = sorted(self._history.failed(self._period), key=lambda entry: (entry.day, entry.pair.id))
+        for entry in entries:
             cell, cents = self._valued(entry)
             if is_wanted(cell):
                 quantity = Decimal(self._static.quantity_text(cell.isin, entry.quantity))
@@ -100,16 +105,15 @@ class Count:
         pair, fault = entry.pair, entry.fault
         if fault is None:
             return [("settled", side.account) for side in pair.sides]
-        both = zip(fault.sections(pair.terms.payment), fault.answerable(pair), strict=True)
+        both = zip(fault.sections(pair.payment), fault.answerable(pair), strict=True)
         return [(section, side.account) for section, side in both]
 
     def _valued(self, entry: Entry) -> tuple[Cell, int | None]:
         """Return a leg's cell and value. It is rounded here alone, so that all sums agree to the cent."""
         pair = entry.pair
-        terms = pair.terms
         cross = bool(self._csds) and len({self._csds.get(side.account) for side in pair.sides} - {None}) > 1
-        cell, ratio = self._placed(entry.day, pair.isin, terms.type, cross, terms.payment, terms.currency)
-        size = entry.amount if terms.currency else entry.quantity
+        cell, ratio = self._placed(entry.day, pair.isin, pair.type, cross, pair.payment, pair.currency)
+        size = entry.amount if pair.currency else entry.quantity
         return cell, None if ratio is None else half_up(size * ratio[0], ratio[1])
 
     def _place(

@@ -120,7 +120,7 @@ class Fails:
         """Return the legs behind a figure, failed ones first. `cell` takes any fields of `Cell`."""
         outcomes = _OUTCOMES[values.code(outcome, tuple(_OUTCOMES), "outcome")]
         wanted = {field: _field(field, value) for field, value in cell.items()}
-        named = {each for each, parties in self.parties.items() if participant in (None, each, *parties)}
+        named = set(self.parties) if participant is None else self._count.participants_named(participant)
         return (
             leg
             for settled in sorted({each == "settled" for each in outcomes})

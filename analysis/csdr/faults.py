@@ -2,6 +2,7 @@
 
 from typing import Literal, NamedTuple
 
+from finality.analysis.index.records import Deal, Party
 from finality.core.books.instructions import Instruction, Transaction
 from finality.core.books.ledger import Ledger
 
@@ -35,11 +36,11 @@ class Fault(NamedTuple):
             securities, cash = payment == "FOP", payment == "PFOD"
         return "securities" if securities else "cash", "cash" if cash else "securities"
 
-    def answerable(self, transaction: Transaction) -> tuple[Instruction, ...]:
+    def answerable(self, pair: Deal) -> tuple[Party, ...]:
         """Return who answers for each leg: a side that caused the fail alone answers for both."""
         if bool(self.deliverer) == bool(self.receiver):
-            return transaction.sides
-        return (transaction.sides[not self.deliverer],) * 2
+            return pair.sides
+        return (pair.sides[not self.deliverer],) * 2
 
 
 def at_cut_off(ledger: Ledger, transaction: Transaction) -> Fault:
@@ -51,9 +52,9 @@ def at_cut_off(ledger: Ledger, transaction: Transaction) -> Fault:
     return Fault(deliverer, receiver)
 
 
-def of_late_match(transaction: Transaction) -> Fault:
+def of_late_match(pair: Deal) -> Fault:
     """The side that instructed last is late. In a pair that arrived already matched, both are."""
-    delivery, receipt = (abs(side.id) for side in transaction.sides)
+    delivery, receipt = (abs(side.id) for side in pair.sides)
     return Fault(LATE if delivery >= receipt else None, LATE if receipt >= delivery else None)
 
 

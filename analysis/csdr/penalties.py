@@ -10,10 +10,12 @@ from typing import Any, Literal
 import msgspec
 
 from finality.analysis.csdr.details import PENALTY_RATES
+from finality.analysis.csdr.faults import Fault
 from finality.analysis.csdr.history import History, Reach
 from finality.analysis.csdr.period import Period
 from finality.analysis.csdr.reference import Reference, rounded
-from finality.core.books.instructions import Instruction, Transaction
+from finality.analysis.index.failing import days_of
+from finality.analysis.index.records import Deal, Fail, Party
 
 Kind = Literal["SEFP", "LMFP"]
 Method = Literal["SECU", "MIXE", "CASH", "BOTH"]
@@ -112,25 +114,40 @@ def statement(history: History, month: Period, reference: Reference) -> Penaltie
 
 def assess(history: History, month: Period, reference: Reference) -> list[Penalty]:
     """Return a month's penalties by date. One for late matching belongs to the day of the match."""
-    found = []
-    for late in history.late_matches:
-        pair = late.pair
-        if month.holds(late.day) and pair.terms.type not in _EXEMPT_TYPES:
-            side = pair.sides[1] if pair.sides[1].options.sender else late.fault.answerable(pair)[0]
-            # Of a pair that arrived matched, the sender both pays and is paid until the CSD reallocates.
-            payee = side if all(late.fault) else pair.sides[side.delivers]
-            days = late.missed.business_days(history.static.calendar, pair.terms.currency)
-            charges = tuple(_charge(reference, pair, side, day, *pair.original) for day in days)
-            found.append(_penalty(reference, late.day, "LMFP", "LATE", pair, side, payee, charges))
-    for entry in history.failed:
-        pair = entry.pair
-        if month.holds(entry.day) and pair.terms.type not in _EXEMPT_TYPES:
-            for side, reason in zip(pair.sides, entry.fault or (), strict=True):
-                if reason:
-                    charges = (_charge(reference, pair, side, entry.day, entry.quantity, entry.amount),)
-                    payee = pair.sides[side.delivers]
-                    found.append(_penalty(reference, entry.day, "SEFP", reason, pair, side, payee, charges))
-    return sorted(found, key=lambda penalty: penalty.date)
+    fails = (fail for fail in history.fails_from(month) if month.holds(fail.day))
+    found = [penalty for fail in fails for penalty in penalties_for(fail, reference)]
+    return sorted(found, key=lambda penalty: (penalty.date, penalty.kind == "SEFP"))
+
+
+def penalties_for(fail: Fail, reference: Reference) -> Iterator[Penalty]:
+    pair, fault = fail.deal, Fault(*fail.fault)
+    if pair.type in _EXEMPT_TYPES:
+        return
+    days = list(days_of(fail, reference.static.calendar))
+
+    def charges(side: Party) -> tuple[Charge, ...]:
+        return tuple(_charge(reference, pair, side, day, fail.quantity, fail.amount) for day in days)
+
+    if fail.late:
+        side = pair.sides[1] if pair.receiver_sent else fault.answerable(pair)[0]
+        # Of a pair that arrived matched, the sender both pays and is paid until the CSD reallocates.
+        payee = side if all(fault) else pair.sides[side.delivers]
+        yield _penalty(reference, fail.day, "LMFP", "LATE", pair, side, payee, charges(side))
+        return
+    for side, reason in zip(pair.sides, fault, strict=True):
+        if reason:
+            yield _penalty(
+                reference, fail.day, "SEFP", reason, pair, side, pair.sides[side.delivers], charges(side)
+            )
+
+
+def charged_to(
+    fails: Iterable[Fail], ref: str, account: str, currency: str, reference: Reference
+) -> Decimal | None:
+    """Return what these fails have cost one side of a pair, unless a price or a rate is missing."""
+    found = (penalty for fail in fails for penalty in penalties_for(fail, reference))
+    own = [penalty.amount for penalty in found if (penalty.ref, penalty.account) == (ref, account)]
+    return _sum(own, reference.static.money(currency).decimals)
 
 
 def _penalty(
@@ -138,9 +155,9 @@ def _penalty(
     day: date,
     kind: Kind,
     reason: str,
-    pair: Transaction,
-    side: Instruction,
-    payee: Instruction,
+    pair: Deal,
+    side: Party,
+    payee: Party,
     charges: tuple[Charge, ...],
 ) -> Penalty:
     static, currency = reference.static, _currency(pair)
@@ -150,17 +167,15 @@ def _penalty(
     return Penalty(day, kind, *instruction, reason, *parties, _method(pair, side), currency, amount, charges)
 
 
-def _currency(pair: Transaction) -> str:
-    return pair.terms.currency or "EUR"
+def _currency(pair: Deal) -> str:
+    return pair.currency or "EUR"
 
 
-def _method(pair: Transaction, side: Instruction) -> Method:
-    return _METHODS[pair.terms.payment][not side.delivers]
+def _method(pair: Deal, side: Party) -> Method:
+    return _METHODS[pair.payment][not side.delivers]
 
 
-def _charge(
-    reference: Reference, pair: Transaction, side: Instruction, day: date, quantity: int, amount: int
-) -> Charge:
+def _charge(reference: Reference, pair: Deal, side: Party, day: date, quantity: int, amount: int) -> Charge:
     static, isin, currency, method = reference.static, pair.isin or "", _currency(pair), _method(pair, side)
     units, cash = Decimal(static.quantity_text(isin, quantity)), Decimal(static.amount_text(currency, amount))
     price = worth = security_rate = cash_rate = None

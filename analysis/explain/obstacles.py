@@ -3,16 +3,19 @@
 from collections.abc import Iterator
 from datetime import datetime
 
+from finality.analysis import parties
+from finality.analysis.explain.queues import Credit, Queue, credits_for
 from finality.analysis.explain.unmatched import mismatches
 from finality.analysis.explain.words import Obstacle, balance_name, listed, sentence, sized
-from finality.analysis.log import shortfall
+from finality.analysis.index.excerpt import Excerpt
+from finality.analysis.log import place_fields, shortfall, size_text
 from finality.core.books.balances import COLLATERAL, HEADROOM
 from finality.core.books.instructions import HOLD_CODES, Instruction, Transaction
 from finality.core.books.involvement import accounts_of
 from finality.core.books.ledger import Ledger
 from finality.core.books.links import settling_with
-from finality.core.model.admitted import Transferred
-from finality.core.model.events import Lack
+from finality.core.model.admitted import Instructed, Transferred
+from finality.core.model.events import Lack, Place
 from finality.core.rules import collateral, partials, provision, reasons
 
 _PROHIBITIONS: dict[partials.Prohibition, str] = {
@@ -22,26 +25,33 @@ _PROHIBITIONS: dict[partials.Prohibition, str] = {
     "linked": "A linked instruction is never split.",
     "conditional": "A conditional delivery is never split.",
 }
+_AWAITING_ATTEMPT = Obstacle(
+    "CYCL",
+    None,
+    "Nothing stands in its way now, but it has not been attempted since that became so.",
+    "Wait for the next credit, netting or mass recycling.",
+)
 
 
-def obstacles(ledger: Ledger, instruction: Instruction) -> list[Obstacle]:
-    """The engine reports a shortage only once it attempts. Here it is listed beside a hold or a link."""
+def obstacles(ledger: Ledger, instruction: Instruction, queue_of: Queue | None = None) -> list[Obstacle]:
+    """The engine reports a shortage only once it attempts. Here it is listed beside a hold or a link.
+
+    The hour comes last, since it is seldom the real cause. With `queue_of`, remedies count the queues.
+    """
     if instruction.finished:
         return []
     transaction = instruction.transaction
     if transaction is None:
         return [*mismatches(ledger, instruction), *_hold(ledger, instruction), *_links(ledger, instruction)]
-    found = list(_times(ledger, transaction))
+    times = list(_times(ledger, transaction))
+    found = times if transaction.isd > ledger.day.today else []
     for side in transaction.sides:
         found += [*_hold(ledger, side), *_links(ledger, side)]
     found += _blocks(ledger, transaction)
-    if transaction.rule:
-        which = "a survivor of" if transaction.rule == "SPST032" else "the member that was cancelled from"
-        text = f"It is linked with {which} a pool that is no longer complete ({transaction.rule})."
-        remedy = (
-            "Complete the pool, or remove the link." if transaction.rule == "SPST032" else "Remove the link."
-        )
-        found.append(Obstacle("LINK", None, text, remedy))
+    found += _pools_of_others(transaction)
+    if transaction.rule and transaction.rule != "SPST032":
+        text = f"It is linked with the member that was cancelled from a pool ({transaction.rule})."
+        found.append(Obstacle("LINK", None, text, "Remove the link."))
     if stoppers := stopping_the_set(ledger, transaction):
         names = listed(each.ref for each in stoppers)
         found.append(
@@ -52,7 +62,48 @@ def obstacles(ledger: Ledger, instruction: Instruction) -> list[Obstacle]:
                 f"Clear {names}.",
             )
         )
-    return found + [_shortage(ledger, transaction, lack) for lack in lacks(ledger, transaction)]
+    credits = credits_for(ledger, transaction, queue_of) if queue_of else []
+    for lack in lacks(ledger, transaction):
+        # A balance that only the queue would leave short has no obstacle, and goes with the next that has.
+        count = 1 + next((at for at, each in enumerate(credits) if each.balance.place == lack.place), -1)
+        found.append(_shortage(ledger, transaction, lack, credits[:count]))
+        del credits[:count]
+    if transaction.isd <= ledger.day.today:
+        found += times
+    return found or [_AWAITING_ATTEMPT]
+
+
+def _pools_of_others(transaction: Transaction) -> Iterator[Obstacle]:
+    """Yield the incomplete pools that it is linked into, and is no member of."""
+    own = [side.linkage.pool for side in transaction.sides if side.linkage]
+    members = transaction.collection.members.values() if transaction.collection else ()
+    pools = {
+        pool: each for each in members if (pool := each.linkage and each.linkage.pool) and pool not in own
+    }
+    for pool, member in pools.items():
+        if not pool.full:
+            text = f"It settles with {member.ref}, whose pool {pool.key[0]} has {len(pool.members)} of its "
+            text += f"{pool.count} members"
+            text += " and waits for the replacement of one that was cancelled" if pool.notice_from else ""
+            text += " (SPST032)." if transaction.rule == "SPST032" else "."
+            remedy = f"Send {pool.count - len(pool.members)} more for the pool, or remove the link."
+            yield Obstacle("LINK", member.account, text, remedy)
+
+
+def stored_obstacles(excerpt: Excerpt, instruction: Instruction, counts_queues: bool) -> list[Obstacle]:
+    """Return the same from an excerpt, which first has to load the near matches, or the collateral."""
+    static, command, transaction = excerpt.ledger.static, instruction.command, instruction.transaction
+    if transaction is None and isinstance(command, Instructed):
+        own, other = (
+            {name, static.party(name), *parties.accounts_named(static, static.party(name))}
+            for name in (command.account, command.counterparty)
+        )
+        excerpt.unmatched(of=other, naming=own)
+    for member in settling_with(transaction) if transaction and static.credit_lines else ():
+        if (payer := member.payer) and (payer.account, payer.asset) in static.credit_lines:
+            for account in {member.paying_side.account, *static.users_of(payer.account)}:
+                excerpt.load_account(account)
+    return obstacles(excerpt.ledger, instruction, excerpt.waiting_for if counts_queues else None)
 
 
 def lacks(ledger: Ledger, transaction: Transaction) -> tuple[Lack, ...]:
@@ -167,7 +218,8 @@ def awaited(side: Instruction) -> list[Instruction]:
     ]
 
 
-def _shortage(ledger: Ledger, transaction: Transaction, lack: Lack) -> Obstacle:
+def _shortage(ledger: Ledger, transaction: Transaction, lack: Lack, credits: list[Credit]) -> Obstacle:
+    """The last of the `credits`, if there are any, is for this lack."""
     place, members = lack.place, settling_with(transaction)
     missing = lack.need - lack.available
     gap, name = sized(ledger, place, missing), balance_name(place)
@@ -182,14 +234,18 @@ def _shortage(ledger: Ledger, transaction: Transaction, lack: Lack) -> Obstacle:
         and reasons.shortages(ledger, transaction, [ledger.books.at(place)]) == reasons.LINKED
     ):
         code = "LINK"
-    if place.sub.startswith(HEADROOM):
-        return Obstacle(code, place.account, text, f"Raise the limit by {gap}.", shortfall(ledger, lack))
-    others = ledger.books.sub_balances(place.account, place.asset, place.cash)
+    for each in [each for each in credits if each.rivals]:
+        taken, source = sized(ledger, each.balance.place, each.taken), balance_name(each.balance.place)
+        text += (
+            f" Ahead of it, {listed(rival.ref for rival in each.rivals)} would take {taken} from {source}."
+        )
+    is_limit = place.sub.startswith(HEADROOM)
+    others = {} if is_limit else ledger.books.sub_balances(place.account, place.asset, place.cash)
     if elsewhere := [
         f"{sized(ledger, place, size)} in {sub}" for sub, size in others.items() if sub != place.sub
     ]:
         text += f" The account also holds {listed(elsewhere)}."
-    if place.cash and (place.account, place.asset) in ledger.static.credit_lines:
+    if place.cash and not is_limit and (place.account, place.asset) in ledger.static.credit_lines:
         if transaction.released:
             text += " Collateral never goes with a part."
         else:
@@ -199,12 +255,18 @@ def _shortage(ledger: Ledger, transaction: Transaction, lack: Lack) -> Obstacle:
             missing -= credit
     elif not place.cash and COLLATERAL in others and not transaction.terms.administrator:
         text += " Collateral is freed for a delivery once its credit can be repaid, or secured anew."
-    remedy = (
-        f"Credit {name} with {sized(ledger, place, missing)}."
-        if missing
-        else "Clear all else: credit covers this."
-    )
-    return Obstacle(code, place.account, text, remedy, shortfall(ledger, lack))
+    needed = [(each.balance.place, each.size) for each in credits[:-1]]
+    needed += [(place, size)] if (size := missing + (credits[-1].taken if credits else 0)) else []
+    steps = ", and then ".join(_crediting(ledger, *each) for each in needed)
+    remedy = sentence(steps) if steps else "Clear all else: credit covers this."
+    figures = [place_fields(where) | {"size": size_text(ledger, where, size)} for where, size in needed]
+    return Obstacle(code, place.account, text, remedy, shortfall(ledger, lack), figures)
+
+
+def _crediting(ledger: Ledger, place: Place, size: int) -> str:
+    if place.sub.startswith(HEADROOM):
+        return f"raise the limit by {sized(ledger, place, size)}"
+    return f"credit {balance_name(place)} with {sized(ledger, place, size)}"
 
 
 def why_no_part(ledger: Ledger, transaction: Transaction) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from finality.analysis.audit.auditor import Auditor, Taking
-from finality.analysis.audit.findings import Audit
+from finality.analysis.audit.findings import Audit, Inversion, Pass
 from finality.analysis.audit.ranks import Rank, deciding_criterion, group_of
 from finality.analysis.explain.obstacles import lacks, obstacles
 from finality.analysis.explain.status import candidates, explain
@@ -20,6 +20,7 @@ from finality.core.books.links import settling_with
 from finality.core.model import admitted, events
 from finality.core.model.errors import InputError
 from finality.core.rules import reasons
+from finality.journal.reader import Reader
 from finality.journal.replay import Replay
 
 _EVIDENCE_MAX = 24
@@ -70,10 +71,11 @@ def explain_order(
         raise InputError("name another instruction than the one to explain", "before")
     until = moment(at, "at", end=True)
     with open_journal(source) as reader:
-        ledger = Replay(reader).ledger
-        auditor, evidence = Auditor(ledger, Audit("")), _Evidence(ledger, (ref, before))
+        replay = Replay(reader, keeping=(ref, before))
+        ledger = replay.ledger
+        auditor, evidence = Auditor(ledger, Audit(""), _Deaf()), _Evidence(ledger, (ref, before), reader)
         verdict: tuple[str | None, str] = None, f"{ref} has not settled, so it did not go before {before}."
-        for _, event in with_progress(reader.events(2), reader, progress):
+        for _, event in with_progress(replay.unapplied(), reader, progress):
             if until and type(event) is admitted.Timed and event.at > until:
                 break
             booked = _booked(ledger, event, ref, account)
@@ -94,7 +96,7 @@ def explain_order(
 def _booked(ledger: Ledger, event: admitted.Event, ref: str, account: str | None) -> Transaction | None:
     if type(event) is not events.Booked or ref not in ledger.register.by_ref:
         return None
-    ours = {side.transaction for side in ledger.register.named(ref, account)}
+    ours = {side.transaction for side in candidates(ledger, ref, account)}
     return next(
         (each for part in event.parts if (each := ledger.transaction(part.transaction)) in ours), None
     )
@@ -177,11 +179,21 @@ def _criterion(ledger: Ledger, taking: Taking, ours: Rank, theirs: Rank) -> tupl
     return criterion, f"Both draw on {balance_name(place)}, in {groups}. {why}"
 
 
+class _Deaf:
+    """Only one booking is judged here, so what the auditor finds on the way need not be kept."""
+
+    def add_inversion(self, inversion: Inversion) -> None:
+        pass
+
+    def add_pass(self, recycling: Pass) -> None:
+        pass
+
+
 class _Evidence:
     """The latest entries on two references, and on the credits and passes of the balances that they debit."""
 
-    def __init__(self, ledger: Ledger, refs: tuple[str, str]) -> None:
-        self._ledger, self._log, self._refs = ledger, Log(ledger), refs
+    def __init__(self, ledger: Ledger, refs: tuple[str, str], journal: Reader) -> None:
+        self._ledger, self._log, self._refs = ledger, Log(ledger, journal), refs
         self._passes: set[int] = set()
         self.entries: deque[Entry] = deque(maxlen=_EVIDENCE_MAX)
 

@@ -7,18 +7,19 @@ from typing import Any
 
 import msgspec
 
-from finality.analysis import result
-from finality.analysis.explain.obstacles import obstacles, why_no_part
+from finality.analysis import parties, result
+from finality.analysis.explain.obstacles import stored_obstacles, why_no_part
 from finality.analysis.explain.upstream import UPSTREAM_MAX, Upstream, upstream
 from finality.analysis.explain.words import Obstacle
-from finality.analysis.log import Entry, Log
-from finality.analysis.stored import Progress, Stored, moment, open_journal, with_progress
+from finality.analysis.index.excerpt import Excerpt
+from finality.analysis.index.index import index_of
+from finality.analysis.index.records import Decision, Settlement
+from finality.analysis.log import Entry, Log, stamp
+from finality.analysis.stored import Progress, Stored, moment
 from finality.core.books.instructions import Instruction, assets_of
 from finality.core.books.ledger import Ledger
-from finality.core.books.replay import apply
-from finality.core.model import admitted, events
+from finality.core.model import admitted, events, values
 from finality.core.model.errors import InputError
-from finality.journal.replay import Replay
 
 _TOLD_MAX = 8  # Of the entries of its history. The JSON has them all.
 
@@ -55,72 +56,64 @@ def explain(
 ) -> Explanation:
     """Explain a reference at the journal's end, or after all that happened up to and at `at`.
 
-    `account` picks the side of a trade, which is otherwise the deliverer's.
+    `account`, a BIC or an LEI picks the side of a trade, which is otherwise the deliverer's.
     """
-    until = moment(at, "at", end=True)
-    with open_journal(source) as reader:
-        ledger, past = Replay(reader).ledger, list[tuple[Instruction | None, Entry]]()
-        log, unread = Log(ledger), with_progress(reader.events(2), reader, progress)
-        for _, event in unread if until is None or until >= ledger.day.now else ():
-            if until and type(event) is admitted.Timed and event.at > until:
-                break
-            apply(ledger, event)
-            past += _history(ledger, log, event, ref)
-        time = until or ledger.day.now
-        if ledger.seq == reader.head()[0]:
-            time = min(time, ledger.day.now)  # The journal says nothing of what came after its end.
-        named = candidates(ledger, ref, account)
-        if named:
-            own = named[0].sides
-            history = [entry for about, entry in past if about is None or about in own]
-            return _explained(ledger, named, time, history)
-        if refusals := [entry for about, entry in past if about is None]:
-            text = "\n".join([f"{ref} was rejected, and nothing was accepted under it.", *_told(refusals)])
-            return Explanation(ref, account, time, "rejected", [refusals[-1]["code"]], text, history=refusals)
-        if not any(_brings(event, ref) for _, event in unread):
-            raise unknown(ref, account)
-        return Explanation(ref, account, time, "not-arrived", [], f"{ref} had not arrived by {_shown(time)}.")
+    until, ref = moment(at, "at", end=True), values.name(ref, "ref")
+    account = values.optional_name(account, "account")
+    excerpt = Excerpt(index_of(source, progress), until)
+    ledger, time = excerpt.ledger, excerpt.ledger.day.now
+    excerpt.named(ref)
+    log, rejections = Log(ledger), list(excerpt.index.rejected(ref))
+    refusals = [_entry(log, each) for each in rejections if each.seq <= excerpt.seq]
+    if named := candidates(ledger, ref, account):
+        history = sorted([*refusals, *_history(excerpt, log, named[0])], key=lambda entry: entry["seq"])
+        return _explained(excerpt, named, history)
+    if refusals:
+        text = "\n".join([f"{ref} was rejected, and nothing was accepted under it.", *_told(refusals)])
+        return Explanation(ref, account, time, "rejected", [refusals[-1]["code"]], text, history=refusals)
+    comes_later = any(id > excerpt.seq for id in excerpt.index.named(ref))
+    if not (comes_later or any(_is_of_instruction(each) for each in rejections)):
+        raise unknown(ref, account)
+    return Explanation(ref, account, time, "not-arrived", [], f"{ref} had not arrived by {_shown(time)}.")
 
 
 def candidates(ledger: Ledger, ref: str, account: str | None = None) -> list[Instruction]:
     """Return the instructions that a reference may mean, the likeliest first."""
-    return sorted(ledger.register.named(ref, account), key=lambda each: (each.finished, not each.delivers))
+    return sorted(
+        parties.instructions_of(ledger, ref, account), key=lambda each: (each.finished, not each.delivers)
+    )
 
 
 def unknown(ref: str, account: str | None = None) -> InputError:
     return InputError(f"the journal has no instruction {ref!r}{f' of {account!r}' if account else ''}", "ref")
 
 
-def _brings(event: admitted.Event, ref: str) -> bool:
-    command = event.command if isinstance(event, events.Rejected) else event
-    return isinstance(command, admitted.Acceptance) and command.ref == ref
+def _is_of_instruction(rejection: Decision) -> bool:
+    event = rejection.event
+    return isinstance(event, events.Rejected) and isinstance(event.command, admitted.Acceptance)
 
 
-def _history(
-    ledger: Ledger, log: Log, event: admitted.Event, ref: str
-) -> Iterator[tuple[Instruction | None, Entry]]:
-    """Yield an event's entries on a reference, each with the instruction that it is about, if any."""
-    if type(event) is events.Rejected and result.rejection(event.command, event).ref == ref:
-        yield None, log.entries(event)[0]
-    elif ref not in ledger.register.by_ref:
-        return
-    elif type(event) is events.Booked:
-        for index, part in enumerate(event.parts):
-            transaction = ledger.transaction(part.transaction)
-            if any(side.ref == ref for side in transaction.sides):
-                yield transaction.delivery, log.entries(event)[index]
-    elif type(event) is events.Cancelled or (type(event) is events.Decided and event.status != "executed"):
-        about = ledger.register[event.instruction]
-        if ref in (about.ref, about.counterpart and about.counterpart.ref):
-            yield about, log.entries(event)[0]
+def _history(excerpt: Excerpt, log: Log, instruction: Instruction) -> Iterator[Entry]:
+    history = excerpt.histories[abs(instruction.id)]
+    for part in [each for each in history.notes(Settlement) if each.seq <= excerpt.seq]:
+        booked = events.Booked(
+            (events.Part(instruction.sides[0].id, part.quantity, part.amount),), part.attempt
+        )
+        outcome = {"outcome": "settled" if part.completes else "partial"}
+        yield log.entries(booked)[0] | stamp(part.seq, part.time, part.business_date) | outcome
+    yield from (_entry(log, each) for each in history.notes(Decision) if each.seq <= excerpt.seq)
 
 
-def _explained(ledger: Ledger, named: list[Instruction], time: datetime, history: list[Entry]) -> Explanation:
-    instruction = named[0]
-    found, codes = obstacles(ledger, instruction), list(instruction.reasons)
+def _entry(log: Log, decision: Decision) -> Entry:
+    return log.entries(decision.event)[0] | stamp(decision.seq, decision.time, decision.business_date)
+
+
+def _explained(excerpt: Excerpt, named: list[Instruction], history: list[Entry]) -> Explanation:
+    ledger, instruction, time = excerpt.ledger, named[0], excerpt.ledger.day.now
+    found, codes = stored_obstacles(excerpt, instruction, counts_queues=True), list(instruction.reasons)
     transaction = None if instruction.finished else instruction.transaction
     no_part = why_no_part(ledger, transaction) if transaction else []
-    chain = list(islice(upstream(ledger, instruction), UPSTREAM_MAX + 1)) if transaction else []
+    chain = list(islice(upstream(excerpt, instruction), UPSTREAM_MAX + 1)) if transaction else []
     advised = f" ({' '.join(codes)})" if codes else ""
     lines = [
         f"{instruction.ref} of {instruction.account} is {instruction.status}{advised} at {_shown(time)}."
@@ -158,9 +151,8 @@ def _explained(ledger: Ledger, named: list[Instruction], time: datetime, history
 
 
 def _sizes(ledger: Ledger, instruction: Instruction) -> str:
-    sizes = zip(
-        result.sizes(ledger, instruction, *instruction.remaining), assets_of(instruction.command), strict=True
-    )
+    assets = assets_of(instruction.command)
+    sizes = zip(result.sizes(ledger.static, *assets, *instruction.remaining), assets, strict=True)
     return " and ".join(f"{size:f} {asset}" for size, asset in sizes if size and asset)
 
 

@@ -21,6 +21,7 @@ class Obstacle(msgspec.Struct, frozen=True):
     text: str
     remedy: str
     shortfall: Entry | None = None
+    credits: list[Entry] = []  # Its remedy as figures, in their order. A struct copies an empty default.
 
 
 def sized(ledger: Ledger, place: Place, size: int) -> str:

@@ -1,19 +1,21 @@
-"""Read a journal once, and keep what statistics need beyond the final ledger."""
+"""What statistics are made of: the index, and an audit for the order of bookings."""
 
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date, datetime
 from typing import NamedTuple
 
-import msgspec
-
 from finality.analysis.audit.auditor import Auditor
-from finality.analysis.audit.findings import Audit
+from finality.analysis.audit.findings import Audit, Inversion, Pass
+from finality.analysis.index.excerpt import Excerpt
+from finality.analysis.index.failing import days_of
+from finality.analysis.index.index import Index
+from finality.analysis.index.projector import deal_of
+from finality.analysis.index.records import Deal
 from finality.analysis.statistics.timing import Timing
-from finality.analysis.stored import Progress, Stored, open_journal, with_progress
-from finality.core.books.instructions import Transaction
+from finality.analysis.stored import Progress, with_progress
 from finality.core.books.ledger import Ledger
-from finality.core.model import events
+from finality.journal.follower import fitting
 from finality.journal.replay import Replay
 
 # A fail counts once, under the first of these that either side was told. The codes are the faulty side's.
@@ -31,75 +33,120 @@ REASONS = {
     "PRSY": "On hold",
     "LATE": "Matched late",
 }
+# The overtaken could have been booked, and lost only by the order of attempts in recycling.
+RACES = frozenset(("young-group", "competing-recycling", "timeout", "unexplained"))
 _ONE_SIDED = frozenset(("PREA", "CSDH", "CVAL", "CDLR", "PRSY", "LACK", "MONY"))
 
 
-class Entry(msgspec.Struct, frozen=True, gc=False):
-    """What the booking `seq` settled of one transaction."""
+class Trade(NamedTuple):
+    """A matched pair as it stands at the end, with what remains of it."""
 
-    seq: int
-    time: datetime
-    business_date: date
-    transaction: Transaction
+    deal: Deal
+    status: str  # `settled`, `open`, `cancelled`, or `withdrawn` if that was before the cut-off of its ISD.
     quantity: int
     amount: int
-    trigger: events.Trigger
-    completes: bool
+    parts: int
 
 
-class Fail(NamedTuple):
-    """A kind of trade that was unsettled at the end of a business day, on or after its ISD."""
-
+class FailDay(NamedTuple):
     reason: str
     age: int  # In business days, and 0 on the ISD.
     isin: str | None
     at_fault: tuple[str, ...]
 
 
-class History(msgspec.Struct):
-    ledger: Ledger
-    audit: Audit
-    timing: Timing
-    entries: list[Entry] = []  # A struct copies an empty default.
-    fail_days: Counter[Fail] = msgspec.field(default_factory=Counter)
-    cancelled_in_time: set[int] = set()  # Transactions cancelled before the cut-off of their ISD.
+class Order:
+    """Counts an audit's inversions and passes as they are found."""
 
-    def trades(self) -> Iterator[Transaction]:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self.timing = Timing(ledger)
+        self.ordering: str | None = None
+        self.causes = Counter[str]()
+        self.bookings = Counter[str]()  # That overtook: `any`, in a `race`, and in one with an `aged` fail.
+        self.in_passes, self.races = Counter[tuple[date, datetime]](), Counter[tuple[date, datetime]]()
+        self.passes = Counter[datetime]()
+        self.timeouts = self.rejected = 0
+        self._seq, self._counted = 0, set[tuple[str, str]]()  # Of the latest booking.
+
+    def add_inversion(self, inversion: Inversion) -> None:
+        is_race, moment = inversion.cause in RACES, (inversion.business_date, inversion.time)
+        self.causes[inversion.cause] += 1
+        if inversion.recycling:
+            self.in_passes[moment] += 1
+            self.races.update([moment] * is_race)
+        if inversion.seq != self._seq:
+            self._seq, self._counted = inversion.seq, set()
+        is_aged = is_race and self._age(inversion) >= self._ledger.static.settings.age_threshold
+        for kind, applies in (("any", True), ("race", is_race), ("aged", is_aged)):
+            if applies and (kind, inversion.first) not in self._counted:
+                self._counted.add((kind, inversion.first))
+                self.bookings[kind] += 1
+
+    def _age(self, inversion: Inversion) -> int:
+        """Return the age of the overtaken. Parties may share a reference, so its balance has to fit too."""
+        balance, today = (inversion.account, inversion.asset), inversion.business_date
+        named = [
+            side.transaction for side in self._ledger.register.named(inversion.overtaken) if not side.finished
+        ]
+        isds = (
+            each.isd
+            for each in named
+            if each and any((leg.account, leg.asset) == balance for leg in each.debited + each.credited)
+        )
+        return self._ledger.static.calendar.days_between(min(isds, default=today), today)
+
+    def add_pass(self, recycling: Pass) -> None:
+        self.passes[recycling.time] += 1
+        self.timeouts += recycling.timed_out
+
+
+class History:
+    def __init__(self, index: Index, progress: Progress | None = None) -> None:
+        self.index, end = index, Excerpt(index)
+        self.ledger = end.ledger  # It has all that is open.
+        end.open()
+        self.order = _audited(index, progress)
+
+    def trades(self) -> Iterator[Trade]:
         """Yield each matched pair once. Restrictions and liquidity transfers are not trades."""
-        for instruction in self.ledger.register.instructions:
-            transaction = instruction.transaction
-            if transaction and transaction.receipt and transaction.delivery is instruction:
-                yield transaction
+        for part, deal in self.index.settlements():
+            if part.completes and deal.receipt:
+                yield Trade(deal, "settled", 0, 0, part.parts)
+        for ended in self.index.withdrawals():
+            if ended.deal and ended.deal.receipt:
+                status = "withdrawn" if ended.in_time else "cancelled"
+                yield Trade(ended.deal, status, ended.quantity, ended.amount, ended.parts)
+        for pair in self.ledger.register.open():
+            if pair.receipt:
+                yield Trade(deal_of(pair), "open", pair.quantity, pair.amount, pair.parts)
 
+    def never_matched(self) -> int:
+        return len(self.ledger.matching.unmatched) + sum(not each.deal for each in self.index.withdrawals())
 
-def read_history(source: Stored, progress: Progress | None = None) -> History:
-    with open_journal(source) as reader:
-        ledger = Replay(reader).ledger
-        history = History(ledger, Audit(reader.head()[1]), Timing(ledger))
-        auditor, day = Auditor(ledger, history.audit), ledger.day
-        for seq, event in with_progress(reader.events(2), reader, progress):
-            auditor.follow(event)
-            history.timing.follow(seq, event)
-            if type(event) is events.Booked:
-                for part in event.parts:
-                    booked = ledger.transaction(part.transaction)
-                    sizes, trigger = (part.quantity, part.amount), event.attempt.trigger
-                    completes = booked.status == "settled"
-                    history.entries.append(Entry(seq, day.now, day.today, booked, *sizes, trigger, completes))
-            elif type(event) is events.Reached and event.milestone == "end-of-day":
-                history.fail_days.update(_fails(ledger))
-            elif type(event) is events.Cancelled:
-                ended = ledger.register[event.instruction].transaction
-                if ended and not day.is_past(ended.isd, ended.terms):
-                    history.cancelled_in_time.add(ended.id)
-    return history
-
-
-def _fails(ledger: Ledger) -> Iterator[Fail]:
-    today, calendar = ledger.day.today, ledger.static.calendar
-    for trade in ledger.register.open():
-        if trade.receipt and trade.isd <= today:
-            told = {code for side in trade.reasons for code in side}
+    def fail_days(self) -> Counter[FailDay]:
+        calendar, found = self.ledger.static.calendar, Counter[FailDay]()
+        for fail in self.index.fails():
+            deal, told = fail.deal, {code for side in fail.reasons for code in side}
             reason = next((name for code, name in REASONS.items() if code in told), "Other")
-            at_fault = {side.account for side in trade.sides if not _ONE_SIDED.isdisjoint(side.reasons)}
-            yield Fail(reason, calendar.days_between(trade.isd, today), trade.isin, tuple(sorted(at_fault)))
+            sides = zip(deal.sides, fail.reasons, strict=True)
+            at_fault = tuple(
+                sorted({side.account for side, codes in sides if not _ONE_SIDED.isdisjoint(codes)})
+            )
+            for day in days_of(fail, calendar):
+                found[FailDay(reason, calendar.days_between(deal.isd, day), deal.isin, at_fault)] += 1
+        return found
+
+
+def _audited(index: Index, progress: Progress | None) -> Order:
+    with index.open_journal() as journal:
+        replay, findings = Replay(journal), Audit("")
+        order = Order(replay.ledger)
+        auditor = Auditor(replay.ledger, findings, order)
+        with fitting(journal, replay.ledger):
+            for seq, event in with_progress(replay.unapplied(index.seq), journal, progress):
+                auditor.follow(event)
+                order.timing.follow(seq, event)
+    auditor.end_passes()
+    order.ordering, order.rejected = findings.ordering, replay.ledger.tally.rejected
+    return order

@@ -6,12 +6,10 @@ from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
 from itertools import groupby
-from operator import attrgetter
 from typing import Literal, NamedTuple
 
-from finality.analysis.audit.findings import Inversion
-from finality.analysis.statistics.history import History
-from finality.core.books.instructions import Transaction
+from finality.analysis.index.records import Deal
+from finality.analysis.statistics.history import FailDay, History, Trade
 from finality.core.books.ledger import Ledger
 
 
@@ -39,8 +37,6 @@ DEFINITIONS = {
     "timeouts": Definition("Passes that timed out", "passes"),
 }
 OF_LANES = ("pass_duration", "attempt_wait", "timeouts")
-# The overtaken could have been booked, and lost only by the order of attempts in recycling.
-RACES = frozenset(("young-group", "competing-recycling", "timeout", "unexplained"))
 _PLACES = 6
 
 
@@ -67,10 +63,10 @@ class Valuer:
         self._scale = 10 ** ledger.static.money(currency).decimals
         self._prices: dict[tuple[str, date], tuple[int, int] | None] = {}
 
-    def minor(self, trade: Transaction, quantity: int, amount: int) -> int | None:
+    def minor(self, trade: Deal, quantity: int, amount: int) -> int | None:
         """Return the cash of this much of a trade, or if it is free its worth at the price of its ISD."""
-        if trade.terms.currency:
-            return amount if trade.terms.currency == self.currency else None
+        if trade.currency:
+            return amount if trade.currency == self.currency else None
         key = trade.isin or "", trade.isd
         if key not in self._prices:
             self._prices[key] = self._price(*key)
@@ -87,49 +83,46 @@ class Valuer:
         return (Fraction(price) * Fraction(self._scale, 10**listing.decimals)).as_integer_ratio()
 
 
-def is_due(history: History, trade: Transaction) -> bool:
-    return trade.isd <= history.ledger.day.today and trade.id not in history.cancelled_in_time
+def is_due(history: History, trade: Trade) -> bool:
+    return trade.deal.isd <= history.ledger.day.today and trade.status != "withdrawn"
 
 
-def measure(history: History, valuer: Valuer) -> tuple[dict[str, Measure], Counter[int], int]:
+def measure(
+    history: History, valuer: Valuer, fails: Counter[FailDay]
+) -> tuple[dict[str, Measure], Counter[int], int]:
     """Return the measures, the settled trades by days of delay, and how many due trades have no value."""
     ledger, calendar = history.ledger, history.ledger.static.calendar
     delays, bookings, parts = Counter[int](), 0, 0
     late: dict[int, tuple[int, int]] = {}  # What each trade settled after its ISD.
-    for entry in history.entries:
-        trade = entry.transaction
+    for part, deal in history.index.settlements():
         bookings += 1
-        parts += not entry.completes
-        if trade.receipt and entry.completes:
-            delays[calendar.days_between(trade.isd, entry.business_date)] += 1
-        if entry.business_date > trade.isd:
-            quantity, amount = late.get(trade.id, (0, 0))
-            late[trade.id] = quantity + entry.quantity, amount + entry.amount
+        parts += not part.completes
+        if deal.receipt and part.completes:
+            delays[calendar.days_between(deal.isd, part.business_date)] += 1
+        if part.business_date > deal.isd:
+            quantity, amount = late.get(deal.id, (0, 0))
+            late[deal.id] = quantity + part.quantity, amount + part.amount
 
     due = in_parts = unvalued = value_due = value_open = value_missed = 0
     for trade in history.trades():
         if not is_due(history, trade):
             continue
-        due += 1
+        deal, due = trade.deal, due + 1
         in_parts += trade.parts > (trade.status == "settled")
-        if (value := valuer.minor(trade, *trade.original)) is None:
+        if (value := valuer.minor(deal, deal.quantity, deal.amount)) is None:
             unvalued += 1
             continue
         value_due += value
-        if trade.status != "settled" or trade.id in late:
-            quantity, amount = late.get(trade.id, (0, 0))
-            value_open += valuer.minor(trade, trade.quantity, trade.amount) or 0
-            value_missed += valuer.minor(trade, trade.quantity + quantity, trade.amount + amount) or 0
+        if trade.status != "settled" or deal.id in late:
+            quantity, amount = late.get(deal.id, (0, 0))
+            value_open += valuer.minor(deal, trade.quantity, trade.amount) or 0
+            value_missed += valuer.minor(deal, trade.quantity + quantity, trade.amount + amount) or 0
 
-    fails, threshold = history.fail_days, ledger.static.settings.age_threshold
-    inversions = history.audit.inversions
-    races = [each for each in inversions if each.cause in RACES]
+    order, threshold = history.order, ledger.static.settings.age_threshold
+    timing, passes = order.timing, order.passes.total()
 
-    def overtaking(found: list[Inversion]) -> Measure:
-        count = len({(each.seq, each.first) for each in found})
-        return Measure(None if history.audit.ordering else count, bookings)
-
-    timing, passes = history.timing, history.audit.passes
+    def overtaking(kind: str) -> Measure:
+        return Measure(None if order.ordering else order.bookings[kind], bookings)
 
     def milliseconds(total: timedelta, count: int) -> Measure:
         return Measure(
@@ -147,48 +140,33 @@ def measure(history: History, valuer: Valuer) -> tuple[dict[str, Measure], Count
         ),
         "in_parts": Measure(in_parts, due),
         "parts": Measure(parts, bookings),
-        "inversions": overtaking(inversions),
-        "race_inversions": overtaking(races),
-        "aged_race_inversions": overtaking([each for each in races if _age(ledger, each) >= threshold]),
+        "inversions": overtaking("any"),
+        "race_inversions": overtaking("race"),
+        "aged_race_inversions": overtaking("aged"),
         "peak_liquidity": Measure(*map(valuer.decimal, max(_liquidity(history, valuer), default=(0, 0)))),
-        "pass_duration": milliseconds(timing.in_passes, len(passes)),
+        "pass_duration": milliseconds(timing.in_passes, passes),
         "attempt_wait": milliseconds(timing.waited, timing.attempts),
-        "timeouts": Measure(sum(each.timed_out for each in passes), len(passes)),
+        "timeouts": Measure(order.timeouts, passes),
     }
     return measures, delays, unvalued
 
 
-def _age(ledger: Ledger, inversion: Inversion) -> int:
-    """Return the age of the overtaken. Parties may share a reference, so its balance has to fit too."""
-    balance = inversion.account, inversion.asset
-    named = filter(None, (side.transaction for side in ledger.register.named(inversion.overtaken)))
-    isds = (
-        each.isd
-        for each in named
-        if any((leg.account, leg.asset) == balance for leg in each.debited + each.credited)
-    )
-    today = inversion.business_date
-    return ledger.static.calendar.days_between(min(isds, default=today), today)
-
-
 def _liquidity(history: History, valuer: Valuer) -> Iterator[tuple[int, int]]:
     """Yield for each day the sum of every account's deepest net debit, and the cash paid."""
-    currency = valuer.currency
     payments = (
-        entry
-        for entry in history.entries
-        if entry.amount and entry.transaction.receipt and entry.transaction.terms.currency == currency
+        (part, deal)
+        for part, deal in history.index.settlements()
+        if part.amount and deal.receipt and deal.currency == valuer.currency
     )
-    for _, of_day in groupby(payments, attrgetter("business_date")):
-        debits, deepest, paid = Counter[str](), Counter[str](), 0
-        for _, booking in groupby(of_day, attrgetter("seq")):
+    for _, of_day in groupby(payments, lambda each: each[0].business_date):
+        debits, deepest, paid = Counter[str | None](), Counter[str | None](), 0
+        for _, booking in groupby(of_day, lambda each: each[0].seq):
             payers = []
-            for entry in booking:
-                payer, payee = entry.transaction.debited[-1], entry.transaction.credited[-1]
-                debits[payer.account] += entry.amount
-                debits[payee.account] -= entry.amount
-                paid += entry.amount
-                payers.append(payer.account)
+            for part, deal in booking:
+                debits[deal.payer] += part.amount
+                debits[deal.payee] -= part.amount
+                paid += part.amount
+                payers.append(deal.payer)
             for account in payers:  # Only now, because a set needs no more than its net.
                 deepest[account] = max(deepest[account], debits[account])
         yield deepest.total(), paid

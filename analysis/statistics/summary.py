@@ -6,8 +6,10 @@ from decimal import Decimal
 
 import msgspec
 
-from finality.analysis.statistics.history import History, read_history
-from finality.analysis.statistics.measures import DEFINITIONS, RACES, Measure, Valuer, is_due, measure
+from finality.analysis.index.excerpt import Excerpt
+from finality.analysis.index.index import index_of
+from finality.analysis.statistics.history import History
+from finality.analysis.statistics.measures import DEFINITIONS, Measure, Valuer, is_due, measure
 from finality.analysis.stored import Progress, Stored
 from finality.core.model.settings import Settings
 
@@ -61,29 +63,40 @@ def statistics(
     source: Stored, *, currency: str | None = None, progress: Progress | None = None
 ) -> Statistics:
     """Measure a run. Values are in `currency`, by default the one that most trades are paid in."""
-    return summarise(read_history(source, progress), currency)
+    index = index_of(source, progress)
+    if currency:
+        Excerpt(index).ledger.static.money(currency)  # A mistake shows before the long job starts.
+    return summarise(History(index, progress), currency)
 
 
 def summarise(history: History, currency: str | None = None) -> Statistics:
-    ledger, audit = history.ledger, history.audit
-    currencies = Counter(trade.terms.currency for trade in history.trades() if trade.terms.currency)
-    currency = currency or max(currencies, key=currencies.__getitem__, default="EUR")
-    measures, delays, unvalued = measure(history, Valuer(ledger, currency))
-    not_due = sum(not is_due(history, trade) for trade in ledger.register.open() if trade.receipt)
+    ledger, order = history.ledger, history.order
+    currencies, firsts, not_due = Counter[str](), dict[str, int](), Counter[str]()
+    for trade in history.trades():
+        if paid_in := trade.deal.currency:
+            currencies[paid_in] += 1
+            firsts[paid_in] = min(trade.deal.id, firsts.get(paid_in, trade.deal.id))
+        not_due[trade.status] += not is_due(history, trade)
+    currency = currency or max(currencies, key=lambda code: (currencies[code], -firsts[code]), default="EUR")
+    fail_days = history.fail_days()
+    measures, delays, unvalued = measure(history, Valuer(ledger, currency), fail_days)
     left_out = {
-        "trades not yet due": not_due,
-        "trades cancelled in time": sum(trade.id in history.cancelled_in_time for trade in history.trades()),
-        "unmatched instructions": sum(not each.transaction for each in ledger.register.instructions),
-        "rejections": ledger.tally.rejected,
+        "trades not yet due": not_due["open"],
+        "trades cancelled in time": not_due["withdrawn"],
+        "unmatched instructions": history.never_matched(),
+        "rejections": order.rejected,
         f"due trades with no value in {currency}": unvalued,
     }
     fails, accounts, securities = Counter[tuple[str, int]](), Counter[str](), Counter[str]()
-    for fail, days in history.fail_days.items():
+    for fail, days in fail_days.items():
         fails[fail.reason, fail.age] += days
         accounts.update(dict.fromkeys(fail.at_fault, days))
         securities[fail.isin or ""] += days
-    booked = [entry for entry in history.entries if entry.transaction.receipt]
-    in_passes = [each for each in audit.inversions if each.recycling]
+    settled, parts = Counter[tuple[date, datetime]](), Counter[tuple[date, datetime]]()
+    for part, deal in history.index.settlements():
+        if deal.receipt:
+            (settled if part.completes else parts)[part.business_date, part.time] += 1
+    business_date = ledger.static.calendar.business_date
     return Statistics(
         measures=measures,
         currency=currency,
@@ -92,23 +105,18 @@ def summarise(history: History, currency: str | None = None) -> Statistics:
         fails=fails,
         blocking_accounts=accounts,
         blocking_securities=securities,
-        causes=audit.by_cause,
-        settled=Counter((each.business_date, each.time) for each in booked if each.completes),
-        parts=Counter((each.business_date, each.time) for each in booked if not each.completes),
-        passes=Counter(
-            {
-                (ledger.static.calendar.business_date(time), time): count
-                for time, count in Counter(each.time for each in audit.passes).items()
-            }
-        ),
-        inversions=Counter((each.business_date, each.time) for each in in_passes),
-        races=Counter((each.business_date, each.time) for each in in_passes if each.cause in RACES),
+        causes=dict(order.causes.most_common()),
+        settled=settled,
+        parts=parts,
+        passes=Counter({(business_date(time), time): count for time, count in order.passes.items()}),
+        inversions=order.in_passes,
+        races=order.races,
         first_day=ledger.opened.business_date,
         last_day=ledger.day.today,
         ended=ledger.day.now,
         settings=ledger.static.settings,
-        ordering=audit.ordering,
-        journal_hash=audit.journal_hash,
+        ordering=order.ordering,
+        journal_hash=history.index.journal_hash,
     )
 
 

@@ -19,8 +19,8 @@ from finality.core.model.scenario import Scenario, flatten
 from finality.core.model.unlisted import Unlisted
 from finality.formats.messages.read import admit, read_bytes
 from finality.formats.messages.writing.outbox import Message, Outbox
+from finality.journal.follower import first_ledger
 from finality.journal.reader import Reader, locate
-from finality.journal.replay import Replay
 from finality.lab.counterparty import Counterparty
 
 
@@ -42,7 +42,7 @@ class SandboxMarket:
                 BlockingEngine(self.folder, clock="simulated", schedule=self._schedule)
             )
             self._reader = stack.enter_context(Reader.open(self.folder))
-            self.ledger = Replay(self._reader).ledger
+            self.ledger = first_ledger(self._reader)
             self._admission, self._outbox = Admission(self.ledger.static), Outbox(self.ledger)
             self._unlisted = Unlisted(self.ledger.static)
             self.counterparty = Counterparty(self.ledger, self._behaviours)

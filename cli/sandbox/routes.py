@@ -13,7 +13,7 @@ from starlette.responses import Response, StreamingResponse
 from starlette.routing import Route
 
 from finality import __version__
-from finality.analysis import result
+from finality.analysis import parties, result
 from finality.analysis.explain.status import explain
 from finality.cli.sandbox.market import SandboxMarket
 from finality.core.model import values
@@ -150,9 +150,15 @@ class Routes:
         """Give the status and the reasons of the instructions with a reference."""
 
         def states() -> Any:
-            ledger = self._market.ledger
-            named = ledger.register.named(request.path_params["ref"], request.query_params.get("account"))
-            return [result.state_of(ledger, each).as_dict() for each in named]
+            ledger, ref, account = (
+                self._market.ledger,
+                request.path_params["ref"],
+                request.query_params.get("account"),
+            )
+            return [
+                result.state_of(ledger, each).as_dict()
+                for each in parties.instructions_of(ledger, ref, account)
+            ]
 
         if found := await self.in_turn(states):
             return found

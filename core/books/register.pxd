@@ -4,6 +4,7 @@ from finality.core.books.instructions cimport Instruction, Transaction
 from finality.core.model.static_data cimport StaticData
 
 cdef frozenset FINAL
+cdef Py_ssize_t _FEW
 
 @cython.final
 cdef class Shared:
@@ -27,7 +28,10 @@ cdef class Register:
     @cython.locals(transaction=Transaction)
     cdef list due(self, today)
     cdef void add(self, Instruction instruction)
+    @cython.locals(shared=Shared)
     cdef void _enter(self, ref, bearer)
+    cdef list _parties(self, command)
+    @cython.locals(shared=Shared)
     cdef void release(self, ref, bearer)
     cdef list _bearers(self, ref, party, bint anyones)
     cpdef party(self, account)

@@ -10,23 +10,17 @@ from finality.core.model.lifecycle import FINAL
 from finality.core.model.static_data import StaticData
 
 Bearer = Instruction | Request  # Of a reference.
+_FEW = 8  # Bearers of one reference that are quicker to look through than to index.
 
 
 class Shared:
-    """Those that go by one reference, and the same by party."""
+    """Those that go by one reference. As a rule they are the two sides of a trade."""
+
+    __slots__ = ("bearers", "by_party")
 
     def __init__(self) -> None:
-        self.bearers: dict[Bearer, list[str | None]] = {}
-        self.by_party: dict[str | None, list[Bearer]] = {}
-
-    def add(self, bearer: Bearer, parties: list[str | None]) -> None:
-        self.bearers[bearer] = list(dict.fromkeys(parties))
-        for party in self.bearers[bearer]:
-            self.by_party.setdefault(party, []).append(bearer)
-
-    def remove(self, bearer: Bearer) -> None:
-        for party in self.bearers.pop(bearer):
-            self.by_party[party].remove(bearer)
+        self.bearers: dict[Bearer, None] = {}
+        self.by_party: dict[str | None, dict[Bearer, None]] | None = None  # Once they are many.
 
 
 class Register:
@@ -48,11 +42,9 @@ class Register:
     def use(self, static: StaticData) -> None:
         """Go on under other static data, by which an account may have another owner."""
         self.static = static
-        for ref, listed in list(self.by_ref.items()):
-            if isinstance(listed, Shared):
-                del self.by_ref[ref]
-                for bearer in listed.bearers:
-                    self._enter(ref, bearer)
+        for listed in self.by_ref.values():
+            if isinstance(listed, Shared) and listed.by_party is not None:
+                self._index(listed)
 
     def __getitem__(self, id: int) -> Instruction:
         found = self.find(abs(id))
@@ -123,11 +115,25 @@ class Register:
         earlier = self.by_ref.setdefault(ref, bearer)
         if earlier is bearer:
             return
-        if not isinstance(earlier, Shared):
-            first = earlier
-            earlier = self.by_ref[ref] = Shared()
-            earlier.add(first, self._parties(first.command))
-        earlier.add(bearer, self._parties(bearer.command))
+        if isinstance(earlier, Shared):
+            shared = earlier
+        else:
+            shared = self.by_ref[ref] = Shared()
+            shared.bearers[earlier] = None
+        shared.bearers[bearer] = None
+        if shared.by_party is not None:
+            self._file(bearer, shared.by_party)
+        elif len(shared.bearers) > _FEW:
+            self._index(shared)
+
+    def _index(self, shared: Shared) -> None:
+        shared.by_party = {}
+        for bearer in shared.bearers:
+            self._file(bearer, shared.by_party)
+
+    def _file(self, bearer: Bearer, by_party: dict[str | None, dict[Bearer, None]]) -> None:
+        for party in self._parties(bearer.command):
+            by_party.setdefault(party, {})[bearer] = None
 
     def _parties(self, command: Referenced) -> list[str | None]:
         """Return whose reference it is. That of a trade is both the seller's and the buyer's."""
@@ -138,10 +144,14 @@ class Register:
     def release(self, ref: str, bearer: Bearer) -> None:
         """Free a reference, as far as this one bore it."""
         listed = self.by_ref[ref]
-        if isinstance(listed, Shared) and len(listed.bearers) > 1:
-            listed.remove(bearer)
-        else:
+        shared = listed if isinstance(listed, Shared) else None
+        if shared is None or len(shared.bearers) == 1:
             del self.by_ref[ref]
+            return
+        del shared.bearers[bearer]
+        if shared.by_party is not None:
+            for party in self._parties(bearer.command):
+                shared.by_party[party].pop(bearer, None)
 
     def is_borne_by(self, ref: str, bearer: Bearer) -> bool:
         listed = self.by_ref.get(ref)
@@ -152,7 +162,8 @@ class Register:
         listed = self.by_ref.get(ref)
         found: list[Bearer] = []
         if isinstance(listed, Shared):
-            for bearer in sorted(listed.bearers if anyones else listed.by_party.get(party, ()), key=_id_of):
+            among = listed.bearers if anyones or listed.by_party is None else listed.by_party.get(party, {})
+            for bearer in sorted(among, key=_id_of):
                 _add_with_buyer(bearer, found)
         elif listed is not None:
             _add_with_buyer(listed, found)

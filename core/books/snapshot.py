@@ -43,7 +43,7 @@ class _Tally(Value, frozen=True):
     parts: int
 
 
-class _Side(Value, frozen=True):
+class Side(Value, frozen=True):
     entered: datetime
     options: Options = PLAIN_OPTIONS
     changed: datetime | None = None
@@ -57,7 +57,7 @@ class _Side(Value, frozen=True):
     drawn: tuple[Movement, ...] = ()
 
 
-class _Progress(Value, frozen=True, array_like=True):
+class Progress(Value, frozen=True, array_like=True):
     receipt: int | None
     quantity: int
     amount: int
@@ -80,8 +80,8 @@ class Snapshot(Value, frozen=True):
     balances: list[tuple[Place, int]]
     issued: list[tuple[str, bool, int]]
     commands: list[tuple[int, Acceptance, date]]
-    sides: dict[int, _Side]
-    transactions: dict[int, _Progress]
+    sides: dict[int, Side]
+    transactions: dict[int, Progress]
     requests: list[tuple[int, Requested | Funded, datetime, RequestStatus | None]]
     notices: list[tuple[str, str | None, date]]
     settled_pools: list[tuple[str, str | None]]
@@ -99,11 +99,11 @@ def capture(ledger: Ledger, kept: list[Instruction]) -> Snapshot:
     for instruction in kept:
         id, transaction = instruction.id, instruction.transaction
         commands.append((id, instruction.command, instruction.isd))
-        sides[id] = _describe(ledger, instruction)
+        sides[id] = describe(ledger, instruction)
         if transaction is not None and instruction.delivers:
-            transactions[id] = _progress(transaction)
+            transactions[id] = progress_of(transaction)
             if transaction.receipt is not None and transaction.receipt.id < 0:
-                sides[-id] = _describe(ledger, transaction.receipt)
+                sides[-id] = describe(ledger, transaction.receipt)
     return Snapshot(
         seq=ledger.seq,
         opened=ledger.opened,
@@ -134,8 +134,8 @@ def capture(ledger: Ledger, kept: list[Instruction]) -> Snapshot:
     )
 
 
-def _progress(transaction: Transaction) -> _Progress:
-    return _Progress(
+def progress_of(transaction: Transaction) -> Progress:
+    return Progress(
         None if transaction.receipt is None else transaction.receipt.id,
         transaction.quantity,
         transaction.amount,
@@ -148,7 +148,7 @@ def _progress(transaction: Transaction) -> _Progress:
     )
 
 
-def _describe(ledger: Ledger, side: Instruction) -> _Side:
+def describe(ledger: Ledger, side: Instruction) -> Side:
     changed = None
     if side.transaction is not None and side.delivers:
         changed = side.transaction.changed
@@ -157,13 +157,13 @@ def _describe(ledger: Ledger, side: Instruction) -> _Side:
     request, linkage = ledger.register.cancellations.get(side.id), side.linkage
     plain = side.entered, side.options, changed, request.id if request else None, side.alleged, side.withdrawn
     if linkage is None:
-        return _Side(*plain)
+        return Side(*plain)
     kept = [
         (link, other.id) for link, other in linkage.resolved.items() if ledger.register.find(abs(other.id))
     ]
     links = (*kept, *[(link, None) for link in linkage.missing])
     restrictions = tuple([setup.id for setup in linkage.restrictions])
-    return _Side(*plain, links, linkage.pool is not None, restrictions, linkage.rule, linkage.drawn)
+    return Side(*plain, links, linkage.pool is not None, restrictions, linkage.rule, linkage.drawn)
 
 
 def restore(snapshot: Snapshot, books: Books) -> Ledger:
@@ -181,21 +181,31 @@ def restore(snapshot: Snapshot, books: Books) -> Ledger:
     books.issued.update({(asset, cash): size for asset, cash, size in snapshot.issued})
     for place, amount in snapshot.balances:
         books.at(place).adjust(amount)
-    for id, command, isd in sorted(snapshot.commands):
-        ledger.registrar.enter(id, command, isd)
     for id, request, entered, status in snapshot.requests:
         ledger.register.add_request(Request(id, request, request.account, entered, status))
-    for id, progress in snapshot.transactions.items():
-        _restore_progress(ledger, ledger.register[id], progress)
-    for id, described in snapshot.sides.items():
-        _restore_side(ledger, ledger.register[id], described)
-    for id, described in snapshot.sides.items():
-        _relink(ledger, ledger.register[id], described)
+    restore_instructions(ledger, snapshot.commands, snapshot.sides, snapshot.transactions)
     for setup in [ledger.register[id] for id in snapshot.restrictions]:
         ledger.restrictions.enter(setup, balances_of(setup)[1].amount)
     for ref, owner, notice_from in snapshot.notices:
         ledger.links.pools[ref, owner].notice_from = notice_from
     return ledger
+
+
+def restore_instructions(
+    ledger: Ledger,
+    commands: list[tuple[int, Acceptance, date]],
+    sides: dict[int, Side],
+    transactions: dict[int, Progress],
+) -> None:
+    """Add instructions to a ledger. All that they name has to be there, or among them."""
+    for id, command, isd in sorted(commands):
+        ledger.registrar.enter(id, command, isd)
+    for id, progress in transactions.items():
+        _restore_progress(ledger, ledger.register[id], progress)
+    for id, described in sides.items():
+        _restore_side(ledger, ledger.register[id], described)
+    for id, described in sides.items():
+        _relink(ledger, ledger.register[id], described)
 
 
 def _restore_day(ledger: Ledger, then: _Day, counted: _Tally) -> None:
@@ -209,7 +219,7 @@ def _restore_day(ledger: Ledger, then: _Day, counted: _Tally) -> None:
     tally.rejected, tally.repeated = counted.rejected, counted.repeated
 
 
-def _restore_progress(ledger: Ledger, delivery: Instruction, progress: _Progress) -> None:
+def _restore_progress(ledger: Ledger, delivery: Instruction, progress: Progress) -> None:
     transaction = delivery.transaction
     if transaction is None:
         transaction = ledger.registrar.pair(delivery, ledger.register[progress.receipt or 0])
@@ -227,7 +237,7 @@ def _restore_progress(ledger: Ledger, delivery: Instruction, progress: _Progress
         ledger.register.open_count += 1
 
 
-def _restore_side(ledger: Ledger, side: Instruction, described: _Side) -> None:
+def _restore_side(ledger: Ledger, side: Instruction, described: Side) -> None:
     side.entered, side.options = described.entered, described.options
     side.alleged, side.withdrawn = described.alleged, described.withdrawn
     if described.cancellation:
@@ -239,7 +249,7 @@ def _restore_side(ledger: Ledger, side: Instruction, described: _Side) -> None:
         transaction.changed = max(described.changed, transaction.changed or described.changed)
 
 
-def _relink(ledger: Ledger, side: Instruction, described: _Side) -> None:
+def _relink(ledger: Ledger, side: Instruction, described: Side) -> None:
     for link, target in described.links:
         ledger.links.connect(side, link, None if target is None else ledger.register[target])
     if described.pooled and (pool := side.options.pool):

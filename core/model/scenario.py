@@ -1,5 +1,6 @@
 """A whole job for the engine: a market, its opening balances and what happens next."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime, time
 from typing import Any
@@ -17,6 +18,14 @@ from finality.core.model.unlisted import Unlisted
 
 # Fixed, not today, so that a scenario that names no date gives the same journal on any day.
 UNDATED_START = datetime(2026, 1, 5, 7)
+KEPT = "kept"  # The note beside a journal's events that has a user's own columns.
+
+
+class Kept(msgspec.Struct, frozen=True):
+    """A user's own columns of one table. Each row has a reference, its accounts, and those cells."""
+
+    columns: list[str]
+    rows: list[tuple[str, tuple[str, ...], tuple[str, ...]]]
 
 
 class Scenario(msgspec.Struct, frozen=True, kw_only=True):
@@ -28,6 +37,7 @@ class Scenario(msgspec.Struct, frozen=True, kw_only=True):
     steps: Sequence[Step] = ()
     expect: Mapping[str, Any] | None = None  # Parts of the result that a run must show.
     warnings: Sequence[str] = ()
+    kept: Sequence[Kept] = ()
 
     @classmethod
     def of(
@@ -69,9 +79,48 @@ class Scenario(msgspec.Struct, frozen=True, kw_only=True):
             found += unlisted.warnings(step if isinstance(step, list) else [step])
         return msgspec.structs.replace(self, warnings=tuple(found))
 
+    def with_steps(self, steps: Iterable[Command]) -> "Scenario":
+        """Return the scenario with more steps, such as an outage or a late deposit, and with no `expect`.
+
+        Each comes at the time of the `At` before it, or else at the start, and ahead of what came then.
+        """
+        added = Scenario.of(values.listed(steps, "commands", "steps"), market=self.market, start=self.start)
+        merged: list[Step] = []
+        now, later = self.start, deque(_by_time(added.steps, self.start))
+
+        def add_until(time: datetime, inclusive: bool) -> None:
+            nonlocal now
+            while later and (later[0][0] <= time if inclusive else later[0][0] < time):
+                at, step = later.popleft()
+                merged.extend([Timed(at)] * (at > now) + step)
+                now = at
+
+        for step in self.steps:
+            add_until(now, inclusive=True)
+            times = [command.at for command in flatten([step]) if type(command) is Timed]
+            add_until(times[0] if times else now, inclusive=False)
+            merged.append(step)
+            now = times[-1] if times else now
+            later = deque((max(at, now), each) for at, each in later) if len(times) > 1 else later
+        add_until(datetime.max, inclusive=True)
+        warnings = tuple(dict.fromkeys([*self.warnings, *added.warnings]))
+        return msgspec.structs.replace(self, steps=merged, expect=None, warnings=warnings)
+
     def with_settings(self, changes: Mapping[str, object]) -> "Scenario":
         market = msgspec.structs.replace(self.market, settings=self.market.settings.changed(changes))
         return msgspec.structs.replace(self, market=StaticData(market).market)
+
+
+def _by_time(steps: Iterable[Step], now: datetime) -> Iterator[tuple[datetime, list[Step]]]:
+    """Yield each step with its time. One that only moves the clock is an empty list."""
+    for index, step in enumerate(steps):
+        if isinstance(step, Timed):
+            if step.at < now:
+                raise InputError(f"the clock cannot go back from {now} to {step.at}", f"steps[{index}], at")
+            now = step.at
+        elif any(type(command) is Timed for command in flatten([step])):
+            raise InputError("give the time of added steps outside a together", f"steps[{index}]")
+        yield now, [] if isinstance(step, Timed) else [step]
 
 
 def flatten(steps: Iterable[Step]) -> Iterator[Admitted]:

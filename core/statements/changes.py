@@ -12,7 +12,7 @@ from finality.core.books.balances import Balance, is_held
 from finality.core.books.instructions import Instruction
 from finality.core.books.ledger import Ledger
 from finality.core.model import admitted, events
-from finality.core.statements import items
+from finality.core.statements import items, notices
 from finality.core.statements.items import CashEntry, Posting
 from finality.core.statements.kinds import KINDS, family_of
 from finality.core.statements.marks import Marks, SavedMark
@@ -45,7 +45,7 @@ class Changes:
             events.Alleged: lambda event: self._allege(self.ledger.register[event.instruction]),
             events.Advised: self._advised,
             events.Booked: self._booked,
-            events.Held: self._held,
+            events.Held: self._pend_concerned,
             events.Amended: self._amended,
             events.Cancelled: self._cancelled,
             events.Decided: self._decided,
@@ -72,8 +72,8 @@ class Changes:
                     self._pend(side)
         self._looked_at = self.ledger.seq
 
-    def begin_day(self) -> None:
-        """Forget what belonged to the day before alone."""
+    def begin_day(self, seq: int) -> None:
+        """Forget what belonged to the day before alone. The new one begins with the event `seq`."""
         self.file_balances()
         self.bookings, self._filed = [], 0
         for (kind, account), marks in list(self._marks.items()):
@@ -82,14 +82,17 @@ class Changes:
                     del marks[mark.key]
             if not marks:
                 del self._marks[kind, account]
-        self.day_began = self.ledger.seq
+        self.day_began = seq
 
     def file_balances(self) -> None:
         """Their marks bear the present number, so this comes before any baseline moves."""
         for balance in self._balances:
             if not balance.cash and is_held(balance.sub):
-                self._marks["holdings", balance.account].mark(balance.asset, self.ledger.seq)
+                self.mark_holding(balance.account, balance.asset, self.ledger.seq)
         self._balances.clear()
+
+    def mark_holding(self, account: str, isin: str, seq: int) -> None:
+        self._marks["holdings", account].mark(isin, seq)
 
     def file_bookings(self, most: int) -> int:
         """File up to so many of the bookings in the tray, and return how many are left."""
@@ -125,6 +128,9 @@ class Changes:
         marks.mark(len(marks), seq, value)
 
     def _pend(self, side: Instruction, only_news: bool = False) -> None:
+        self.mark_pending(side, self.ledger.seq, only_news)
+
+    def mark_pending(self, side: Instruction, seq: int, only_news: bool = False) -> None:
         """Mark an instruction as changed. One that settled leaves without a word."""
         if (family := family_of(side.command)) is None:
             return
@@ -135,18 +141,32 @@ class Changes:
         if status == "settled":
             marks.pop(key, None)
         elif status == "cancelled":
-            marks.mark(key, self.ledger.seq, items.state(self.ledger, side), standing=False)
+            marks.mark(key, seq, items.state(self.ledger, side), standing=False)
         elif not (only_news and key in marks and marks[key].value == advised):
-            marks.mark(key, self.ledger.seq, advised)
+            marks.mark(key, seq, advised)
 
-    def _allege(self, side: Instruction, only_news: bool = False) -> None:
-        if not (side.alleged and isinstance(side.command, admitted.Instructed)):
+    def _allege(self, side: Instruction) -> None:
+        if notice := notices.allegement(self.ledger, side):
+            self.file(self.ledger.seq, notice)
+
+    def file(self, seq: int, notice: notices.Notice) -> None:
+        if isinstance(notice, notices.Answer):
+            self._file_answer(seq, notice)
             return
-        marks, key = self._marks["allegements", side.command.counterparty], _key(side)
-        if side.status != "unmatched":
-            marks.mark(key, self.ledger.seq, items.allegement(self.ledger, side), standing=False)
-        elif not (only_news and marks[key].value == side.options.partial):
-            marks.mark(key, self.ledger.seq, side.options.partial)
+        marks, key = self._marks["allegements", notice.account], (notice.id, notice.id)
+        if notice.left is not None:
+            marks.mark(key, seq, notice.left, standing=False)
+        elif key not in marks or marks[key].value != notice.partial:
+            marks.mark(key, seq, notice.partial)
+
+    def _file_answer(self, seq: int, answer: notices.Answer) -> None:
+        item, pending = answer.item, self._marks[f"{answer.requests}-pending", answer.account]
+        key, status = (item["request_id"], item["id"]), item["status"]
+        waited = pending.pop(key, None)
+        if status == "executed":
+            self._append(f"{answer.requests}-executed", answer.account, seq, item)
+        elif waited or status == "pending":
+            pending.mark(key, seq, item, standing=status == "pending")
 
     def _matched(self, event: events.Matched) -> None:
         for side in self.ledger.transaction(event.delivery).sides:
@@ -167,17 +187,15 @@ class Changes:
             self.bookings += items.moved(self.ledger, event.movements)
             self.bookings += items.freed(self.ledger, event.movements)
 
-    def _held(self, event: events.Held) -> None:
-        side = self.ledger.register[event.instruction]
-        self._pend(side)
-        if side.counterpart and side.isd <= self.ledger.day.today:  # It learns of holds from the ISD.
-            self._pend(side.counterpart)
+    def _pend_concerned(self, event: events.Held | events.Amended | events.Decided) -> None:
+        for side in notices.concerned(self.ledger, event):
+            self._pend(side)
 
     def _amended(self, event: events.Amended) -> None:
+        self._pend_concerned(event)
         side = self.ledger.register[event.instruction]
-        self._pend(side)
         if side.status == "unmatched":
-            self._allege(side, only_news=True)
+            self._allege(side)
 
     def _cancelled(self, event: events.Cancelled) -> None:
         cancelled = self.ledger.register[event.instruction]
@@ -187,17 +205,8 @@ class Changes:
             self._allege(cancelled)
 
     def _decided(self, event: events.Decided) -> None:
-        target, item = self.ledger.register[event.instruction], items.request(self.ledger, event)
-        family = "balance-" if family_of(target.command) == "balance-" else ""
-        requests = family + ("cancellations" if item["action"] == "cancel" else "modifications")
-        pending, key = self._marks[f"{requests}-pending", target.account], (event.request, target.id)
-        waited = pending.pop(key, None)
-        if event.status == "executed":
-            self._append(f"{requests}-executed", target.account, self.ledger.seq, item)
-        elif waited or event.status == "pending":
-            pending.mark(key, self.ledger.seq, item, standing=event.status == "pending")
-            for side in target.sides:
-                self._pend(side)
+        self.file(self.ledger.seq, notices.answer(self.ledger, event))
+        self._pend_concerned(event)
 
 
 def _key(side: Instruction) -> tuple[int, int]:

@@ -35,13 +35,13 @@ class Statements:
 
     def __init__(self, ledger: Ledger) -> None:
         self.subscriptions = Subscriptions()
-        self._changes = Changes()
-        self.balance_changed = self._changes.balance_changed  # To subscribe to the position actors with.
+        self.changes = Changes()
+        self.balance_changed = self.changes.balance_changed  # To subscribe to the position actors with.
         self._numbers: Counter[Address] = Counter()
         self._baselines: dict[Address, int] = {}  # Of those that had a statement today.
         self._told: dict[Address, set[tuple[int, int]]] = defaultdict(set)
         self._handlers = {
-            **self._changes.handlers,
+            **self.changes.handlers,
             Started: self._begin_day,
             Reached: self._begin_day,
             Subscribed: self.subscriptions.enter,
@@ -52,20 +52,20 @@ class Statements:
     def follow(self, ledger: Ledger) -> None:
         """Move from a replay to the running ledger that it has caught up with."""
         self._ledger = ledger
-        self._changes.follow(ledger)
+        self.changes.follow(ledger)
         ledger.observers.append(self._observe)
 
     @property
     def bookings_today(self) -> int:
-        return len(self._changes.bookings)
+        return len(self.changes.bookings)
 
     def prepare(self, kind: str, most: int) -> int:
         """Do so much of the work that a kind of statement needs first, and return how much is left."""
-        return self._changes.file_bookings(most) if KINDS[kind].booked else 0
+        return self.changes.file_bookings(most) if KINDS[kind].booked else 0
 
     def save(self) -> SavedStatements:
         return SavedStatements(
-            self._changes.save(),
+            self.changes.save(),
             self.subscriptions.save(),
             list(self._numbers.items()),
             list(self._baselines.items()),
@@ -73,7 +73,7 @@ class Statements:
         )
 
     def restore(self, saved: SavedStatements) -> None:
-        self._changes.restore(saved.changes)
+        self.changes.restore(saved.changes)
         self.subscriptions.restore(saved.subscriptions)
         self._numbers.update(dict(saved.numbers))
         self._baselines.update(saved.baselines)
@@ -82,10 +82,10 @@ class Statements:
     def draw_up(self, kind: str, account: str, mode: Mode, recipient: str) -> Reported:
         """Return the next statement. Nothing moves until it is recorded, so this also answers a query."""
         ledger, rule, address = self._ledger, KINDS[kind], (kind, account, recipient)
-        baseline = self._baselines.get(address, self._changes.day_began)
+        baseline = self.baseline(address)
         marks: list[Mark] = []
         for name in {account, ledger.static.party(account) if rule.for_party else account}:
-            marked = self._changes.marks(kind, name)
+            marked = self.changes.marks(kind, name)
             marks += marked.since(baseline) if mode == "delta" else marked.standing()
         if rule.only_if_told:
             marks = [mark for mark in marks if mark.standing or mark.key in self._told.get(address, ())]
@@ -123,13 +123,26 @@ class Statements:
     def _begin_day(self, event: Started | Reached) -> None:
         """The opening balances count as those of the start of day."""
         if isinstance(event, Started) or event.milestone == "start-of-day":
-            self._changes.begin_day()
+            self.changes.begin_day(self._ledger.seq)
             self._baselines.clear()
             self._told.clear()
 
     def _reported(self, event: Reported) -> None:
         address = event.kind, event.account, event.recipient
-        self._changes.file_balances()
-        self._numbers[address], self._baselines[address] = event.number, self._ledger.seq
-        if KINDS[event.kind].only_if_told:
-            self._told[address].update((item["request_id"], item["id"]) for item in event.items)
+        self.changes.file_balances()
+        self._numbers[address] = event.number
+        self.move_baseline(address, self._ledger.seq, requests_told(event))
+
+    def move_baseline(self, address: Address, seq: int, requests: list[tuple[int, int]]) -> None:
+        self._baselines[address] = seq
+        if KINDS[address[0]].only_if_told:
+            self._told[address].update(requests)
+
+    def baseline(self, address: Address) -> int:
+        """Return the event after which the next delta begins."""
+        return self._baselines.get(address, self.changes.day_began)
+
+
+def requests_told(sent: Reported) -> list[tuple[int, int]]:
+    """Return the waiting requests that a statement tells of, each with its instruction."""
+    return [(item["request_id"], item["id"]) for item in sent.items] if KINDS[sent.kind].only_if_told else []

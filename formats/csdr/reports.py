@@ -16,15 +16,14 @@ def fails(
 ) -> Fails:
     """Return a month's settlement fails. `details` is a file, or a dictionary of the same shape."""
     period = Period.month(month)
-    span = Period(period.month_before.first, period.last)  # It also gives the month before's penalties.
-    return Fails(*_read(source, period, span, details, progress))
+    return Fails(*_read(source, period, details, progress))
 
 
 def annual_fails(
     source: Stored, year: str | int, details: Given = None, *, progress: Progress | None = None
 ) -> Fails:
     period = Period.year(year)
-    return Fails(*_read(source, period, period, details, progress))
+    return Fails(*_read(source, period, details, progress))
 
 
 def penalties(
@@ -32,12 +31,12 @@ def penalties(
 ) -> Penalties:
     """Return the cash penalties that arose in a month, and their nets."""
     period = Period.month(month)
-    return statement(*_read(source, period, period, details, progress))
+    return statement(*_read(source, period, details, progress))
 
 
 def _read(
-    source: Stored, period: Period, span: Period, given: Given, progress: Progress | None
+    source: Stored, period: Period, given: Given, progress: Progress | None
 ) -> tuple[History, Period, Reference]:
     details = read_details(given)  # Its faults show before the long job starts.
-    history = History(source, span, progress)
+    history = History(source, progress)
     return history, period, Reference(history.static, details)

@@ -7,6 +7,7 @@ from typing import Any
 from finality.analysis.statistics import comparison
 from finality.analysis.statistics.measures import DEFINITIONS
 from finality.analysis.statistics.summary import Statistics
+from finality.analysis.worklist import StillFailing
 from finality.formats.extras import require
 from finality.formats.report import charts, words
 
@@ -18,7 +19,7 @@ _CHARTED = (
 )
 
 
-def run_page(statistics: Statistics) -> str:
+def run_page(statistics: Statistics, failing: StillFailing) -> str:
     delays = Counter[str]()
     for days, count in sorted(statistics.delays.items()):
         late = f"{_DELAY_MAX} or more" if days >= _DELAY_MAX else str(days)
@@ -26,6 +27,7 @@ def run_page(statistics: Statistics) -> str:
     return _render(
         "run.html",
         run=statistics,
+        failing=failing,
         settings=comparison.changed_settings(statistics.settings),
         delays=list(delays.items()),
         accounts=statistics.blocking_accounts.most_common(_LISTED_MAX),
@@ -54,6 +56,7 @@ def _render(template: str, **names: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters["grouped"] = "{:,}".format
+    environment.filters["size"] = "{:,f}".format
     environment.filters["day"] = lambda day: f"{day.day} {day:%B %Y}"
     environment.globals.update(charts=charts, words=words, definitions=DEFINITIONS)
     return str(environment.get_template(template).render(names))

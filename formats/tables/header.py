@@ -4,7 +4,7 @@ import difflib
 from typing import NamedTuple
 
 from finality.core.model.errors import InputError
-from finality.formats.tables.hints import IGNORED, Hints, columns_of, plain_name
+from finality.formats.tables.hints import IGNORED, KEEPING, Hints, columns_of, plain_name
 
 _SYNONYMS = {
     "reference": "ref",
@@ -24,11 +24,13 @@ class Header(NamedTuple):
     titles: list[str]  # Up to the last column that has one.
     positions: dict[str, int]  # By field.
     unknown: list[str]
+    kept: dict[str, int]  # The user's own columns, by the name under which they were asked for.
 
 
 class HeaderFinder:
     def __init__(self, table: str, hints: Hints) -> None:
         self._table, self._mapped, self._columns = table, hints.columns, columns_of(table)
+        self._keep = {plain_name(name): name for name in hints.keep} if table in KEEPING else {}
         self._spellings = {name.replace("_", ""): name for name in self._columns}
 
     def known_columns(self, titles: list[str]) -> int:
@@ -48,18 +50,20 @@ class HeaderFinder:
         fields = [self._field(title) for title in titles]
         synonyms = [self._synonym(title) for title in titles]
         positions: dict[str, int] = {}
-        unknown = []
+        unknown, kept = [], dict[str, int]()
         for index, (title, synonym) in enumerate(zip(titles, synonyms, strict=True)):
             field = fields[index] or (None if synonym in fields else synonym)
+            if plain_name(title) in self._keep:
+                kept.setdefault(self._keep[plain_name(title)], index)
             if field is None:
-                unknown += [title] if title else []
+                unknown += [title] if title and plain_name(title) not in self._keep else []
             elif field != IGNORED and positions.setdefault(field, index) != index:
                 raise InputError(f"two columns give {field}: {titles[positions[field]]!r} and {title!r}")
         self._refuse_near_misses(unknown, [name for name in self._columns if name not in positions])
         if missing := [name for name in required if name not in positions]:
             others = f"; map one of {', '.join(unknown[:20])} with --column" if unknown else ""
             raise InputError(f"there is no column for {', '.join(missing)}{others}")
-        return Header(row, titles, positions, unknown)
+        return Header(row, titles, positions, unknown, kept)
 
     def _field(self, title: str) -> str | None:
         name = plain_name(title)

@@ -1,7 +1,7 @@
 """The tables that a market can have, their columns, and what the user says about reading them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from functools import cache
 from typing import NamedTuple
@@ -25,6 +25,7 @@ COMMANDS: dict[str, type[msgspec.Struct]] = {
 }
 TABLES: dict[str, type[msgspec.Struct]] = {**RECORDS, **COMMANDS}
 IGNORED = "-"
+KEEPING = {"trades": ("seller", "buyer"), "instructions": ("account",)}  # With the columns of their accounts.
 _OF_MESSAGES = ("claims", "sender", "platform_links")  # A column of such a name is the user's own.
 _BALANCES = {"positions": ("isin", "quantity"), "cash": ("amount",)}
 
@@ -55,6 +56,7 @@ class Hints(NamedTuple):
     decimal: str | None
     date_order: str | None
     encoding: str | None
+    keep: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -63,6 +65,7 @@ class Hints(NamedTuple):
         decimal: str | None,
         date_order: str | None,
         encoding: str | None,
+        keep: Sequence[str] = (),
     ) -> "Hints":
         known = {IGNORED, *(name for table in TABLES for name in columns_of(table))}
         for theirs, ours in (columns or {}).items():
@@ -76,4 +79,5 @@ class Hints(NamedTuple):
             decimal,
             date_order and values.code(date_order, ("dmy", "mdy", "ymd"), "date_order"),
             encoding,
+            tuple(values.name(title, "keep") for title in values.listed(keep, "column names", "keep")),
         )

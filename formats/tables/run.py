@@ -12,7 +12,7 @@ from finality.core.model.admission import Admission
 from finality.core.model.admitted import Admitted, Step, Timed
 from finality.core.model.errors import InputError, InputErrors
 from finality.core.model.market import Record
-from finality.core.model.scenario import Scenario, earliest_start, settlement_dates
+from finality.core.model.scenario import Kept, Scenario, earliest_start, settlement_dates
 from finality.core.model.settings import Settings
 from finality.formats.scenario_parts import (
     RECORDS,
@@ -55,22 +55,32 @@ class _Reader:
     def scenario(self, settings: Settings, until: date | str | None) -> Scenario:
         static = static_data(settings, {name: self._records(name) for name in RECORDS}, self._findings)
         self._admission = Admission(static)
+        kept: list[Kept] = []
         for name in COMMANDS:
             with self._noting():
                 if table := self._table(name):
                     self._read_commands(table)
+                    kept += [table.kept] if table.kept.columns else []
         messages: list[Admitted] = []
         for path in self._inbox:
             with self._noting():
                 messages += message_orders(path, self._admission, self._findings)
         self._findings.refuse_if_faulty()
+        for title in self._hints.keep:
+            if not any(title in each.columns for each in kept):
+                raise InputError(f"neither the trades nor the instructions have a column {title!r}", "keep")
         self._dates |= settlement_dates(messages)
         start = earliest_start(self._dates, filter(None, self._arrivals))
         stop = self._last_close(start) if until is None else stopping_time(until, start, static.calendar)
         steps = list(self._steps(start, stop, messages))
         warnings = tuple(self._findings.warnings)
         return Scenario(
-            market=static.market, start=start, opening=self._opening, steps=steps, warnings=warnings
+            market=static.market,
+            start=start,
+            opening=self._opening,
+            steps=steps,
+            warnings=warnings,
+            kept=kept,
         )
 
     @contextmanager

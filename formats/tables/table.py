@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 
 from finality.core.model import values
 from finality.core.model.errors import InputError
+from finality.core.model.scenario import Kept
 from finality.formats.scenario_parts import Findings
 from finality.formats.scenario_steps import record_from
 from finality.formats.tables.grid import Grid, Stored, Unusable
 from finality.formats.tables.header import HeaderFinder
-from finality.formats.tables.hints import TABLES, Hints, columns_of
+from finality.formats.tables.hints import KEEPING, TABLES, Hints, columns_of
 from finality.formats.tables.spelling import number_readings, time_readings
 
 _THREE_DECIMALS = re.compile(r"\.[0-9]{3}\n")
@@ -53,6 +54,7 @@ class Table:
             )
         if self._header.unknown:
             findings.warnings.append(f"{grid.label}: ignored columns: {', '.join(self._header.unknown)}")
+        self.kept = Kept(list(self._header.kept), [])  # It fills as the rows are read.
         self._conventions: dict[str, set[str]] = {}
         self._ambiguous: set[str] = set()
         self._times: dict[str, dict[str, object]] = {field: {} for field in self._header.positions}
@@ -68,6 +70,10 @@ class Table:
                 for field, position in self._header.positions.items()
             }
             numbers = batch.numbers
+            if self._header.kept:
+                accounts = zip(*(columns[field] for field in KEEPING[self.name]), strict=True)
+                own = zip(*(map(str, batch.columns[at]) for at in self._header.kept.values()), strict=True)
+                self.kept.rows.extend(zip(columns["ref"], accounts, own, strict=True))
             if faults:
                 sound = [True] * len(numbers)
                 for index, error in sorted(faults, key=lambda fault: fault[0]):

@@ -12,8 +12,8 @@ from finality.analysis.log import Entry, Log, size_text
 from finality.core.books.balances import Balance
 from finality.core.books.ledger import Ledger
 from finality.core.model import events
+from finality.journal.follower import first_ledger
 from finality.journal.reader import Reader
-from finality.journal.replay import Replay
 
 ROWS_MAX = 200
 _NAMED_MAX = 8
@@ -28,7 +28,7 @@ class Row(msgspec.Struct):
 
 def trace(reader: Reader, after: int) -> list[Row]:
     """Return the first rows for the events after number `after`."""
-    teller = _Teller(Replay(reader).ledger)
+    teller = _Teller(first_ledger(reader))
     for seq, event in reader.events(2):
         if len(teller.rows) > ROWS_MAX:
             return [*teller.rows[:ROWS_MAX], Row("...", "The audit log of a replay has the rest")]

@@ -10,6 +10,9 @@ from finality.actors.clock import Clock
 from finality.actors.opening import Opening
 from finality.actors.system import System
 from finality.analysis import result
+from finality.analysis.index.excerpt import Excerpt
+from finality.analysis.index.index import Index
+from finality.analysis.outcome import Outcome
 from finality.core.model import events
 from finality.core.model.admission import Admission
 from finality.core.model.errors import invariant
@@ -22,14 +25,24 @@ from finality.lab.stress.markets import START, Case
 
 def trial(case: Case) -> Counter[str]:
     """Return how often each rare branch was reached. Raises if anything does not hold."""
-    steady = _played(case._replace(crashes=frozenset(), snapshots=frozenset()))
-    crashed = _played(case)
-    invariant(result.outcome(steady) == result.outcome(crashed), "crashes and snapshots change no outcome")
+    steady = played(case._replace(crashes=frozenset(), snapshots=frozenset()))
+    crashed = played(case)
+    invariant(_outcome(steady) == _outcome(crashed), "crashes and snapshots change no outcome")
     return Counter(_branches(steady))
 
 
-def _played(case: Case) -> Reader:
-    async def main() -> Reader:
+def _outcome(journal: Writer) -> list[list[object]]:
+    index = Index(journal.view, None, None)
+    outcome, excerpt = Outcome(index), Excerpt(index)
+    for account in index.funded_accounts():
+        excerpt.load_account(account)
+    balances = result.positions(excerpt.ledger), result.cash_balances(excerpt.ledger)
+    lists = outcome.instructions(), outcome.bookings(), outcome.rejected(), outcome.reports()
+    return [list(rows) for rows in (*balances, *lists)]
+
+
+def played(case: Case) -> Writer:
+    async def main() -> Writer:
         async with trio.open_nursery() as coordinators:
             journal = await _play(case, clock, coordinators)
             coordinators.cancel_scope.cancel()
@@ -39,7 +52,7 @@ def _played(case: Case) -> Reader:
     return trio.run(main, clock=clock)
 
 
-async def _play(case: Case, clock: Clock, coordinators: trio.Nursery) -> Reader:
+async def _play(case: Case, clock: Clock, coordinators: trio.Nursery) -> Writer:
     journal, chooser = Writer(None), schedules.parse(case.schedule)
     admission = Admission(StaticData(case.market))
     opening = Opening(case.market, START)

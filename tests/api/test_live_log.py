@@ -14,7 +14,7 @@ from finality import BlockingEngine, Engine, InputError, audit_entries
 from finality.actors import system
 from finality.analysis import live_log
 from finality.core.books import archive
-from finality.journal import recovery
+from finality.journal import follower, recovery
 from finality.journal.writer import Writer
 from finality.lab.stress.markets import START, case
 from support.command_line import EXAMPLES, call
@@ -53,8 +53,8 @@ def test_a_booking_is_logged_while_the_engine_is_open_and_names_both_sides(in_me
 def test_over_restarts_it_equals_what_is_read_later(seed, tmp_path, monkeypatch):
     for module, name, small in (
         (archive, "SWEEP_EVERY", 2),
-        (recovery, "RUN", 8),
-        (live_log, "_UNSTORED_FIRST", 2),
+        (follower, "SWEEP_AFTER", 8),
+        (recovery, "_UNSTORED_FIRST", 2),
     ):
         monkeypatch.setattr(module, name, small)
     monkeypatch.setattr(system, "SNAPSHOT_EVERY", -(10**9) if seed % 2 else 10**9)

@@ -12,7 +12,7 @@ import finality
 from finality import At, BlockingEngine, Engine, InputError, Receipt, Report, Settings, Subscribe
 from finality.actors import reporter, system
 from finality.analysis import result
-from finality.journal.recovery import Follower
+from finality.journal.follower import Follower
 from support.market import ISIN, at, instruct, money, settle, stock, trade
 
 START = "2026-03-02 09:00"
@@ -168,10 +168,13 @@ def test_after_a_restart_the_reporter_goes_on_from_its_snapshot(tmp_path, monkey
         engine.submit(Subscribe(kind="holdings", account="B", mode="delta", when=["10:00"]))
         history(engine, 1000)
         engine.submit_batch([Report(kind="postings", account="B"), stock("A", 2), trade("LAST", "A", "B", 2)])
-    replayed, apply = [], Follower._apply
-    monkeypatch.setattr(
-        Follower, "_apply", lambda self, events: (replayed.extend(events), apply(self, events))
-    )
+    replayed, next_events = [], Follower.next_events
+
+    def counted(follower, most):
+        replayed.extend(events := next_events(follower, most))
+        return events
+
+    monkeypatch.setattr(Follower, "next_events", counted)
     with BlockingEngine(tmp_path) as engine:
         delta = engine.reported(engine.submit(Report(kind="postings", account="B", mode="delta")))
         assert (delta.number, [item["ref"] for item in delta.items]) == (2, ["LAST"])

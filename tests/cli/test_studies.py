@@ -25,7 +25,7 @@ def test_the_demo_ends_on_its_page_and_suggests_what_works(capsys, tmp_path):
     assert lines[-1].endswith((tmp_path / "my demo/report.html").as_uri())
     assert "Settlement report" in (tmp_path / "my demo/report.html").read_text("utf-8")
     suggested = [shlex.split(line)[1:] for line in lines if line.startswith("  finality")]
-    assert [call(capsys, *command)[0] for command in suggested] == [0] * 4
+    assert [call(capsys, *command)[0] for command in suggested] == [0] * 5
 
 
 def test_without_its_extra_there_is_no_page_but_the_rest_works(capsys, tmp_path, monkeypatch):

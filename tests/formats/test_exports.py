@@ -9,9 +9,8 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import finality
-from finality.analysis.statistics.history import read_history
-from finality.analysis.statistics.summary import summarise
-from finality.analysis.statistics.tables import Table, tables
+from finality.analysis.csdr.details import Details
+from finality.analysis.tables import Table, Tables
 from finality.formats import exports
 from support.market import ISIN, at, money, scenario, stock, trade
 
@@ -23,8 +22,10 @@ PARTLY = stock("A", 40), money("B", 50_000), trade("T1", "A", "B", 100, 50_000),
 
 
 def export(file, *steps):
-    history = read_history(finality.run(scenario(*steps)))
-    return exports.write_tables(tables(history, summarise(history)), file)
+    tables = Tables(finality.run(scenario(*steps)), Details(), None)
+    return exports.write_tables(
+        {name: tables.named(name) for name in ("statistics", "instructions", "bookings")}, file
+    )
 
 
 def awkward():
@@ -45,7 +46,7 @@ def test_parquet_has_typed_instructions_and_bookings(tmp_path):
     ]
     assert list(booking.values())[1:] == [
         *(datetime(2026, 3, 2, 10), date(2026, 3, 2), "T1", "A", "B", ISIN, "EUR"),
-        *(40, 20_000, "window-opening", False),
+        *(40, 20_000, "window-opening", False, "A", "B"),
     ]
 
 

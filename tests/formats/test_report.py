@@ -9,7 +9,10 @@ from decimal import Decimal
 import pytest
 
 import finality
+from finality.analysis.index.excerpt import Excerpt
+from finality.analysis.index.index import index_of
 from finality.analysis.statistics.summary import statistics
+from finality.analysis.worklist import still_failing
 from finality.formats.report import words
 from finality.formats.report.pages import run_page, sweep_page
 from finality.lab.generate import tables
@@ -48,7 +51,11 @@ def pages():
         "failed": failed,
         "busy": tables(trades=1500, seed=1, days=30),
     }
-    found = {name: run_page(statistics(finality.run(source))) for name, source in runs.items()}
+    results = {name: finality.run(source) for name, source in runs.items()}
+    found = {
+        name: run_page(statistics(result), still_failing(Excerpt(index_of(result))))
+        for name, result in results.items()
+    }
     return found | {
         "sweep": sweep_page(sweep(failed, orderings={NAME: None, "other": None}, seeds=2, workers=1))
     }

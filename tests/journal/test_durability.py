@@ -26,7 +26,7 @@ from finality.actors import system
 from finality.core.books import archive
 from finality.core.model.admitted import Traded
 from finality.core.rules import provision
-from finality.journal import recovery
+from finality.journal import follower
 from finality.journal.reader import Reader
 from finality.lab.generate import tables
 from finality.lab.stress.markets import case
@@ -262,13 +262,13 @@ def test_a_broken_invariant_halts_the_engine_and_stores_nothing_of_it(tmp_path, 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_recovery_ends_the_same_however_often_it_sweeps(seed, monkeypatch):
-    monkeypatch.setattr(recovery, "RUN", 1)
+    monkeypatch.setattr(follower, "SWEEP_AFTER", 1)
     monkeypatch.setattr(archive, "SWEEP_EVERY", 1)
     assert trial(case(seed)._replace(snapshots=frozenset()))  # It compares with a run that never crashed.
 
 
 def test_a_link_added_to_a_settled_trade_is_still_satisfied_after_recovery(tmp_path, monkeypatch):
-    monkeypatch.setattr(recovery, "RUN", 1)
+    monkeypatch.setattr(follower, "SWEEP_AFTER", 1)
     monkeypatch.setattr(archive, "SWEEP_EVERY", 1)
     with BlockingEngine(tmp_path, start=START) as engine:
         engine.submit_batch([stock("A", 1), trade("OLD", "A", "B", 1), trade("T", "X", "B", 1)])

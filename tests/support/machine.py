@@ -63,7 +63,7 @@ from finality import (
 )
 from finality.core.books import archive, links
 from finality.core.model.admitted import REPORT_KINDS
-from finality.journal import recovery
+from finality.journal import follower
 from finality.lab.stress import invariants
 from support.clerk import Clerk
 from support.plain_model import Deal, PlainModel
@@ -154,7 +154,7 @@ class Settlement(RuleBasedStateMachine):
         # What a large market does now and then, this small one has to do all the time.
         patch.setattr(links, "CROWD", crowd)
         patch.setattr(archive, "SWEEP_EVERY", 2)
-        patch.setattr(recovery, "RUN", 16)
+        patch.setattr(follower, "SWEEP_AFTER", 16)
         self.settings = Settings(
             policy=policy,
             netting=netting,

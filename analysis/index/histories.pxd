@@ -1,0 +1,58 @@
+cimport cython
+from finality.analysis.index cimport tables
+from finality.analysis.index.tables cimport Rows
+from finality.core.books cimport instructions, snapshot
+from finality.core.books.balances cimport Balance
+from finality.core.books.instructions cimport Instruction, Shortage, Transaction
+from finality.core.books.ledger cimport Ledger
+
+cdef frozenset FINAL
+cdef long long NEVER
+cdef object Entered, Instructed, State
+
+@cython.final
+@cython.no_gc
+cdef class Tracked:
+    cdef Instruction instruction
+    cdef bytearray lines
+    cdef long long ended
+    cdef bint is_plain
+    cdef dict mentions
+    cdef set ties
+
+@cython.final
+cdef class Histories:
+    cdef long long moment_began
+    cdef Ledger _ledger
+    cdef Rows _rows
+    cdef dict _tracked
+    cdef list _ended
+    cdef bint _can_look_up
+    @cython.locals(tracked=Tracked)
+    cdef void begin(self, Instruction instruction)
+    @cython.locals(tracked=Tracked, id=object)
+    cdef Tracked _of(self, Instruction side)
+    @cython.locals(tracked=Tracked)
+    cdef Tracked _resume(self, id)
+    cdef void note(self, Instruction side, note)
+    cdef void note_on_both(self, Instruction side, note)
+    cdef void mention(self, Instruction side, tuple key, long long until)
+    cdef void mention_unmatched(self, Instruction side, long long until)
+    cdef void alter(self, Instruction side)
+    @cython.locals(shortage=Shortage)
+    cdef void change(self, Instruction side)
+    @cython.locals(is_plain=bint)
+    cdef void _keep_state(self, Tracked tracked, bint has_ended)
+    @cython.locals(side=Instruction)
+    cdef _details(self, Tracked tracked)
+    cdef void _tie(self, Tracked tracked, id)
+    @cython.locals(buyer=Instruction, credited=Balance)
+    cdef void _file_mentions(self, Tracked tracked)
+    cdef void _file_side(self, Tracked tracked, Instruction side)
+    @cython.locals(first=Instruction)
+    cdef void _file(self, Tracked tracked, tuple key, long long until)
+    @cython.locals(tracked=Tracked)
+    cdef void store_ended(self)
+    @cython.locals(tracked=Tracked)
+    cdef void store_all(self)
+    cdef void _store(self, Tracked tracked)

@@ -1,0 +1,238 @@
+"""Keep the history of each instruction that is open, and store it when the instruction ends."""
+
+from typing import Any
+
+from finality.analysis.index import tables
+from finality.analysis.index.history import History
+from finality.analysis.index.records import NEVER, AnyNote, Details, Entered, State, Tied
+from finality.analysis.index.tables import Rows
+from finality.core.books import instructions, snapshot
+from finality.core.books.archive import Ending, Retired
+from finality.core.books.instructions import Instruction
+from finality.core.books.ledger import Ledger
+from finality.core.model.admitted import Instructed, Requested
+from finality.core.model.lifecycle import FINAL
+from finality.journal.batch import as_json
+
+_STORED_AT_ONCE = 4096
+_CASUAL = ("waits", "notices", "unmatched", "named", "would credit")  # Topics that its ending does not show.
+
+
+class Tracked:
+    """An instruction's history so far."""
+
+    __slots__ = ("ended", "instruction", "is_plain", "lines", "mentions", "ties")
+
+    def __init__(self, instruction: Instruction, lines: bytearray, ended: int) -> None:
+        self.instruction, self.lines, self.ended = instruction, lines, ended
+        self.is_plain = True  # Its command and its progress say all about it.
+        self.mentions: dict[tuple[str, str, str], int] | None = (
+            None  # Each with the event until which it holds.
+        )
+        self.ties: set[int] | None = None
+
+
+class Histories:
+    """It is also the archive of the projector's ledger."""
+
+    def __init__(self, ledger: Ledger, rows: Rows) -> None:
+        self._ledger, self._rows = ledger, rows
+        self._tracked: dict[int, Tracked] = {}
+        self._ended: list[Tracked] = []  # The rest of their command's events may still name them.
+        self._can_look_up = False
+        # A question is as of a moment's end, so none finds open what came after this event and ended at once.
+        self.moment_began = 0
+
+    def begin(self, instruction: Instruction) -> None:
+        tracked = self._tracked[instruction.id] = Tracked(instruction, bytearray(), NEVER)
+        tables.add_line(tracked.lines, Entered(instruction.command, instruction.isd, instruction.entered))
+        if instruction.transaction is None and (instruction.options.hold or instruction.options.holds):
+            self.alter(instruction)
+
+    def _of(self, side: Instruction) -> Tracked:
+        id = abs(side.id)
+        tracked = self._tracked.get(id)
+        return self._resume(id) if tracked is None else tracked
+
+    def _resume(self, id: int) -> Tracked:
+        """Go on with one from before the last catching up, or with one that is back from the archive."""
+        [(ended, body)] = self._query("SELECT ended, body FROM instructions WHERE id = ?", id) or [(0, None)]
+        tracked = self._tracked[id] = Tracked(
+            self._ledger.register[id], bytearray(tables.unsealed(body)), ended
+        )
+        tracked.is_plain = False
+        rows = self._query("DELETE FROM open WHERE id = ? RETURNING topic, name, asset, until", id)
+        tracked.mentions = {
+            (topic, name, asset): until for topic, name, asset, until in rows if topic in _CASUAL
+        }
+        if ended != NEVER:
+            self._ended.append(tracked)
+        return tracked
+
+    def _query(self, sql: str, parameter: object) -> list[Any]:
+        for statement in () if self._can_look_up else tables.LOOK_UPS:
+            self._rows.connection.execute(statement)
+        self._can_look_up = True
+        return self._rows.connection.execute(sql, (parameter,)).fetchall()
+
+    def note(self, side: Instruction, note: AnyNote) -> None:
+        tables.add_line(self._of(side).lines, note)
+
+    def note_on_both(self, side: Instruction, note: AnyNote) -> None:
+        transaction = side.transaction
+        self.note(side if transaction is None else transaction.delivery, note)
+        if transaction is not None and transaction.receipt is not None and transaction.receipt.id > 0:
+            self.note(transaction.receipt, note)
+
+    def mention(self, side: Instruction, key: tuple[str, str, str], until: int) -> None:
+        """Have it found under a topic, a name and an asset, until an event or else until it ends."""
+        tracked = self._of(side)
+        if tracked.mentions is None:
+            tracked.mentions = {}
+        tracked.mentions[key] = until
+
+    def mention_unmatched(self, side: Instruction, until: int) -> None:
+        command = side.command
+        if type(command) is Instructed and (side.id <= self.moment_began or until == NEVER):
+            self.mention(side, ("unmatched", command.account, ""), until)
+            self.mention(side, ("named", command.counterparty, ""), until)
+            if command.terms.currency and side.delivers != command.terms.seller_pays:
+                account = self._ledger.static.cash_account(command.account, command.options)
+                self.mention(side, ("would credit", account, command.terms.currency), until)
+
+    def alter(self, side: Instruction) -> None:
+        """Note a change that the progress of a transaction does not show."""
+        self._of(side).is_plain = False
+        self.change(side)
+
+    def change(self, side: Instruction) -> None:
+        """Note how the latest event has left a side, and its counterpart."""
+        transaction = side.transaction
+        if transaction is None:
+            self._keep_state(self._of(side), side.withdrawn)
+            return
+        self._keep_state(self._of(transaction.delivery), transaction.status in FINAL)
+        if transaction.receipt is not None and transaction.receipt.id > 0:
+            self._keep_state(self._of(transaction.receipt), transaction.status in FINAL)
+        if transaction.shortage is not None:
+            for shortage in instructions.shortages_of(transaction):
+                self.mention(
+                    transaction.delivery, ("waits", shortage.balance.account, shortage.balance.asset), NEVER
+                )
+
+    def _keep_state(self, tracked: Tracked, has_ended: bool) -> None:
+        instruction = tracked.instruction
+        transaction, is_plain = instruction.transaction, tracked.is_plain and instruction.linkage is None
+        if not (is_plain and transaction is not None and transaction.status == "settled"):
+            progress = None if transaction is None else snapshot.progress_of(transaction)
+            details = None if is_plain else self._details(tracked)
+            tables.add_line(tracked.lines, State(self._ledger.seq, progress, details))
+        if has_ended:
+            tracked.ended = self._ledger.seq
+            self._ended.append(tracked)
+            self._file_mentions(tracked)
+
+    def _details(self, tracked: Tracked) -> Details:
+        ledger, instruction = self._ledger, tracked.instruction
+        described, requests, notice = [], {}, None
+        for side in [each for each in instruction.sides if abs(each.id) == instruction.id]:
+            described.append((side.id, snapshot.describe(ledger, side)))
+            request = ledger.register.cancellations.get(side.id)
+            if request is not None and isinstance(request.command, Requested):
+                requests[request.id] = request.command
+            if side.linkage is not None:
+                notice = notice or (side.linkage.pool.notice_from if side.linkage.pool else None)
+                for other in [*side.linkage.resolved.values(), *side.linkage.restrictions]:
+                    self._tie(tracked, abs(other.id))
+                for other in [each for each in side.linkage.resolved.values() if not each.finished]:
+                    self._tie(self._of(other), instruction.id)
+        transaction = instruction.transaction
+        rule, held = (None, instruction.reasons) if transaction is None else (transaction.rule, ())
+        return Details(tuple(described), tuple(requests.items()), notice, rule, held)
+
+    def _tie(self, tracked: Tracked, id: int) -> None:
+        if tracked.ties is None:
+            tracked.ties = set()
+        if id not in tracked.ties:
+            tracked.ties.add(id)
+            tables.add_line(tracked.lines, Tied(id))
+
+    def _file_mentions(self, tracked: Tracked) -> None:
+        """Say where an instruction is to be found, as of a time at which it was open."""
+        instruction = tracked.instruction
+        transaction = instruction.transaction
+        buyer = transaction.receipt if transaction is not None and instruction.delivers else None
+        if buyer is not None and buyer.id > 0:
+            buyer = None  # It has a history of its own.
+        if instruction.withdrawn or (transaction is not None and transaction.status == "cancelled"):
+            self._file(tracked, ("cancelled", instruction.account, ""), NEVER)
+            if buyer is not None:
+                self._file(tracked, ("cancelled", buyer.account, ""), NEVER)
+        if transaction is None:
+            self.mention_unmatched(instruction, tracked.ended)
+        if tracked.mentions is not None:
+            for key, until in tracked.mentions.items():
+                self._file(tracked, key, until)
+        if tracked.ended != NEVER and instruction.id > self.moment_began:
+            return
+        self._file_side(tracked, instruction)
+        if buyer is not None:
+            self._file_side(tracked, buyer)
+        if transaction is not None and instruction.delivers:
+            # The receiver of a trade is found by its own side.
+            credited = transaction.payee or (transaction.target if transaction.receipt is None else None)
+            if credited is not None:
+                self._file(tracked, ("credits", credited.account, credited.asset), NEVER)
+
+    def _file_side(self, tracked: Tracked, side: Instruction) -> None:
+        topic, isin = "delivers" if side.delivers else "receives", instructions.assets_of(side.command)[0]
+        self._file(tracked, (topic, instructions.account_of(side), isin or ""), NEVER)
+        if side.options.pool is not None:
+            self._file(tracked, ("pool", side.options.pool.ref, side.options.pool.owner or ""), NEVER)
+
+    def _file(self, tracked: Tracked, key: tuple[str, str, str], until: int) -> None:
+        instruction, until = tracked.instruction, min(until, tracked.ended)
+        first = instruction if instruction.transaction is None else instruction.transaction.delivery
+        isd = instruction.isd.toordinal()
+        if tracked.ended == NEVER:
+            self._rows.open.append((instruction.id, *key, until, isd, first.id))
+        else:
+            self._rows.add(key, instruction.id, until, (isd, first.id, instruction.id, until))
+
+    def store_ended(self) -> None:
+        for tracked in self._ended:
+            self._store(self._tracked.pop(tracked.instruction.id))
+        self._ended.clear()
+        self._rows.store(False)
+
+    def store_all(self) -> None:
+        self.store_ended()
+        for count, tracked in enumerate(self._tracked.values(), 1):
+            self._file_mentions(tracked)
+            self._store(tracked)
+            if not count % _STORED_AT_ONCE:
+                self._rows.store(False)
+        self._tracked.clear()
+
+    def _store(self, tracked: Tracked) -> None:
+        instruction = tracked.instruction
+        ref = instructions.ref_in(instruction.command)
+        self._rows.instructions.append((instruction.id, ref, tracked.ended, tables.sealed(tracked.lines)))
+
+    def add(self, retired: Retired) -> None:
+        """What leaves the ledger has been stored already."""
+
+    def find(self, refs: list[str]) -> dict[int, Ending | None]:
+        sql = "SELECT instructions.id, body FROM json_each(?) CROSS JOIN instructions ON ref = value"
+        return {
+            id: _ending(History(id, tables.entries_in(body, AnyNote)))
+            for id, body in self._query(sql, as_json(refs))
+            if self._ledger.register.find(id) is None
+        }
+
+
+def _ending(history: History) -> Ending:
+    progress, other = history.state_at(NEVER).progress, history.counterpart
+    if progress is None:
+        return Ending("cancelled", 0, 0)
+    return Ending(progress.status, progress.quantity, progress.amount, other.id if other else None)

@@ -1,0 +1,76 @@
+"""All that has happened to one instruction, or to both sides of a trade, as it is read from the index."""
+
+from itertools import pairwise
+from typing import TypeVar, cast
+
+from msgspec.structs import replace
+
+from finality.analysis.index.records import AnyNote, Counterpart, Entered, Note, Settlement, State, Told
+from finality.core.books.instructions import NO_REASONS, sizes_of
+from finality.core.books.snapshot import Progress
+from finality.core.model.admitted import Instructed, Traded
+
+_Note = TypeVar("_Note", bound=Note)
+
+
+class History:
+    __slots__ = ("_notes", "command", "entered", "id", "isd")
+
+    def __init__(self, id: int, notes: list[AnyNote]) -> None:
+        first = cast(Entered, notes[0])
+        self.id, self.command, self.isd, self.entered = id, first.command, first.isd, first.time
+        self._notes = notes
+
+    def notes(self, kind: type[_Note]) -> list[_Note]:
+        return [note for note in self._notes if type(note) is kind]
+
+    @property
+    def counterpart(self) -> Counterpart | None:
+        """Return the instruction that it matched, at any time. A trade has none."""
+        return next(iter(self.notes(Counterpart)), None) if type(self.command) is Instructed else None
+
+    def state_at(self, seq: int) -> State:
+        return self._states(seq)[-1]
+
+    def _states(self, until: int) -> list[State]:
+        states = [self._on_arrival()]
+        for note in self._notes:
+            if type(note) is State and note.seq <= until:
+                states.append(note)
+            elif type(note) is Settlement and note.completes and note.seq <= until:
+                states.append(_settled(states[-1], note))
+        return states
+
+    def _on_arrival(self) -> State:
+        if type(self.command) is Instructed:
+            return State(self.id, None, None)
+        receipt, (quantity, amount) = (
+            -self.id if type(self.command) is Traded else None,
+            sizes_of(self.command),
+        )
+        return State(
+            self.id, Progress(receipt, quantity, amount, "pending", NO_REASONS, (), 0, 0, None), None
+        )
+
+    def latest_news(self, delivers: bool, until: int) -> int:
+        """Return the last event, up to `until`, for which a delta of pending instructions lists a side."""
+        told = [note.seq for note in self.notes(Told) if note.delivers == delivers and note.seq <= until]
+        states = self._states(until)
+        changes = [
+            new.seq for old, new in pairwise(states) if _as_seen(old, delivers) != _as_seen(new, delivers)
+        ]
+        return max([self.id, *told, *changes])
+
+
+def _settled(before: State, last: Settlement) -> State:
+    progress = cast(Progress, before.progress)
+    left = progress.quantity - last.quantity, progress.amount - last.amount
+    ended = Progress(progress.receipt, *left, "settled", NO_REASONS, (), last.parts, 0, progress.condition)
+    return replace(before, seq=last.seq, progress=ended)
+
+
+def _as_seen(state: State, delivers: bool) -> object:
+    progress, details = state.progress, state.details
+    if progress is None:
+        return state.is_withdrawn
+    return progress.status, progress.reasons[not delivers], progress.parts, details and details.rule

@@ -1,0 +1,227 @@
+"""Ask an index. Each answer is as of some event, so it stays true while others extend the file."""
+
+import os
+import weakref
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import datetime
+from functools import cached_property, partial
+from itertools import chain
+from pathlib import Path
+from typing import Any, TypeVar
+
+from finality.analysis.index import upkeep
+from finality.analysis.index.history import History
+from finality.analysis.index.records import AnyNote, Deal, Decision, Fail, Sent, Settlement, Withdrawal
+from finality.analysis.index.tables import entries_in
+from finality.analysis.result import Rejection
+from finality.analysis.stored import Progress, Stored
+from finality.core.model.errors import JournalError
+from finality.core.model.events import AnyEvent, Place
+from finality.core.statements.items import CashEntry
+from finality.journal.batch import as_json
+from finality.journal.reader import Reader, locate
+
+_BATCH = 2048  # Histories.
+_Mention = tuple[int, int, int, int]  # The ISD, the first of its pair, its id, and until when it holds.
+_Entry = TypeVar("_Entry")
+
+
+def index_of(source: Stored, progress: Progress | None = None) -> "Index":
+    """Return the index of a run, or of the journal in a folder, with all the events so far."""
+    if isinstance(source, str | os.PathLike):
+        file = locate(source)
+        return Index(partial(Reader.open, file), file, progress)
+    return source._index(progress)
+
+
+class Index:
+    """It has the events up to `seq`. It keeps the journal open only while it reads that."""
+
+    def __init__(
+        self, open_journal: Callable[[], Reader], file: Path | None, progress: Progress | None
+    ) -> None:
+        self.open_journal, self._file = open_journal, file
+        self._open(progress, anew=False)
+        [(self.seq, self.journal_hash)] = self._query("SELECT seq, hash FROM stamp")
+
+    def _open(self, progress: Progress | None, anew: bool) -> None:
+        with self.open_journal() as journal:
+            self._connection = upkeep.caught_up(journal, self._file, progress, anew)
+        weakref.finalize(self, self._connection.close)
+
+    def _query(self, sql: str, *parameters: object, read: Callable[[Any], Any] | None = None) -> list[Any]:
+        """Return the rows, or what `read` makes of each. Damage that comes to light is mended on the spot."""
+
+        def ask() -> list[Any]:
+            rows = upkeep.query(self._connection, sql, parameters)
+            return rows if read is None else list(map(read, rows))
+
+        try:
+            return ask()
+        except upkeep.FAULTS:
+            self._open(None, anew=True)
+        with self.open_journal() as journal:
+            if journal.head()[0] < self.seq or journal.hash_at(self.seq) != self.journal_hash:
+                raise JournalError(f"{journal.name} was replaced while it was being read")
+        return ask()
+
+    def seq_at(self, time: datetime | None) -> int:
+        """Return the last event that happened up to and at a time. None stands for the end."""
+        sql = "SELECT seq - 1 FROM moments WHERE at > ? ORDER BY at LIMIT 1"
+        later = [] if time is None else self._query(sql, time.isoformat())
+        return min([self.seq, *(int(seq) for (seq,) in later)])
+
+    def last_time(self) -> datetime | None:
+        """Return the time of the last event, unless the clock has not moved since the opening."""
+        rows = self._query("SELECT at FROM moments WHERE seq <= ? ORDER BY seq DESC LIMIT 1", self.seq)
+        return datetime.fromisoformat(rows[0][0]) if rows else None
+
+    # Instructions.
+
+    def histories(self, ids: Iterable[int]) -> list[History]:
+        wanted = list(ids)
+        sql = "SELECT value, body FROM json_each(?) LEFT JOIN instructions ON instructions.id = value"
+        return self._query(sql, as_json(wanted), read=_history) if wanted else []
+
+    def all_histories(self) -> Iterator[History]:
+        sql, after = "SELECT id, body FROM instructions WHERE id > ? AND id <= ? ORDER BY id LIMIT ?", 0
+        while batch := self._query(sql, after, self.seq, _BATCH, read=_history):
+            yield from batch
+            after = batch[-1].id
+
+    def named(self, ref: str) -> list[int]:
+        return [
+            id
+            for (id,) in self._query("SELECT id FROM instructions WHERE ref = ? AND id <= ?", ref, self.seq)
+        ]
+
+    def mentioned(
+        self, topics: Sequence[str], names: Iterable[str] | None, asset: str | None, after: int, until: int
+    ) -> list[int]:
+        """Return those under these topics that were open at some time `after` one event and `until` another.
+
+        They come by ISD and then by arrival. None stands for any name, or any asset.
+        """
+        among, given = "IN (SELECT value FROM json_each(?))", list[object]([as_json(topics)])
+        where = f"WHERE topic {among}"
+        if names is not None:
+            where, given = f"{where} AND name {among}", [*given, as_json(list(names))]
+        if asset is not None:
+            where, given = f"{where} AND asset = ?", [*given, asset]
+        # In one query, since another process may move a mention from the first table to the second.
+        sql = f"SELECT isd, arrival, id, NULL FROM open {where} AND until > ? AND id <= ? "
+        sql += f"UNION ALL SELECT 0, 0, 0, body FROM pages {where} AND last > ? AND first <= ?"
+
+        def read(row: tuple[int, int, int, bytes | None]) -> list[tuple[int, ...]]:
+            if row[2]:
+                return [row[:3]]
+            return [each for each in entries_in(row[3], _Mention) if each[3] > after and each[2] <= until]
+
+        found = sorted(chain.from_iterable(self._query(sql, *[*given, after, until] * 2, read=read)))
+        return list(dict.fromkeys([each[2] for each in found]))
+
+    def has_account(self, name: str) -> bool:
+        """Say whether an account ever had a balance or an instruction, or was named in one."""
+        topics = "'amounts', 'bookings', 'delivers', 'receives', 'cancelled', 'credits', 'waits', 'named'"
+        where = f"WHERE topic IN ({topics}) AND name = ?1"
+        return bool(
+            self._query(f"SELECT 1 FROM pages {where} UNION ALL SELECT 1 FROM open {where} LIMIT 1", name)
+        )
+
+    # Balances.
+
+    def funded_accounts(self) -> list[str]:
+        return [name for (name,) in self._query("SELECT DISTINCT name FROM pages WHERE topic = 'amounts'")]
+
+    def amounts(self, account: str, asset: str | None, seq: int) -> list[tuple[Place, int, int]]:
+        """Return an account's balances as of an event, each with its latest change and its amount."""
+        latest = (
+            "SELECT rowid AS page, max(first) FROM pages WHERE topic = 'amounts' AND name = ? AND first <= ?"
+        )
+        # A page's asset is the asset itself, and on a second line whether it is cash, and the sub-balance.
+        latest += " GROUP BY asset" if asset is None else " AND asset > ? AND asset < ? GROUP BY asset"
+        bounds = () if asset is None else (f"{asset}\n", f"{asset}\n2")
+
+        def read(row: tuple[str, bytes]) -> tuple[Place, int, int]:
+            name, _, kind = row[0].partition("\n")
+            changes = entries_in(row[1], tuple[int, int])
+            changed, amount = changes[bisect_right(changes, seq, key=_first) - 1]
+            return Place(account, name, kind[:1] == "1", kind[1:]), changed, amount
+
+        sql = f"SELECT asset, body FROM ({latest}) CROSS JOIN pages ON pages.rowid = page"
+        return self._query(sql, account, seq, *bounds, read=read)
+
+    # Entries, in the order of their events.
+
+    @cached_property
+    def conditions(self) -> list[tuple[int, AnyEvent]]:
+        """Return the opening, the milestones, and each change of static data, a block or a limit."""
+        return list(self._entries("conditions", "", tuple[int, AnyEvent], _first))
+
+    def settlements(self, after: int = 0, until: int | None = None) -> Iterator[tuple[Settlement, Deal]]:
+        return self._entries(
+            "settlements", "", tuple[Settlement, Deal], lambda entry: entry[0].seq, after, until
+        )
+
+    def fails(self, after: int = 0) -> Iterator[Fail]:
+        return self._entries("fails", "", Fail, _seq, after)
+
+    def withdrawals(self) -> Iterator[Withdrawal]:
+        return self._entries("withdrawals", "", Withdrawal, _seq)
+
+    def rejections(self) -> Iterator[Rejection]:
+        """Yield the rejected commands, and the denied requests."""
+        return (each for _, each in self._entries("rejections", "", tuple[int, Rejection], _first))
+
+    def rejected(self, ref: str) -> Iterator[Decision]:
+        return self._entries("rejected", ref, Decision, _seq)
+
+    def reports(self) -> Iterator[int]:
+        return (seq for (seq,) in self._entries("reports", "", tuple[int], _first))
+
+    def sent(self, account: str, after: int, until: int) -> Iterator[Sent]:
+        return self._entries("sent", account, Sent, _seq, after, until)
+
+    def bookings(self, account: str, after: int, until: int) -> Iterator[tuple[int, int]]:
+        """Yield the event and the transaction of each booking that concerns an account."""
+        return self._entries("bookings", account, tuple[int, int], _first, after, until)
+
+    def cash(self, account: str, after: int, until: int) -> Iterator[CashEntry]:
+        """Yield what came to a cash account, or left it, other than by a settlement."""
+        return self._entries("cash", account, CashEntry, _seq, after, until)
+
+    def _entries(
+        self,
+        topic: str,
+        name: str,
+        kind: type[_Entry],
+        seq_of: Callable[[_Entry], int],
+        after: int = 0,
+        until: int | None = None,
+    ) -> Iterator[_Entry]:
+        last = self.seq if until is None else until
+        # It goes by events and not by pages, since an index that is mended on the way is cut otherwise.
+        of_topic = "FROM pages WHERE topic = ?1 AND name = ?2 AND asset = ''"
+        sql = f"SELECT body {of_topic} AND first <= ?4 AND last > ?3 ORDER BY first, last, rowid"
+        ends = self._query(
+            f"SELECT min(last, ?4) {of_topic} AND last > ?3 AND first <= ?4", topic, name, after, last
+        )
+        for (end,) in sorted(set(ends)):
+            for entries in self._query(
+                sql, topic, name, after, end, read=lambda row: entries_in(row[0], kind)
+            ):
+                yield from (entry for entry in entries if after < seq_of(entry) <= end)
+            after = end
+
+
+def _history(row: tuple[int, bytes | None]) -> History:
+    return History(row[0], entries_in(row[1], AnyNote))
+
+
+def _first(entry: tuple[Any, ...]) -> int:
+    return int(entry[0])
+
+
+def _seq(entry: Any) -> int:
+    return int(entry.seq)

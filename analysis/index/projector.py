@@ -1,0 +1,272 @@
+"""The projector: it takes a ledger through the events, and notes in the index what each one did."""
+
+from collections.abc import Iterable
+
+from finality.actors.position import Positions
+from finality.analysis import result
+from finality.analysis.index import failing
+from finality.analysis.index.histories import Histories
+from finality.analysis.index.records import (
+    NEVER,
+    Counterpart,
+    Deal,
+    Decision,
+    Fail,
+    Noticed,
+    Sent,
+    Settlement,
+    Told,
+    Withdrawal,
+)
+from finality.analysis.index.tables import Rows
+from finality.core.books import instructions, replay
+from finality.core.books.balances import CONDITIONAL, Balance
+from finality.core.books.instructions import Instruction, Transaction
+from finality.core.books.ledger import Ledger
+from finality.core.model import admitted, events
+from finality.core.model.admitted import Event, Instructed, Timed, Traded
+from finality.core.model.events import (
+    Advised,
+    Booked,
+    Failed,
+    Lacking,
+    Matched,
+    PassStarted,
+    Reached,
+    Skipped,
+)
+from finality.core.statements import items, notices
+from finality.core.statements.statements import requests_told
+
+# These set the conditions of the whole market. They are few, so a question goes through them again.
+_CONDITIONS = (events.Started, events.Redefined, events.Reopened, admitted.Blocked, admitted.Limited)
+
+
+class Projector:
+    def __init__(self, ledger: Ledger, positions: Positions, histories: Histories, rows: Rows) -> None:
+        self._ledger, self._histories, self._rows = ledger, histories, rows
+        self._moved: dict[Balance, int] = {}  # In this moment, each with its latest event.
+        self._executed = 0  # The latest request that was.
+        self._histories.moment_began = ledger.seq
+        positions.subscribe(self._balance_changed)
+
+    def _balance_changed(self, balance: Balance, change: int) -> None:
+        self._moved[balance] = self._ledger.seq + 1
+
+    def take(self, unapplied: list[Event]) -> None:
+        touched = self._ledger.links.touched
+        for event in unapplied:
+            self._take(event)
+            if touched:
+                for instruction in [each for each in touched.values() if not each.finished]:
+                    self._histories.change(instruction)
+                touched.clear()
+        self._histories.store_ended()
+
+    def finish(self) -> None:
+        self._end_moment()
+        self._histories.store_all()
+        self._rows.store(True)
+
+    def _take(self, event: Event) -> None:
+        ledger = self._ledger
+        if type(event) is Reached:
+            self._reach(event)
+            return
+        replay.apply(ledger, event)
+        if type(event) is Booked:
+            self._booked(event)
+        elif type(event) is Traded or type(event) is Instructed:
+            self._accepted(ledger.register.instructions[-1])
+        elif type(event) is Advised or type(event) is Failed or type(event) is Lacking:
+            self._histories.change(ledger.transaction(event.transaction).delivery)
+        elif type(event) is Matched:
+            self._matched(ledger.transaction(event.delivery))
+        elif type(event) is Timed:
+            self._end_moment()
+            self._rows.moments.append((event.at.isoformat(), ledger.seq))
+        elif type(event) is not PassStarted and type(event) is not Skipped:
+            self._note_rare(event)
+
+    def _note_rare(self, event: Event) -> None:
+        ledger, histories = self._ledger, self._histories
+        if isinstance(event, (admitted.Restricted, admitted.Transferred)):
+            self._accepted(ledger.register[ledger.seq])
+        elif isinstance(event, admitted.Funded):
+            self._add_cash(items.funded(ledger, event))
+        elif isinstance(event, (events.Covered, events.Joined, events.Cleared)):
+            histories.change(ledger.register[event.transaction])
+        elif isinstance(event, events.Alleged):
+            self._altered(ledger.register[event.instruction])
+        elif isinstance(event, (events.Held, events.Amended, events.Decided)):
+            self._maintained(event)
+        elif isinstance(event, events.Cancelled):
+            self._cancelled(event)
+        elif isinstance(event, events.Rejected):
+            rejection = result.rejection(event.command, event)
+            self._rows.add_entry("rejections", "", ledger.seq, (ledger.seq, rejection))
+            self._rows.add_entry("rejected", rejection.ref or "", ledger.seq, self._decision(event))
+        elif isinstance(event, events.Reported):
+            self._reported(event)
+        elif isinstance(event, _CONDITIONS):
+            self._rows.add_entry("conditions", "", ledger.seq, (ledger.seq, event))
+
+    def _end_moment(self) -> None:
+        """A question is asked as of a time, so only a balance's last amount in each moment is kept."""
+        self._histories.moment_began = self._ledger.seq
+        for balance, seq in self._moved.items():
+            asset = f"{balance.asset}\n{balance.cash:d}{balance.sub}"
+            self._rows.add(("amounts", balance.account, asset), seq, seq, (seq, balance.amount))
+        self._moved.clear()
+
+    def _accepted(self, instruction: Instruction) -> None:
+        self._histories.begin(instruction)
+        if instruction.transaction is not None and instruction.transaction.receipt is not None:
+            self._check_lateness(instruction.transaction)
+
+    def _matched(self, transaction: Transaction) -> None:
+        for side, other in zip(transaction.sides, reversed(transaction.sides), strict=True):
+            self._histories.note(side, Counterpart(other.id, other.account, other.ref))
+            self._histories.mention_unmatched(side, self._ledger.seq)
+            if side.alleged:
+                self._add_notice(side, notices.allegement(self._ledger, side))
+        self._histories.change(transaction.delivery)
+        self._check_lateness(transaction)
+
+    def _booked(self, event: Booked) -> None:
+        ledger, day = self._ledger, self._ledger.day
+        for place, part in enumerate(event.parts):
+            transaction = ledger.transaction(part.transaction)
+            completes = transaction.status == "settled"
+            settlement = Settlement(
+                ledger.seq, place, day.now, day.today, event.attempt, part.quantity, part.amount,
+                transaction.parts, completes,
+            )  # fmt: skip
+            self._rows.add_entry("settlements", "", ledger.seq, (settlement, deal_of(transaction)))
+            self._histories.note_on_both(transaction.delivery, settlement)
+            self._add_to_accounts(transaction)
+            self._histories.change(transaction.delivery)
+        if event.movements:
+            self._add_cash([*items.moved(ledger, event.movements), *items.freed(ledger, event.movements)])
+            for move in event.movements:  # It may have set a conditional delivery's resources aside.
+                if move.target and move.target.sub == CONDITIONAL and move.instruction:
+                    self._histories.change(ledger.register[move.instruction])
+
+    def _add_to_accounts(self, transaction: Transaction) -> None:
+        """List a booking under each account whose statements it is in."""
+        accounts = [instructions.account_of(transaction.delivery)]
+        if transaction.receipt is not None:
+            _add_new(instructions.account_of(transaction.receipt), accounts)
+        if transaction.payer is not None and transaction.payee is not None:
+            _add_new(transaction.payer.account, accounts)
+            _add_new(transaction.payee.account, accounts)
+        seq = self._ledger.seq
+        entry = seq, transaction.delivery.id
+        for account in accounts:
+            self._rows.add_entry("bookings", account, seq, entry)
+
+    def _add_cash(self, entries: Iterable[items.CashEntry]) -> None:
+        for entry in entries:
+            self._rows.add_entry("cash", entry.account, entry.seq, entry)
+
+    def _altered(self, side: Instruction) -> None:
+        if side.alleged and side.transaction is None:
+            self._add_notice(side, notices.allegement(self._ledger, side))
+        self._histories.alter(side)
+
+    def _add_notice(self, side: Instruction, notice: notices.Notice | None) -> None:
+        if notice is not None:
+            self._histories.note(side, Noticed(self._ledger.seq, notice))
+            self._histories.mention(side, ("notices", notice.account, ""), NEVER)
+
+    def _maintained(self, event: events.Held | events.Amended | events.Decided) -> None:
+        ledger = self._ledger
+        side = ledger.register[event.instruction]
+        if isinstance(event, events.Decided):
+            self._decided(side, event)
+        if not side.finished:
+            for told in notices.concerned(ledger, event):
+                self._histories.note(told, Told(ledger.seq, told.delivers))
+            self._altered(side)
+
+    def _decided(self, side: Instruction, event: events.Decided) -> None:
+        ledger = self._ledger
+        self._add_notice(side, notices.answer(ledger, event))
+        if event.status == "executed":
+            self._executed = event.request
+            return
+        self._histories.note_on_both(side, self._decision(event))
+        if (
+            event.status == "denied" and event.request != self._executed
+        ):  # Or else its other leg went through.
+            rejection = result.rejection(ledger.register.requests[event.request].command, event)
+            self._rows.add_entry("rejections", "", ledger.seq, (ledger.seq, rejection))
+
+    def _decision(self, event: events.Cancelled | events.Decided | events.Rejected) -> Decision:
+        return Decision(self._ledger.seq, self._ledger.day.now, self._ledger.day.today, event)
+
+    def _cancelled(self, event: events.Cancelled) -> None:
+        ledger = self._ledger
+        cancelled = ledger.register[event.instruction]
+        self._histories.note_on_both(cancelled, self._decision(event))
+        self._altered(cancelled)
+        ended = cancelled.transaction
+        if ended is None:
+            withdrawal = Withdrawal(ledger.seq, None, 0, 0, 0, False)
+        else:
+            in_time = not ledger.day.is_past(ended.isd, ended.terms)
+            withdrawal = Withdrawal(
+                ledger.seq, deal_of(ended), ended.quantity, ended.amount, ended.parts, in_time
+            )
+        self._rows.add_entry("withdrawals", "", ledger.seq, withdrawal)
+
+    def _reported(self, event: events.Reported) -> None:
+        seq, requests = self._ledger.seq, requests_told(event)
+        self._rows.add_entry("sent", event.account, seq, Sent(seq, event.kind, event.recipient, requests))
+        self._rows.add_entry("reports", "", seq, (seq,))
+
+    def _reach(self, event: Reached) -> None:
+        ledger = self._ledger
+        candidates = failing.before_cut_off(ledger) if event.milestone.endswith("cut-off") else []
+        replay.apply(ledger, event)
+        self._rows.add_entry("conditions", "", ledger.seq, (ledger.seq, event))
+        for pair in candidates:
+            if ledger.day.is_over(pair.terms):
+                self._add_fail(pair, failing.at_cut_off(ledger, pair, deal_of(pair)))
+
+    def _check_lateness(self, pair: Transaction) -> None:
+        if self._ledger.day.is_past(pair.delivery.isd, pair.terms):
+            self._add_fail(pair, failing.of_late_match(self._ledger, deal_of(pair)))
+
+    def _add_fail(self, pair: Transaction, fail: Fail) -> None:
+        self._rows.add_entry("fails", "", fail.seq, fail)
+        self._histories.note_on_both(pair.delivery, fail)
+
+
+def deal_of(transaction: Transaction) -> Deal:
+    delivery, receipt, terms = transaction.delivery, transaction.receipt, transaction.terms
+    other = None
+    if receipt is not None:
+        other = receipt.id, instructions.ref_in(receipt.command), instructions.account_of(receipt)
+    quantity, amount = instructions.sizes_of(delivery.command)
+    return Deal(
+        delivery.id,
+        instructions.ref_in(delivery.command),
+        instructions.account_of(delivery),
+        other,
+        receipt is not None and receipt.options.sender,
+        instructions.assets_of(delivery.command)[0],
+        terms.currency,
+        terms.payment,
+        terms.type,
+        delivery.isd,
+        quantity,
+        amount,
+        None if transaction.payer is None else transaction.payer.account,
+        None if transaction.payee is None else transaction.payee.account,
+    )
+
+
+def _add_new(account: str, accounts: list[str]) -> None:
+    if account not in accounts:
+        accounts.append(account)

@@ -1,0 +1,179 @@
+"""What the index holds. Any change to these classes raises `VERSION`, and every index is then built anew."""
+
+from datetime import date, datetime
+from typing import NamedTuple
+
+import msgspec
+
+from finality.core.books.snapshot import Progress, Side
+from finality.core.model.admitted import Acceptance, Payment, Requested, Terms
+from finality.core.model.events import Attempt, Cancelled, Decided, Reasons, Rejected
+from finality.core.statements.notices import Notice
+
+VERSION = 1
+NEVER = 2**63 - 1  # The event at which something that is still open ends.
+
+
+class Record(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    pass
+
+
+class Note(Record, frozen=True, tag=True):
+    """A line in the history of an instruction."""
+
+
+class Party(NamedTuple):
+    """One side of a deal."""
+
+    id: int
+    ref: str
+    account: str
+    delivers: bool
+
+
+class Deal(Record, frozen=True):
+    """What never changes about a transaction. A restriction and a transfer have no `receipt`."""
+
+    id: int
+    ref: str
+    account: str
+    receipt: tuple[int, str, str] | None  # Its id, reference and account.
+    receiver_sent: bool  # The receiver sent both legs, already matched.
+    isin: str | None
+    currency: str | None
+    payment: Payment
+    type: str
+    isd: date
+    quantity: int
+    amount: int
+    payer: str | None  # The cash accounts.
+    payee: str | None
+
+    @property
+    def sides(self) -> tuple[Party, ...]:
+        delivery = Party(self.id, self.ref, self.account, True)
+        return (delivery,) if self.receipt is None else (delivery, Party(*self.receipt, False))
+
+    @property
+    def terms(self) -> Terms:
+        """Return those of its terms that decide its cut-off."""
+        return Terms(self.payment, self.currency, type=self.type)
+
+
+class Settlement(Note, frozen=True):
+    """What the booking `seq` settled of one transaction, which is the part number `place` in it."""
+
+    seq: int
+    place: int
+    time: datetime
+    business_date: date
+    attempt: Attempt
+    quantity: int
+    amount: int
+    parts: int  # Bookings of the transaction, up to this one.
+    completes: bool
+
+
+class Fail(Note, frozen=True):
+    """A matched pair missed the cut-offs of its business days from `first` to `last`.
+
+    That is one day, with what remained, unless it matched `late`. It then missed all from its ISD on.
+    """
+
+    seq: int
+    day: date  # The business date on which that became known.
+    deal: Deal
+    first: date
+    last: date
+    late: bool
+    quantity: int
+    amount: int
+    fault: tuple[str | None, str | None]  # Each side's own reason.
+    reasons: tuple[Reasons, Reasons]  # What each had been told.
+
+
+class Withdrawal(Record, frozen=True):
+    """A cancellation, with what remained. An unmatched instruction has no `deal`."""
+
+    seq: int
+    deal: Deal | None
+    quantity: int
+    amount: int
+    parts: int
+    in_time: bool  # It came before the cut-off of the ISD.
+
+
+class Decision(Note, frozen=True):
+    """A cancellation, a rejection, or a request that was not simply executed."""
+
+    seq: int
+    time: datetime
+    business_date: date
+    event: Cancelled | Decided | Rejected
+
+
+class Details(Record, frozen=True):
+    """What few instructions have: changed options, links, an allegement or a request that waits."""
+
+    sides: tuple[tuple[int, Side], ...]  # By id.
+    requests: tuple[tuple[int, Requested], ...]
+    pool_notice: date | None
+    rule: str | None
+    held: Reasons  # The reasons of an unmatched instruction.
+
+
+class Entered(Note, frozen=True):
+    """The first line of a history."""
+
+    command: Acceptance
+    isd: date
+    time: datetime
+
+
+class State(Note, frozen=True):
+    """How an instruction stood after an event. Its acceptance, and its last booking, often imply that."""
+
+    seq: int
+    progress: Progress | None  # None while it is unmatched.
+    details: Details | None
+
+    @property
+    def is_withdrawn(self) -> bool:
+        """Say whether it was cancelled while unmatched."""
+        return self.details is not None and any(side.withdrawn for _, side in self.details.sides)
+
+
+class Counterpart(Note, frozen=True):
+    id: int
+    account: str
+    ref: str
+
+
+class Told(Note, frozen=True):
+    """An event was news to one side, though its status and its reasons may be as they were."""
+
+    seq: int
+    delivers: bool
+
+
+class Noticed(Note, frozen=True):
+    seq: int
+    notice: Notice
+
+
+class Tied(Note, frozen=True):
+    """It has been linked with the instruction `id`, or has drawn on that."""
+
+    id: int
+
+
+AnyNote = Entered | State | Settlement | Fail | Decision | Counterpart | Told | Noticed | Tied
+
+
+class Sent(Record, frozen=True):
+    """A statement that was sent, with the requests that it told of."""
+
+    seq: int
+    kind: str
+    recipient: str
+    requests: list[tuple[int, int]]

@@ -1,0 +1,152 @@
+"""Open an index, and bring it up to its journal's end. One that cannot be trusted is built anew.
+
+Reading a large index through would take longer than any question. So each change ends by setting
+the file's time to the `seal` in its stamp. Any other write, and any crash, leaves another time.
+"""
+
+import os
+import sqlite3
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+from typing import Any, cast
+
+from finality.analysis.index import records
+from finality.analysis.index.tables import INDEXES, TABLES, Rows, Unusable, add_line, entries_in, sealed
+from finality.analysis.stored import Progress
+from finality.core.books import snapshot
+from finality.core.model.admitted import Event
+from finality.core.model.errors import JournalError
+from finality.journal.follower import Follower, first_ledger, fitting
+from finality.journal.layout import RUN
+from finality.journal.reader import Reader
+
+SUFFIX = ".index"
+FAULTS = (Unusable, sqlite3.Error, OSError, UnicodeDecodeError)
+_VERSION = f"{records.VERSION}.{snapshot.VERSION}"
+_PRAGMAS = ("journal_mode = MEMORY", "cache_size = -49152", "page_size = 16384")
+_CHECKPOINT_BYTES_MAX = 999_000_000  # SQLite takes no row above a billion.
+
+
+def caught_up(
+    journal: Reader, beside: Path | None, progress: Progress | None, anew: bool = False
+) -> sqlite3.Connection:
+    """Return the index that lies `beside` a journal's file. If none can, it is a temporary one."""
+    for discards in (True,) if anew else (False, True):
+        if beside is not None:
+            with suppress(*FAULTS):
+                return _opened(journal, _file_beside(beside, discards), progress)
+    try:
+        return _opened(journal, None, progress)
+    except FAULTS as error:
+        raise JournalError(f"the index of {journal.name} cannot be written: {error}") from error
+
+
+def _file_beside(journal: Path, discards: bool) -> Path:
+    file = journal.with_name(journal.name + SUFFIX)
+    if discards:
+        file.unlink(missing_ok=True)
+    with suppress(OSError):  # It tells all that the journal does, so no more people may read it.
+        os.close(os.open(file, os.O_CREAT | os.O_EXCL, journal.stat().st_mode & 0o666 | 0o600))
+    return file
+
+
+def query(connection: sqlite3.Connection, sql: str, parameters: Sequence[object] = ()) -> list[Any]:
+    """Wait for as long as somebody else is catching the index up, which spares us the same work."""
+    while True:
+        try:
+            return connection.execute(sql, parameters).fetchall()
+        except sqlite3.OperationalError as error:
+            if getattr(error, "sqlite_errorname", "") != "SQLITE_BUSY":
+                raise
+
+
+def _opened(journal: Reader, file: Path | None, progress: Progress | None) -> sqlite3.Connection:
+    with ExitStack() as stack:
+        connection = sqlite3.connect(file or "", 0.5, isolation_level=None, check_same_thread=False)
+        stack.enter_context(closing(connection))
+        query(connection, "BEGIN")
+        is_current = 0 < _stamped(connection, journal, file) == journal.head()[0]
+        query(connection, "COMMIT")
+        if not is_current:
+            _extend(connection, journal, file, progress)
+        stack.pop_all()
+    return connection
+
+
+def _stamped(connection: sqlite3.Connection, journal: Reader, file: Path | None) -> int:
+    """Return the last event that the index has, or 0 if it is empty."""
+    if not query(connection, "SELECT 1 FROM sqlite_master LIMIT 1"):
+        return 0
+    for version, seq, link, seal in query(connection, "SELECT * FROM stamp"):
+        is_intact = version == _VERSION and (file is None or file.stat().st_mtime_ns == seal)
+        if is_intact and type(seq) is int and 0 < seq <= journal.head()[0] and journal.hash_at(seq) == link:
+            return seq
+    raise Unusable
+
+
+def _extend(
+    connection: sqlite3.Connection, journal: Reader, file: Path | None, progress: Progress | None
+) -> None:
+    for pragma in _PRAGMAS:
+        query(connection, f"PRAGMA {pragma}")
+    query(connection, "BEGIN EXCLUSIVE")
+    query(connection, "PRAGMA locking_mode = EXCLUSIVE")  # The lock has to last until the file is sealed.
+    stamped, (last, link) = _stamped(connection, journal, file), journal.head()
+    for statement in () if stamped else TABLES:
+        connection.execute(statement)
+    if not 0 < stamped == last:  # Or else somebody has just done it.
+        _project(connection, journal, stamped, last, progress, keeps_checkpoint=file is not None)
+    seal = (int(time.time()) // 2 - 1) * 2 * 10**9  # In the past, and even FAT can hold it.
+    connection.execute("DELETE FROM stamp")
+    connection.execute("INSERT INTO stamp VALUES (?, ?, ?, ?)", (_VERSION, last, link, seal))
+    connection.execute("COMMIT")
+    if file is not None:
+        os.utime(file, ns=(seal, seal))
+    connection.execute("PRAGMA locking_mode = NORMAL")
+    query(connection, "SELECT 1 FROM stamp")  # The lock goes with the next read.
+    connection.execute("PRAGMA cache_size = -8192")
+
+
+def _project(
+    connection: sqlite3.Connection,
+    journal: Reader,
+    stamped: int,
+    last: int,
+    progress: Progress | None,
+    keeps_checkpoint: bool,
+) -> None:
+    """Go on from the checkpoint. The events between that and the stamp are in the index already."""
+    from finality.actors.position import Positions  # An index that is up to date needs no Trio.
+    from finality.analysis.index.histories import Histories
+    from finality.analysis.index.projector import Projector
+
+    positions, rows = Positions(), Rows(connection)
+    stored = connection.execute("SELECT body FROM checkpoint").fetchone()
+    if stored is None:
+        ledger = first_ledger(journal, positions.books)
+    else:
+        ledger = snapshot.restore(entries_in(stored[0], snapshot.Snapshot)[0], positions.books)
+    checkpoint, histories = ledger.seq, Histories(ledger, rows)
+    if not stamped:
+        rows.add_entry("conditions", "", 1, (1, ledger.opened))
+    follower = Follower(journal, ledger, histories)
+    while ledger.seq < stamped and follower.advance(min(RUN, stamped - ledger.seq)):
+        pass
+    ledger.links.touched.clear()
+    projector = Projector(ledger, positions, histories, rows)
+    while ledger.seq < last and (events := follower.next_events(min(RUN, last - ledger.seq))):
+        with fitting(journal, ledger):
+            projector.take(cast(list[Event], events))
+        if progress:
+            progress(ledger.seq, last)
+    projector.finish()
+    for statement in INDEXES:
+        connection.execute(statement)
+    # A checkpoint costs as much as what is open, so that much has to happen between two.
+    if keeps_checkpoint and last - checkpoint > RUN + len(ledger.register.instructions) + ledger.books.count:
+        add_line(body := bytearray(), snapshot.capture(ledger, ledger.register.instructions))
+        if len(body) <= _CHECKPOINT_BYTES_MAX:
+            connection.execute("DELETE FROM checkpoint")
+            connection.execute("INSERT INTO checkpoint VALUES (?, ?)", (last, sealed(body)))

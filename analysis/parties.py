@@ -1,0 +1,46 @@
+"""One name for a firm: an account, its owner's BIC in either spelling, or its LEI."""
+
+from collections.abc import Iterable
+
+from finality.core.books.instructions import Instruction
+from finality.core.books.ledger import Ledger
+from finality.core.model.static_data import StaticData
+
+_LEI_LENGTH = 20
+
+
+def accounts_named(static: StaticData, name: str) -> list[str]:
+    """Return a firm's securities accounts. Any other name is taken for that of an account."""
+    could_be_firm = name in static.parties or (len(name) == _LEI_LENGTH and name not in static.accounts)
+    return firms(static).get(name, [name]) if could_be_firm else [name]
+
+
+def firms(static: StaticData) -> dict[str, list[str]]:
+    """Return the securities accounts of each BIC and each LEI."""
+    listed, found = static.accounts.values(), dict[str, list[str]]()
+    leis = {each.owner: each.lei for each in listed if each.owner and each.lei}
+    for each in listed:
+        names = {each.lei or leis.get(each.owner or "")}  # With none of its own, it has its owner's.
+        names |= {each.owner.removesuffix("XXX"), each.owner.ljust(11, "X")} if each.owner else set()
+        for name in names:
+            if name and name not in static.accounts:
+                found.setdefault(name, []).append(each.account)
+    return found
+
+
+def cash_accounts_named(static: StaticData, name: str) -> list[str]:
+    """Return the cash accounts that a firm pays from. Any other name is taken for that of a cash account."""
+    accounts = accounts_named(static, name)
+    return accounts if accounts == [name] else cash_accounts_of(static, accounts)
+
+
+def cash_accounts_of(static: StaticData, accounts: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(static.cash_accounts.get(account, account) for account in accounts))
+
+
+def instructions_of(ledger: Ledger, ref: str, name: str | None) -> list[Instruction]:
+    """Return the instructions with a reference: all of them, or those of one account or firm."""
+    accounts = [] if name is None or name in ledger.static.parties else accounts_named(ledger.static, name)
+    if accounts in ([], [name]):
+        return ledger.register.named(ref, name)
+    return [each for each in ledger.register.named(ref) if each.account in accounts]

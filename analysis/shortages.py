@@ -1,0 +1,109 @@
+"""The root shortages of a market, each with the trades that would settle if it were made up.
+
+It follows gross settlement of whole transactions. Parts, netting and collateral are left out.
+"""
+
+from collections import Counter, OrderedDict
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+
+from finality.analysis import parties, result
+from finality.analysis.audit.line import Claim, Line
+from finality.analysis.explain.queues import Claimant
+from finality.analysis.index.excerpt import Excerpt
+from finality.core.books.balances import Balance
+from finality.core.books.instructions import Transaction
+from finality.core.books.ledger import Ledger
+
+
+class RootShortage(result.Row, frozen=True):
+    """If `short` came in to this balance, `clears` trades would settle: its own, and those downstream."""
+
+    account: str
+    asset: str
+    short: Decimal
+    clears: int
+    sub_balance: str
+
+
+def root_shortages(excerpt: Excerpt, party: str | None = None, isin: str | None = None) -> list[RootShortage]:
+    """Return the best first: all, or those of one party or in one security."""
+    static, accounts = excerpt.ledger.static, None
+    if party is not None:
+        named = excerpt.accounts_named(party, "party")
+        accounts = {*named, *parties.cash_accounts_of(static, named)}
+    waiting = _Waiting(excerpt.ledger, excerpt.waiting())
+    found = [
+        RootShortage(
+            balance.account,
+            balance.asset,
+            Decimal(static.size_text(balance.asset, balance.cash, size)),
+            sum(
+                member.receipt is not None
+                for each in waiting.freed_by({balance: size})
+                for member in each.members
+            ),
+            balance.sub,
+        )
+        for balance, size in waiting.roots().items()
+        if (accounts is None or balance.account in accounts) and isin in (None, balance.asset)
+    ]
+    return sorted(found, key=lambda each: (-each.clears, each.account, each.asset, each.sub_balance))
+
+
+class _Waiting:
+    def __init__(self, ledger: Ledger, transactions: Iterable[Transaction]) -> None:
+        self._claimants = {first: Claimant(ledger, first) for first in transactions}
+        self._lines: dict[Balance, Line] = {}
+        self._lacking: dict[Claimant, set[Balance]] = {}
+        for claimant in self._claimants.values():
+            self._lacking[claimant] = {each for each, need in claimant.takes.items() if each.amount < need}
+            for balance in self._lacking[claimant]:
+                self._enter(claimant, balance)
+
+    def _enter(self, claimant: Claimant, balance: Balance) -> Claim:
+        claim = Claim(claimant.rank(balance), claimant.takes[balance], claimant.first, True, 0, 0)
+        self._lines.setdefault(balance, Line()).add(claim)
+        return claim
+
+    def roots(self) -> dict[Balance, int]:
+        """Return what each balance would still lack if all that waits to credit it had come in."""
+        deficits = Counter[Balance]()
+        for claimant in self._claimants.values():
+            deficits.update(claimant.takes)
+            deficits.subtract(claimant.brings)
+        roots = {
+            each: deficits[each] - each.amount
+            for each, line in self._lines.items()
+            if line and deficits[each] > each.amount
+        }
+        # What they do not free waits in a circle, in which any shortage is as much a root as the next.
+        freed, circular = self.freed_by(roots), Counter[Balance]()
+        for claimant, lacking in self._lacking.items():
+            if claimant not in freed:
+                circular.update({each: claimant.takes[each] for each in lacking if each not in roots})
+        return roots | {each: need - each.amount for each, need in circular.items()}
+
+    def freed_by(self, credits: Mapping[Balance, int]) -> set[Claimant]:
+        """Return those that would settle on these credits, pass by pass. Nothing is changed."""
+        gained, freed, passes = Counter(credits), set[Claimant](), OrderedDict.fromkeys(credits)
+        joined: dict[tuple[Claimant, Balance], Claim] = {}
+        while passes:
+            balance, after = passes.popitem(last=False)[0], None
+            line = self._lines.get(balance)
+            while line and (claim := next(line.between(after, None, balance.amount + gained[balance]), None)):
+                claimant, after = self._claimants[claim.transaction], claim.rank
+                if claimant in freed:
+                    continue
+                short = [each for each, need in claimant.takes.items() if each.amount + gained[each] < need]
+                for each in short:
+                    if each not in self._lacking[claimant] and (claimant, each) not in joined:
+                        joined[claimant, each] = self._enter(claimant, each)
+                if not short:
+                    freed.add(claimant)
+                    gained.subtract(claimant.takes)
+                    gained.update(claimant.brings)
+                    passes.update(dict.fromkeys(claimant.brings))
+        for (_, balance), claim in joined.items():
+            self._lines[balance].remove(claim)
+        return freed

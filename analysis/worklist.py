@@ -1,0 +1,109 @@
+"""What is open: how old it is, why, who has to act, and what it has cost so far."""
+
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+from itertools import islice
+from typing import NamedTuple
+
+from finality.analysis import result
+from finality.analysis.csdr.details import Details
+from finality.analysis.csdr.penalties import charged_to
+from finality.analysis.csdr.reference import Reference
+from finality.analysis.explain.obstacles import obstacles, stopping_the_set
+from finality.analysis.index.excerpt import Excerpt
+from finality.analysis.index.records import Fail
+from finality.analysis.shortages import RootShortage, root_shortages
+from finality.core.books.instructions import Instruction, Transaction
+from finality.core.books.ledger import Ledger
+from finality.core.model.admitted import Instructed
+from finality.core.model.lifecycle import Status
+
+
+class Outstanding(result.Row, frozen=True):
+    """An open instruction. `penalty` is what its own side has incurred, or None without a price or a rate."""
+
+    ref: str
+    account: str
+    counterparty: str | None
+    isin: str | None
+    isd: date
+    age: int  # In business days, and 0 up to and on its ISD.
+    status: Status
+    reasons: tuple[str, ...]
+    remaining: Decimal
+    act: str | None  # The account that has to do something.
+    penalty: Decimal | None
+    currency: str  # Of the penalty.
+    side: str
+
+
+def outstanding(
+    excerpt: Excerpt, party: str | None, isin: str | None, details: Details | None = None
+) -> Iterator[Outstanding]:
+    """Yield the oldest first."""
+    ledger, index = excerpt.ledger, excerpt.index
+    accounts = None if party is None else excerpt.accounts_named(party, "party")
+    # Prices may be added after their day.
+    latest = excerpt if excerpt.seq == index.seq else Excerpt(index)
+    reference, actors = Reference(latest.ledger.static, details or Details()), dict[Transaction, str | None]()
+    for side in sorted(excerpt.open(accounts, isin), key=lambda each: each.isd):
+        if side.transaction is None:
+            act = _for_unmatched(side)
+        elif side.transaction in actors:
+            act = actors.pop(side.transaction)
+        else:
+            act = actors[side.transaction] = _for_matched(ledger, side.transaction)
+        state = result.state_of(ledger, side)
+        fails = [fail for fail in excerpt.histories[abs(side.id)].notes(Fail) if fail.seq <= excerpt.seq]
+        currency = state.currency or "EUR"
+        yield Outstanding(
+            state.ref,
+            state.account,
+            state.counterparty,
+            state.isin,
+            side.isd,
+            ledger.static.calendar.days_between(side.isd, ledger.day.today),
+            state.status,
+            state.reasons,
+            state.remaining,
+            act,
+            charged_to(fails, state.ref, state.account, currency, reference),
+            currency,
+            state.side,
+        )
+
+
+def _for_unmatched(side: Instruction) -> str | None:
+    return side.command.counterparty if isinstance(side.command, Instructed) else None
+
+
+def _for_matched(ledger: Ledger, transaction: Transaction) -> str | None:
+    """Return who causes its first obstacle. Until the ISD nobody has to make up a shortage."""
+    is_due = transaction.isd <= ledger.day.today
+    for member in [transaction.delivery, *stopping_the_set(ledger, transaction)]:
+        if member.transaction is None:
+            return _for_unmatched(member)
+        for obstacle in obstacles(ledger, member):
+            if obstacle.account and (is_due or not obstacle.shortfall):
+                return obstacle.account
+    return None
+
+
+class StillFailing(NamedTuple):
+    """The state of the fails at a glance."""
+
+    trades: int
+    unmatched: int  # Instructions that are due.
+    oldest: list[Outstanding]  # The deliverers' sides.
+    shortages: list[RootShortage]
+
+
+def still_failing(excerpt: Excerpt, most: int = 8) -> StillFailing:
+    rows = (
+        row for row in outstanding(excerpt, None, None) if row.status == "failing" and row.side == "deliver"
+    )
+    oldest, ledger = list(islice(rows, most)), excerpt.ledger
+    count = sum(each.status == "failing" and each.receipt is not None for each in ledger.register.open())
+    unmatched = sum(each.isd <= ledger.day.today for each in ledger.matching)
+    return StillFailing(count, unmatched, oldest, root_shortages(excerpt)[:most])

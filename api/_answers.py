@@ -1,0 +1,76 @@
+"""The worklist, and a run's tables."""
+
+from datetime import date, datetime
+from typing import Any, Literal, overload
+
+from finality.analysis.index.excerpt import Excerpt
+from finality.analysis.index.index import index_of
+from finality.analysis.shortages import RootShortage, root_shortages
+from finality.analysis.stored import Progress, Stored, moment
+from finality.analysis.tables import NAMES, Tables
+from finality.analysis.worklist import Outstanding, outstanding
+from finality.core.model import values
+from finality.formats.csdr.details_file import Given, read_details
+
+Time = datetime | date | str | None
+
+
+@overload
+def worklist(
+    source: Stored,
+    *,
+    party: str | None = None,
+    isin: str | None = None,
+    at: Time = None,
+    causes: Literal[False] = False,
+    details: Given = None,
+    progress: Progress | None = None,
+) -> list[Outstanding]: ...
+
+
+@overload
+def worklist(
+    source: Stored,
+    *,
+    party: str | None = None,
+    isin: str | None = None,
+    at: Time = None,
+    causes: Literal[True],
+    progress: Progress | None = None,
+) -> list[RootShortage]: ...
+
+
+def worklist(
+    source: Stored,
+    *,
+    party: str | None = None,
+    isin: str | None = None,
+    at: Time = None,
+    causes: bool = False,
+    details: Given = None,
+    progress: Progress | None = None,
+) -> list[Outstanding] | list[RootShortage]:
+    """Return a row for each open instruction, the oldest first, at the journal's end or as of a time.
+
+    `party` is an account, a BIC or an LEI. `details` gives prices and rates, as for `penalties`.
+    With `causes` it returns the root shortages instead, first those that would clear the most trades.
+    """
+    rates, until = read_details(details), moment(at, "at", end=True)
+    excerpt = Excerpt(index_of(source, progress), until)
+    if isin is not None:
+        excerpt.ledger.static.listing(isin)
+    if values.switch(causes, "causes"):
+        return root_shortages(excerpt, party, isin)
+    return list(outstanding(excerpt, party, isin, rates))
+
+
+def table(source: Stored, name: str, *, details: Given = None, progress: Progress | None = None) -> Any:
+    """Return a `pyarrow.Table` with exact decimals. It needs the extra `tables`.
+
+    `name` is trades, instructions, bookings, worklist, inversions, penalties or statistics.
+    `details` gives the prices and rates of penalties.
+    """
+    from finality.formats.arrow import as_arrow
+
+    name = values.code(name, NAMES, "name")
+    return as_arrow(Tables(source, read_details(details), progress).named(name), name)

@@ -1,0 +1,61 @@
+"""`finality worklist`"""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+from msgspec.structs import astuple
+
+from finality._answers import worklist
+from finality.analysis.shortages import RootShortage
+from finality.analysis.worklist import Outstanding
+from finality.cli import options
+from finality.cli.output import print_json, print_table, progress_bar
+from finality.core.model.errors import InputError
+from finality.formats.exports import as_cell, write_rows
+
+
+def command(
+    folder: options.Stored,
+    party: Annotated[
+        str | None, typer.Option("--party", "--account", help="An account, a BIC or an LEI.")
+    ] = None,
+    isin: Annotated[str | None, typer.Option("--isin", "--security", help="Only in this security.")] = None,
+    at: options.At = None,
+    causes: Annotated[
+        bool, typer.Option("--causes", help="Rank the root shortages by the trades that each would clear.")
+    ] = False,
+    details: options.DetailsFile = None,
+    json: options.Json = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+) -> None:
+    """List what is open, why, and who has to act."""
+    if json and as_csv:
+        raise InputError("choose one of --json and --csv")
+    rows: Sequence[Outstanding] | Sequence[RootShortage]
+    with progress_bar("Indexing") as progress:
+        if causes:
+            rows = worklist(folder, party=party, isin=isin, at=at, causes=True, progress=progress)
+        else:
+            rows = worklist(folder, party=party, isin=isin, at=at, details=details, progress=progress)
+    fields = (RootShortage if causes else Outstanding).__struct_fields__
+    if json:
+        print_json(row.as_dict() for row in rows)
+    elif as_csv:
+        write_rows(fields, map(astuple, rows), sys.stdout, "\n")
+    elif not rows:
+        print("Nothing waits for a balance." if causes else "Nothing is open.")
+    else:
+        shown = [field for field in fields if field not in ("side", "sub_balance")]
+        shown += ["sub_balance"] * any(getattr(row, "sub_balance", "AWAS") != "AWAS" for row in rows)
+        lines = ([_shown(field, getattr(row, field)) for field in shown] for row in rows)
+        print_table(shown, lines, ("age", "remaining", "penalty", "short", "clears"))
+        if any(isinstance(row, Outstanding) and row.penalty is None for row in rows):
+            print("\nA penalty is unknown without its prices and rates. Give them with --details.")
+
+
+def _shown(field: str, value: object) -> object:
+    if value is None:
+        return "unknown" if field == "penalty" else ""
+    return as_cell(value)
