@@ -54,25 +54,25 @@ class History:
     def settled(self, period: Period) -> Iterator[Entry]:
         """Yield what each pair settled on each day. A day's parts count once."""
         events = self._events_of(period)
-        in_parts: dict[tuple[date, int], Entry] = {}
-        for part, entry in self._parts(period, *events):
-            if (whole := in_parts.get((entry.day, entry.pair.id))) is not None:
-                whole.quantity, whole.amount = whole.quantity + entry.quantity, whole.amount + entry.amount
-            elif not part.completes:
-                in_parts[entry.day, entry.pair.id] = entry
-        counted = set[tuple[date, int]]()
-        for _, entry in self._parts(period, *events):
-            if (key := (entry.day, entry.pair.id)) not in in_parts:
-                yield entry
-            elif key not in counted:
-                counted.add(key)
-                yield in_parts[key]
-
-    def _parts(self, period: Period, after: int, until: int) -> Iterator[tuple[Settlement, Entry]]:
-        for part, deal in self._index.settlements(after, until):
+        in_parts = {deal.id for _, deal in self._index.parts(*events)}
+        sums = self._sums(sorted(in_parts))
+        for part, deal in self._index.settlements(*events):
+            day = part.business_date
             # A restriction or a transfer is no settlement instruction.
-            if deal.receipt and period.holds(part.business_date) and (part.quantity or part.amount):
-                yield part, Entry(part.business_date, deal, part.quantity, part.amount)
+            if deal.receipt and period.holds(day) and (part.quantity or part.amount):
+                if deal.id not in in_parts:
+                    yield Entry(day, deal, part.quantity, part.amount)
+                elif (day, deal.id) in sums:
+                    yield Entry(day, deal, *sums.pop((day, deal.id)))
+
+    def _sums(self, ids: list[int]) -> dict[tuple[date, int], tuple[int, int]]:
+        """Return the quantity and the amount that each of these pairs settled on each day."""
+        sums: dict[tuple[date, int], tuple[int, int]] = {}
+        for history in self._index.histories(ids):
+            for part in [each for each in history.notes(Settlement) if each.seq <= self._index.seq]:
+                quantity, amount = sums.get((part.business_date, history.id), (0, 0))
+                sums[part.business_date, history.id] = quantity + part.quantity, amount + part.amount
+        return sums
 
     def fails_from(self, period: Period) -> Iterator[Fail]:
         """Yield the fails that came to light from a period's start on. A later match may reach back."""

@@ -63,6 +63,11 @@ def obstacles(ledger: Ledger, instruction: Instruction, queue_of: Queue | None =
             )
         )
     credits = credits_for(ledger, transaction, queue_of) if queue_of else []
+    # A deposit can only be tried where it is the whole remedy.
+    if queue_of and credits and not found and _is_for_deposits(ledger, transaction, credits):
+        from finality.analysis.explain.rehearsal import rehearsed
+
+        credits = rehearsed(ledger, transaction, credits, queue_of)
     for lack in lacks(ledger, transaction):
         # A balance that only the queue would leave short has no obstacle, and goes with the next that has.
         count = 1 + next((at for at, each in enumerate(credits) if each.balance.place == lack.place), -1)
@@ -71,6 +76,18 @@ def obstacles(ledger: Ledger, instruction: Instruction, queue_of: Queue | None =
     if transaction.isd <= ledger.day.today:
         found += times
     return found or [_AWAITING_ATTEMPT]
+
+
+def _is_for_deposits(ledger: Ledger, transaction: Transaction, credits: list[Credit]) -> bool:
+    """Say whether credits are to ordinary balances, and go by the rule of T2S to one that waits for them."""
+    members = settling_with(transaction)
+    if ledger.ordering or members[0].shortage is None or any(member.released for member in members):
+        return False
+    return all(
+        each.balance.sub == "AWAS"
+        and (each.balance.account, each.balance.asset) not in ledger.static.credit_lines
+        for each in credits
+    )
 
 
 def _pools_of_others(transaction: Transaction) -> Iterator[Obstacle]:

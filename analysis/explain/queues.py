@@ -42,6 +42,7 @@ class Credit(NamedTuple):
 def credits_for(ledger: Ledger, transaction: Transaction, queue_of: Queue) -> list[Credit]:
     """Return the credits that settle a transaction, in the order in which they have to come.
 
+    It counts the queues as they stand. `rehearsal` then checks what the rivals would set off in turn.
     The last sets it off, so there only those ahead of it count. What came in earlier has to last until
     then, so there the whole queue does. The same goes for a transaction that is in no queue.
     """

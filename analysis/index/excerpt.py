@@ -100,7 +100,7 @@ class Excerpt:
         new: dict[int, State] = {}
         lacking, pools = set(wanted), set[tuple[str, str | None]]()
         while lacking := {id for id in lacking if id <= self.seq and id not in self.histories}:
-            histories = self.index.histories(sorted(lacking))
+            histories = list(self.index.histories(sorted(lacking)))
             for history in histories:
                 self.histories[history.id], new[history.id] = history, history.state_at(self.seq)
             lacking = {id for each in histories for id in self._tied_to(each, new[each.id], pools)}
@@ -139,6 +139,11 @@ class Excerpt:
         for details in [state.details for _, state in new if state.details and state.details.pool_notice]:
             for pool in [side.options.pool for _, side in details.sides if side.pooled and side.options.pool]:
                 ledger.links.pools[pool.ref, pool.owner].notice_from = details.pool_notice
+        for setup in [
+            ledger.register[history.id] for history, _ in new if isinstance(history.command, Restricted)
+        ]:
+            if setup.linkage and setup.linkage.remaining and setup.linkage.remaining.amount:
+                ledger.restrictions.enter(setup, setup.linkage.remaining.amount)
         self._open_the_rest()
 
     def _open_under(self, topics: Sequence[str], names: Iterable[str] | None, asset: str | None) -> list[int]:

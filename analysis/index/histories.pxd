@@ -8,17 +8,20 @@ from finality.core.books.ledger cimport Ledger
 
 cdef frozenset FINAL
 cdef long long NEVER
+cdef Py_ssize_t _COPIED_MAX
+cdef tuple OTHERS, SETTLED
 cdef object Entered, Instructed, State
 
 @cython.final
 @cython.no_gc
 cdef class Tracked:
     cdef Instruction instruction
-    cdef bytearray lines
+    cdef object lines
     cdef long long ended
     cdef bint is_plain
     cdef dict mentions
     cdef set ties
+    cdef void add(self, note)
 
 @cython.final
 cdef class Histories:
@@ -26,9 +29,8 @@ cdef class Histories:
     cdef Ledger _ledger
     cdef Rows _rows
     cdef dict _tracked
-    cdef list _ended
-    cdef bint _can_look_up
-    @cython.locals(tracked=Tracked)
+    cdef list _reopened
+    @cython.locals(id=object)
     cdef void begin(self, Instruction instruction)
     @cython.locals(tracked=Tracked, id=object)
     cdef Tracked _of(self, Instruction side)
@@ -41,7 +43,7 @@ cdef class Histories:
     cdef void alter(self, Instruction side)
     @cython.locals(shortage=Shortage)
     cdef void change(self, Instruction side)
-    @cython.locals(is_plain=bint)
+    @cython.locals(is_plain=bint, is_booking=bint)
     cdef void _keep_state(self, Tracked tracked, bint has_ended)
     @cython.locals(side=Instruction)
     cdef _details(self, Tracked tracked)
@@ -52,7 +54,8 @@ cdef class Histories:
     @cython.locals(first=Instruction)
     cdef void _file(self, Tracked tracked, tuple key, long long until)
     @cython.locals(tracked=Tracked)
-    cdef void store_ended(self)
+    cdef void store_reopened(self)
     @cython.locals(tracked=Tracked)
-    cdef void store_all(self)
-    cdef void _store(self, Tracked tracked)
+    cdef void store_open(self)
+    @cython.locals(id=object)
+    cdef void _store(self, Tracked tracked, tuple topic)

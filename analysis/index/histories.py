@@ -3,9 +3,9 @@
 from typing import Any
 
 from finality.analysis.index import tables
-from finality.analysis.index.history import History
+from finality.analysis.index.history import HISTORIES, History, history_on
 from finality.analysis.index.records import NEVER, AnyNote, Details, Entered, State, Tied
-from finality.analysis.index.tables import Rows
+from finality.analysis.index.tables import BY_REF, OTHERS, SETTLED, Rows
 from finality.core.books import instructions, snapshot
 from finality.core.books.archive import Ending, Retired
 from finality.core.books.instructions import Instruction
@@ -14,7 +14,7 @@ from finality.core.model.admitted import Instructed, Requested
 from finality.core.model.lifecycle import FINAL
 from finality.journal.batch import as_json
 
-_STORED_AT_ONCE = 4096
+_COPIED_MAX = 2048  # Bytes. A short history is quicker to copy than to grow in place.
 _CASUAL = ("waits", "notices", "unmatched", "named", "would credit")  # Topics that its ending does not show.
 
 
@@ -23,13 +23,19 @@ class Tracked:
 
     __slots__ = ("ended", "instruction", "is_plain", "lines", "mentions", "ties")
 
-    def __init__(self, instruction: Instruction, lines: bytearray, ended: int) -> None:
-        self.instruction, self.lines, self.ended = instruction, lines, ended
+    def __init__(self, instruction: Instruction, lines: bytes) -> None:
+        self.instruction, self.ended = instruction, NEVER
+        self.lines: bytes | bytearray = lines
         self.is_plain = True  # Its command and its progress say all about it.
         self.mentions: dict[tuple[str, str, str], int] | None = (
             None  # Each with the event until which it holds.
         )
         self.ties: set[int] | None = None
+
+    def add(self, note: AnyNote) -> None:
+        self.lines += tables.line(note)
+        if len(self.lines) > _COPIED_MAX and type(self.lines) is bytes:
+            self.lines = bytearray(self.lines)
 
 
 class Histories:
@@ -38,14 +44,14 @@ class Histories:
     def __init__(self, ledger: Ledger, rows: Rows) -> None:
         self._ledger, self._rows = ledger, rows
         self._tracked: dict[int, Tracked] = {}
-        self._ended: list[Tracked] = []  # The rest of their command's events may still name them.
-        self._can_look_up = False
+        self._reopened: list[Tracked] = []  # They had ended when a later event named them.
         # A question is as of a moment's end, so none finds open what came after this event and ended at once.
         self.moment_began = 0
 
     def begin(self, instruction: Instruction) -> None:
-        tracked = self._tracked[instruction.id] = Tracked(instruction, bytearray(), NEVER)
-        tables.add_line(tracked.lines, Entered(instruction.command, instruction.isd, instruction.entered))
+        id = instruction.id
+        first = tables.line(Entered(id, instruction.command, instruction.isd, instruction.entered))
+        self._tracked[id] = Tracked(instruction, first)
         if instruction.transaction is None and (instruction.options.hold or instruction.options.holds):
             self.alter(instruction)
 
@@ -55,28 +61,26 @@ class Histories:
         return self._resume(id) if tracked is None else tracked
 
     def _resume(self, id: int) -> Tracked:
-        """Go on with one from before the last catching up, or with one that is back from the archive."""
-        [(ended, body)] = self._query("SELECT ended, body FROM instructions WHERE id = ?", id) or [(0, None)]
-        tracked = self._tracked[id] = Tracked(
-            self._ledger.register[id], bytearray(tables.unsealed(body)), ended
-        )
-        tracked.is_plain = False
+        """Go on with one from before the last catching up, or with one that has ended."""
+        sql = "SELECT body, start FROM instructions JOIN pages ON number = page WHERE id = ?"
         rows = self._query("DELETE FROM open WHERE id = ? RETURNING topic, name, asset, until", id)
+        if not rows:  # All that is open is mentioned, so it has ended, and perhaps only just.
+            self._rows.store_histories()
+        [(body, start)] = self._query(sql, id) or [(None, 0)]
+        tracked = self._tracked[id] = Tracked(self._ledger.register[id], tables.history_in(body, start))
+        tracked.is_plain = False
         tracked.mentions = {
             (topic, name, asset): until for topic, name, asset, until in rows if topic in _CASUAL
         }
-        if ended != NEVER:
-            self._ended.append(tracked)
+        if not rows:
+            self._reopened.append(tracked)
         return tracked
 
     def _query(self, sql: str, parameter: object) -> list[Any]:
-        for statement in () if self._can_look_up else tables.LOOK_UPS:
-            self._rows.connection.execute(statement)
-        self._can_look_up = True
         return self._rows.connection.execute(sql, (parameter,)).fetchall()
 
     def note(self, side: Instruction, note: AnyNote) -> None:
-        tables.add_line(self._of(side).lines, note)
+        self._of(side).add(note)
 
     def note_on_both(self, side: Instruction, note: AnyNote) -> None:
         transaction = side.transaction
@@ -126,11 +130,12 @@ class Histories:
         if not (is_plain and transaction is not None and transaction.status == "settled"):
             progress = None if transaction is None else snapshot.progress_of(transaction)
             details = None if is_plain else self._details(tracked)
-            tables.add_line(tracked.lines, State(self._ledger.seq, progress, details))
+            tracked.add(State(self._ledger.seq, progress, details))
         if has_ended:
             tracked.ended = self._ledger.seq
-            self._ended.append(tracked)
             self._file_mentions(tracked)
+            is_booking = instruction.delivers and transaction is not None and transaction.status == "settled"
+            self._store(tracked, SETTLED if is_booking else OTHERS)
 
     def _details(self, tracked: Tracked) -> Details:
         ledger, instruction = self._ledger, tracked.instruction
@@ -155,7 +160,7 @@ class Histories:
             tracked.ties = set()
         if id not in tracked.ties:
             tracked.ties.add(id)
-            tables.add_line(tracked.lines, Tied(id))
+            tracked.add(Tied(id))
 
     def _file_mentions(self, tracked: Tracked) -> None:
         """Say where an instruction is to be found, as of a time at which it was open."""
@@ -199,36 +204,31 @@ class Histories:
         else:
             self._rows.add(key, instruction.id, until, (isd, first.id, instruction.id, until))
 
-    def store_ended(self) -> None:
-        for tracked in self._ended:
-            self._store(self._tracked.pop(tracked.instruction.id))
-        self._ended.clear()
-        self._rows.store(False)
+    def store_reopened(self) -> None:
+        for tracked in self._reopened:
+            self._store(tracked, OTHERS)
+        self._reopened.clear()
 
-    def store_all(self) -> None:
-        self.store_ended()
-        for count, tracked in enumerate(self._tracked.values(), 1):
+    def store_open(self) -> None:
+        for tracked in list(self._tracked.values()):
             self._file_mentions(tracked)
-            self._store(tracked)
-            if not count % _STORED_AT_ONCE:
-                self._rows.store(False)
-        self._tracked.clear()
+            self._store(tracked, OTHERS)
+            self._rows.store_if_due()
 
-    def _store(self, tracked: Tracked) -> None:
-        instruction = tracked.instruction
-        ref = instructions.ref_in(instruction.command)
-        self._rows.instructions.append((instruction.id, ref, tracked.ended, tables.sealed(tracked.lines)))
+    def _store(self, tracked: Tracked, topic: tuple[str, str, str]) -> None:
+        id, ref = tracked.instruction.id, instructions.ref_in(tracked.instruction.command)
+        del self._tracked[id]
+        self._rows.add_history(topic, self._ledger.seq, id, ref, tracked.lines)
 
     def add(self, retired: Retired) -> None:
         """What leaves the ledger has been stored already."""
 
     def find(self, refs: list[str]) -> dict[int, Ending | None]:
-        sql = "SELECT instructions.id, body FROM json_each(?) CROSS JOIN instructions ON ref = value"
-        return {
-            id: _ending(History(id, tables.entries_in(body, AnyNote)))
-            for id, body in self._query(sql, as_json(refs))
-            if self._ledger.register.find(id) is None
-        }
+        self._rows.store_histories()
+        self._rows.connection.execute(BY_REF)
+        sql = "SELECT instructions.id FROM json_each(?) CROSS JOIN instructions ON ref = value"
+        ids = [id for (id,) in self._query(sql, as_json(refs)) if self._ledger.register.find(id) is None]
+        return {each.id: _ending(each) for each in map(history_on, self._query(HISTORIES, as_json(ids)))}
 
 
 def _ending(history: History) -> Ending:

@@ -1,24 +1,40 @@
 """All that has happened to one instruction, or to both sides of a trade, as it is read from the index."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import TypeVar, cast
 
 from msgspec.structs import replace
 
-from finality.analysis.index.records import AnyNote, Counterpart, Entered, Note, Settlement, State, Told
+from finality.analysis.index.records import (
+    AnyNote,
+    Counterpart,
+    Deal,
+    Entered,
+    Note,
+    Settlement,
+    State,
+    Told,
+    deal_in,
+)
+from finality.analysis.index.tables import Unusable, history_in, lines_as
 from finality.core.books.instructions import NO_REASONS, sizes_of
 from finality.core.books.snapshot import Progress
 from finality.core.model.admitted import Instructed, Traded
 
+HISTORIES = (
+    "SELECT value, body, start FROM json_each(?) LEFT JOIN instructions ON instructions.id = value "
+    "LEFT JOIN pages ON number = page"
+)
 _Note = TypeVar("_Note", bound=Note)
 
 
 class History:
     __slots__ = ("_notes", "command", "entered", "id", "isd")
 
-    def __init__(self, id: int, notes: list[AnyNote]) -> None:
+    def __init__(self, notes: list[AnyNote]) -> None:
         first = cast(Entered, notes[0])
-        self.id, self.command, self.isd, self.entered = id, first.command, first.isd, first.time
+        self.id, self.command, self.isd, self.entered = first.id, first.command, first.isd, first.time
         self._notes = notes
 
     def notes(self, kind: type[_Note]) -> list[_Note]:
@@ -60,6 +76,27 @@ class History:
             new.seq for old, new in pairwise(states) if _as_seen(old, delivers) != _as_seen(new, delivers)
         ]
         return max([self.id, *told, *changes])
+
+
+def history_on(row: tuple[int, object, int]) -> History:
+    """Read a row of `HISTORIES`."""
+    id, page, start = row
+    history = History(lines_as(history_in(page, start), AnyNote))
+    if history.id != id:
+        raise Unusable
+    return history
+
+
+def last_settlements(notes: list[AnyNote]) -> Iterator[tuple[Settlement, Deal]]:
+    """Yield the booking that ended each of the histories on a page."""
+    first, other = cast(Entered, notes[0]), None
+    for note in notes:
+        if type(note) is Entered:
+            first, other = note, None
+        elif type(note) is Counterpart:
+            other = note
+        elif type(note) is Settlement and note.completes:
+            yield note, deal_in(first.id, first.command, first.isd, other)
 
 
 def _settled(before: State, last: Settlement) -> State:

@@ -1,5 +1,6 @@
 """Ask an index. Each answer is as of some event, so it stays true while others extend the file."""
 
+import heapq
 import os
 import weakref
 from bisect import bisect_right
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from finality.analysis.index import upkeep
-from finality.analysis.index.history import History
+from finality.analysis.index.history import HISTORIES, History, history_on, last_settlements
 from finality.analysis.index.records import AnyNote, Deal, Decision, Fail, Sent, Settlement, Withdrawal
 from finality.analysis.index.tables import entries_in
 from finality.analysis.result import Rejection
@@ -22,7 +23,8 @@ from finality.core.statements.items import CashEntry
 from finality.journal.batch import as_json
 from finality.journal.reader import Reader, locate
 
-_BATCH = 2048  # Histories.
+_BATCH = 512  # Histories.
+_PAGES_AT_ONCE = 64
 _Mention = tuple[int, int, int, int]  # The ISD, the first of its pair, its id, and until when it holds.
 _Entry = TypeVar("_Entry")
 
@@ -79,16 +81,16 @@ class Index:
 
     # Instructions.
 
-    def histories(self, ids: Iterable[int]) -> list[History]:
+    def histories(self, ids: Iterable[int]) -> Iterator[History]:
         wanted = list(ids)
-        sql = "SELECT value, body FROM json_each(?) LEFT JOIN instructions ON instructions.id = value"
-        return self._query(sql, as_json(wanted), read=_history) if wanted else []
+        for start in range(0, len(wanted), _BATCH):
+            yield from self._query(HISTORIES, as_json(wanted[start : start + _BATCH]), read=history_on)
 
     def all_histories(self) -> Iterator[History]:
-        sql, after = "SELECT id, body FROM instructions WHERE id > ? AND id <= ? ORDER BY id LIMIT ?", 0
-        while batch := self._query(sql, after, self.seq, _BATCH, read=_history):
-            yield from batch
-            after = batch[-1].id
+        sql, after = "SELECT id FROM instructions WHERE id > ? AND id <= ? ORDER BY id LIMIT ?", 0
+        while ids := [id for (id,) in self._query(sql, after, self.seq, _BATCH)]:
+            yield from self.histories(ids)
+            after = ids[-1]
 
     def named(self, ref: str) -> list[int]:
         return [
@@ -137,7 +139,7 @@ class Index:
     def amounts(self, account: str, asset: str | None, seq: int) -> list[tuple[Place, int, int]]:
         """Return an account's balances as of an event, each with its latest change and its amount."""
         latest = (
-            "SELECT rowid AS page, max(first) FROM pages WHERE topic = 'amounts' AND name = ? AND first <= ?"
+            "SELECT number AS page, max(first) FROM pages WHERE topic = 'amounts' AND name = ? AND first <= ?"
         )
         # A page's asset is the asset itself, and on a second line whether it is cash, and the sub-balance.
         latest += " GROUP BY asset" if asset is None else " AND asset > ? AND asset < ? GROUP BY asset"
@@ -149,7 +151,7 @@ class Index:
             changed, amount = changes[bisect_right(changes, seq, key=_first) - 1]
             return Place(account, name, kind[:1] == "1", kind[1:]), changed, amount
 
-        sql = f"SELECT asset, body FROM ({latest}) CROSS JOIN pages ON pages.rowid = page"
+        sql = f"SELECT asset, body FROM ({latest}) CROSS JOIN pages ON number = page"
         return self._query(sql, account, seq, *bounds, read=read)
 
     # Entries, in the order of their events.
@@ -160,9 +162,18 @@ class Index:
         return list(self._entries("conditions", "", tuple[int, AnyEvent], _first))
 
     def settlements(self, after: int = 0, until: int | None = None) -> Iterator[tuple[Settlement, Deal]]:
-        return self._entries(
-            "settlements", "", tuple[Settlement, Deal], lambda entry: entry[0].seq, after, until
-        )
+        def read(page: bytes) -> list[tuple[Settlement, Deal]]:
+            return list(last_settlements(entries_in(page, AnyNote)))
+
+        windows = self._windows("settled", "", read, _booked_in, after, until)
+        last_parts = chain.from_iterable(sorted(window, key=_booking_order) for window in windows)
+        return heapq.merge(last_parts, self.parts(after, until), key=_booking_order)
+
+    def parts(self, after: int = 0, until: int | None = None) -> Iterator[tuple[Settlement, Deal]]:
+        """Yield only the bookings that left a remainder."""
+        read = partial(entries_in, kind=tuple[Settlement, Deal])
+        for window in self._windows("parts", "", read, _booked_in, after, until):
+            yield from sorted(window, key=_booking_order)
 
     def fails(self, after: int = 0) -> Iterator[Fail]:
         return self._entries("fails", "", Fail, _seq, after)
@@ -200,23 +211,36 @@ class Index:
         after: int = 0,
         until: int | None = None,
     ) -> Iterator[_Entry]:
-        last = self.seq if until is None else until
-        # It goes by events and not by pages, since an index that is mended on the way is cut otherwise.
-        of_topic = "FROM pages WHERE topic = ?1 AND name = ?2 AND asset = ''"
-        sql = f"SELECT body {of_topic} AND first <= ?4 AND last > ?3 ORDER BY first, last, rowid"
-        ends = self._query(
-            f"SELECT min(last, ?4) {of_topic} AND last > ?3 AND first <= ?4", topic, name, after, last
+        return chain.from_iterable(
+            self._windows(topic, name, partial(entries_in, kind=kind), seq_of, after, until)
         )
-        for (end,) in sorted(set(ends)):
-            for entries in self._query(
-                sql, topic, name, after, end, read=lambda row: entries_in(row[0], kind)
-            ):
-                yield from (entry for entry in entries if after < seq_of(entry) <= end)
+
+    def _windows(
+        self,
+        topic: str,
+        name: str,
+        read: Callable[[bytes], list[_Entry]],
+        seq_of: Callable[[_Entry], int],
+        after: int,
+        until: int | None,
+    ) -> Iterator[list[_Entry]]:
+        """Yield the entries of a few events at a time. An index that is mended on the way has other pages."""
+        last = self.seq if until is None else until
+        overlapping = "FROM pages WHERE topic = ?1 AND name = ?2 AND asset = '' AND last > ?3 AND first <= ?4"
+        ends = sorted(self._query(f"SELECT min(last, ?4) {overlapping}", topic, name, after, last))
+        for (end,) in dict.fromkeys(ends[_PAGES_AT_ONCE::_PAGES_AT_ONCE] + ends[-1:]):
+            sql = f"SELECT body {overlapping} ORDER BY first, number"
+            pages = self._query(sql, topic, name, after, end, read=lambda row: read(row[0]))
+            yield [entry for page in pages for entry in page if after < seq_of(entry) <= end]
             after = end
 
 
-def _history(row: tuple[int, bytes | None]) -> History:
-    return History(row[0], entries_in(row[1], AnyNote))
+def _booking_order(entry: tuple[Settlement, Deal]) -> tuple[int, int]:
+    return entry[0].seq, entry[0].place
+
+
+def _booked_in(entry: tuple[Settlement, Deal]) -> int:
+    return entry[0].seq
 
 
 def _first(entry: tuple[Any, ...]) -> int:

@@ -6,7 +6,7 @@ from finality.core.books.balances cimport Balance
 from finality.core.books.instructions cimport Instruction, Transaction
 from finality.core.books.ledger cimport Ledger
 
-cdef object Advised, Booked, Deal, Failed, Instructed, Lacking, Matched, PassStarted, Reached, Settlement
+cdef object Advised, Booked, Failed, Instructed, Lacking, Matched, PassStarted, Reached, Settlement
 cdef object Skipped, Timed, Traded
 
 @cython.final
@@ -24,7 +24,7 @@ cdef class Projector:
     cdef void _accepted(self, Instruction instruction)
     @cython.locals(side=Instruction, other=Instruction)
     cdef void _matched(self, Transaction transaction)
-    @cython.locals(place=Py_ssize_t)
+    @cython.locals(parts=tuple)
     cdef void _booked(self, event)
     @cython.locals(seq=object)
     cdef void _add_to_accounts(self, Transaction transaction)
@@ -32,4 +32,5 @@ cdef class Projector:
     cdef void _check_lateness(self, Transaction pair)
 
 cpdef deal_of(Transaction transaction)
+cdef _account_of(Balance balance)
 cdef void _add_new(account, list accounts)

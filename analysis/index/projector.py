@@ -17,6 +17,7 @@ from finality.analysis.index.records import (
     Settlement,
     Told,
     Withdrawal,
+    deal_in,
 )
 from finality.analysis.index.tables import Rows
 from finality.core.books import instructions, replay
@@ -61,12 +62,13 @@ class Projector:
                 for instruction in [each for each in touched.values() if not each.finished]:
                     self._histories.change(instruction)
                 touched.clear()
-        self._histories.store_ended()
+        self._histories.store_reopened()
+        self._rows.store_if_due()
 
     def finish(self) -> None:
         self._end_moment()
-        self._histories.store_all()
-        self._rows.store(True)
+        self._histories.store_open()
+        self._rows.store_all()
 
     def _take(self, event: Event) -> None:
         ledger = self._ledger
@@ -135,14 +137,18 @@ class Projector:
 
     def _booked(self, event: Booked) -> None:
         ledger, day = self._ledger, self._ledger.day
-        for place, part in enumerate(event.parts):
+        parts = event.parts
+        # A netted set is large, and in order of arrival its members lie side by side in memory.
+        for place in (0,) if len(parts) == 1 else _in_order_of_arrival(parts):
+            part = parts[place]
             transaction = ledger.transaction(part.transaction)
             completes = transaction.status == "settled"
             settlement = Settlement(
                 ledger.seq, place, day.now, day.today, event.attempt, part.quantity, part.amount,
-                transaction.parts, completes,
+                transaction.parts, completes, _account_of(transaction.payer), _account_of(transaction.payee),
             )  # fmt: skip
-            self._rows.add_entry("settlements", "", ledger.seq, (settlement, deal_of(transaction)))
+            if not completes:
+                self._rows.add_entry("parts", "", ledger.seq, (settlement, deal_of(transaction)))
             self._histories.note_on_both(transaction.delivery, settlement)
             self._add_to_accounts(transaction)
             self._histories.change(transaction.delivery)
@@ -244,27 +250,18 @@ class Projector:
 
 
 def deal_of(transaction: Transaction) -> Deal:
-    delivery, receipt, terms = transaction.delivery, transaction.receipt, transaction.terms
-    other = None
-    if receipt is not None:
-        other = receipt.id, instructions.ref_in(receipt.command), instructions.account_of(receipt)
-    quantity, amount = instructions.sizes_of(delivery.command)
-    return Deal(
-        delivery.id,
-        instructions.ref_in(delivery.command),
-        instructions.account_of(delivery),
-        other,
-        receipt is not None and receipt.options.sender,
-        instructions.assets_of(delivery.command)[0],
-        terms.currency,
-        terms.payment,
-        terms.type,
-        delivery.isd,
-        quantity,
-        amount,
-        None if transaction.payer is None else transaction.payer.account,
-        None if transaction.payee is None else transaction.payee.account,
-    )
+    delivery, receipt = transaction.delivery, transaction.receipt
+    other = None if receipt is None else Counterpart(receipt.id, receipt.account, receipt.ref)
+    return deal_in(delivery.id, delivery.command, delivery.isd, other)
+
+
+def _in_order_of_arrival(parts: tuple[events.Part, ...]) -> list[int]:
+    ids = [part.transaction for part in parts]
+    return sorted(range(len(ids)), key=ids.__getitem__)
+
+
+def _account_of(balance: Balance | None) -> str | None:
+    return None if balance is None else balance.account
 
 
 def _add_new(account: str, accounts: list[str]) -> None:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import msgspec
 
+from finality.core.books.instructions import assets_of, sizes_of
 from finality.core.books.snapshot import Progress, Side
-from finality.core.model.admitted import Acceptance, Payment, Requested, Terms
+from finality.core.model.admitted import Acceptance, Instructed, Payment, Requested, Terms, Traded
 from finality.core.model.events import Attempt, Cancelled, Decided, Reasons, Rejected
 from finality.core.statements.notices import Notice
 
@@ -46,8 +47,6 @@ class Deal(Record, frozen=True):
     isd: date
     quantity: int
     amount: int
-    payer: str | None  # The cash accounts.
-    payee: str | None
 
     @property
     def sides(self) -> tuple[Party, ...]:
@@ -72,6 +71,8 @@ class Settlement(Note, frozen=True):
     amount: int
     parts: int  # Bookings of the transaction, up to this one.
     completes: bool
+    payer: str | None  # The cash accounts.
+    payee: str | None
 
 
 class Fail(Note, frozen=True):
@@ -125,6 +126,7 @@ class Details(Record, frozen=True):
 class Entered(Note, frozen=True):
     """The first line of a history."""
 
+    id: int
     command: Acceptance
     isd: date
     time: datetime
@@ -168,6 +170,33 @@ class Tied(Note, frozen=True):
 
 
 AnyNote = Entered | State | Settlement | Fail | Decision | Counterpart | Told | Noticed | Tied
+
+
+def deal_in(id: int, command: Acceptance, isd: date, other: Counterpart | None) -> Deal:
+    """Return the deal of a delivering instruction, with the `other` side if that was instructed apart."""
+    receipt: tuple[int, str, str] | None
+    if isinstance(command, Traded):
+        account, receipt, sent = command.seller, (-id, command.ref, command.buyer), command.receipt.sender
+    else:
+        account, sent = command.account, False
+        receipt = None if other is None else (other.id, other.ref, other.account)
+    isin, currency = assets_of(command)
+    terms = (
+        command.terms if isinstance(command, Traded | Instructed) else Terms("PFOD" if currency else "FOP")
+    )
+    return Deal(
+        id,
+        command.ref,
+        account,
+        receipt,
+        sent,
+        isin,
+        currency,
+        terms.payment,
+        terms.type,
+        isd,
+        *sizes_of(command),
+    )
 
 
 class Sent(Record, frozen=True):

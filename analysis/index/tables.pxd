@@ -1,25 +1,32 @@
 cimport cython
 
-cdef Py_ssize_t _PAGE_BYTES, _UNFILLED_BYTES_MAX, _PAGE_OVERHEAD
-cdef object _encode_into
+cdef Py_ssize_t _PAGE_BYTES, _UNFILLED_BYTES_MAX, _PAGE_OVERHEAD, _PAGES_AT_ONCE, _ROWS_AT_ONCE
+cdef object _encode
 
-cpdef add_line(bytearray lines, entry)
-cpdef bytearray sealed(bytearray lines)
+cpdef bytes line(entry)
 
 @cython.final
 @cython.no_gc
 cdef class Page:
+    cdef object number
     cdef long long first, last
     cdef bytearray lines
 
 @cython.final
 cdef class Rows:
     cdef readonly object connection
-    cdef readonly list moments, instructions, open
+    cdef readonly list moments, open
+    cdef list _instructions, _full
     cdef dict _pages
+    cdef object _page_count
     cdef Py_ssize_t _unfilled_bytes
     cpdef add_entry(self, topic, name, long long seq, entry)
-    @cython.locals(page=Page, before=Py_ssize_t)
+    @cython.locals(page=Page, encoded=bytes)
     cdef void add(self, tuple key, long long first, long long last, entry)
     @cython.locals(page=Page)
-    cdef void _store_pages(self, dict pages)
+    cdef void add_history(self, tuple key, long long seq, id, ref, lines)
+    @cython.locals(page=Page)
+    cdef Page _page(self, tuple key, long long first, long long last)
+    @cython.locals(page=Page)
+    cdef void _close(self, tuple key)
+    cpdef store_if_due(self)

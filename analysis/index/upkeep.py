@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from finality.analysis.index import records
-from finality.analysis.index.tables import INDEXES, TABLES, Rows, Unusable, add_line, entries_in, sealed
+from finality.analysis.index.tables import INDEXES, TABLES, Rows, Unusable, entries_in, line, sealed
 from finality.analysis.stored import Progress
 from finality.core.books import snapshot
 from finality.core.model.admitted import Event
@@ -146,7 +146,7 @@ def _project(
         connection.execute(statement)
     # A checkpoint costs as much as what is open, so that much has to happen between two.
     if keeps_checkpoint and last - checkpoint > RUN + len(ledger.register.instructions) + ledger.books.count:
-        add_line(body := bytearray(), snapshot.capture(ledger, ledger.register.instructions))
+        body = line(snapshot.capture(ledger, ledger.register.instructions))
         if len(body) <= _CHECKPOINT_BYTES_MAX:
             connection.execute("DELETE FROM checkpoint")
             connection.execute("INSERT INTO checkpoint VALUES (?, ?)", (last, sealed(body)))

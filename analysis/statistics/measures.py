@@ -154,19 +154,19 @@ def measure(
 def _liquidity(history: History, valuer: Valuer) -> Iterator[tuple[int, int]]:
     """Yield for each day the sum of every account's deepest net debit, and the cash paid."""
     payments = (
-        (part, deal)
+        part
         for part, deal in history.index.settlements()
         if part.amount and deal.receipt and deal.currency == valuer.currency
     )
-    for _, of_day in groupby(payments, lambda each: each[0].business_date):
+    for _, of_day in groupby(payments, lambda each: each.business_date):
         debits, deepest, paid = Counter[str | None](), Counter[str | None](), 0
-        for _, booking in groupby(of_day, lambda each: each[0].seq):
+        for _, booking in groupby(of_day, lambda each: each.seq):
             payers = []
-            for part, deal in booking:
-                debits[deal.payer] += part.amount
-                debits[deal.payee] -= part.amount
+            for part in booking:
+                debits[part.payer] += part.amount
+                debits[part.payee] -= part.amount
                 paid += part.amount
-                payers.append(deal.payer)
+                payers.append(part.payer)
             for account in payers:  # Only now, because a set needs no more than its net.
                 deepest[account] = max(deepest[account], debits[account])
         yield deepest.total(), paid

@@ -106,7 +106,7 @@ def endings(found):
     def ending(result):
         sellers = {each.ref: each.account for each in reversed(result.instructions)}
         booked = sorted((each.ref for each in result.bookings), key=sellers.get)
-        return repr((booked, result.positions, result.cash, result.instructions))
+        return repr((booked, result.positions, result.cash, [each.as_dict() for each in result.instructions]))
 
     return sorted(ending(outcome.result) for outcome in found.outcomes)
 

@@ -1,0 +1,207 @@
+"""The index says what the events do, however it was built, and whatever has happened to its file."""
+
+import os
+import random
+import shutil
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import pytest
+
+import finality
+from finality import BlockingEngine, InputError, Report
+from finality.analysis import result
+from finality.analysis.index import projector, upkeep
+from finality.analysis.index.excerpt import Excerpt
+from finality.analysis.index.index import index_of
+from finality.analysis.stored_statement import stored
+from finality.core.books import archive
+from finality.core.books.replay import apply
+from finality.core.model.admitted import REPORT_KINDS, Timed
+from finality.core.statements import items
+from finality.journal import follower
+from finality.journal.reader import Reader
+from finality.lab.stress.markets import START, case
+from support.busy_days import busy_days
+from support.market import at, scenario, stock, trade
+
+INDEX = "journal.db.index"
+
+
+@pytest.fixture
+def forgetful(monkeypatch):
+    """What a long journal does now and then, a short one has to do all the time."""
+    monkeypatch.setattr(follower, "SWEEP_AFTER", 4)
+    monkeypatch.setattr(upkeep, "RUN", 16)
+    monkeypatch.setattr(archive, "SWEEP_EVERY", 2)
+
+
+def moments(folder):
+    """Yield a ledger that forgets nothing, each time just before its clock moves on."""
+    with Reader.open(folder) as reader:
+        ledger = follower.first_ledger(reader)
+        for _, event in reader.events(2):
+            if type(event) is Timed and event.at > ledger.day.now:
+                yield ledger
+            apply(ledger, event)
+        yield ledger
+
+
+def all_open(ledger):
+    sides = {side for each in ledger.register.instructions if not each.finished for side in each.sides}
+    return {
+        side.id: (
+            items.state(ledger, side),
+            side.transaction and [each.lack for each in side.transaction.shortages],
+            side.transaction and side.transaction.collection and sorted(side.transaction.collection.members),
+        )
+        for side in sides
+    }
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_caught_up_in_many_steps_it_shows_each_moment_as_the_events_left_it(seed, tmp_path, forgetful):
+    busy = case(seed, length=90)
+    with BlockingEngine(tmp_path, busy.market, start=START, schedule=busy.schedule or "seed:1") as engine:
+        for number, step in enumerate(busy.steps):
+            engine.submit(step)
+            if number % 7 == seed % 7:
+                index_of(tmp_path)
+    index, checked = index_of(tmp_path), 0
+    for ledger in moments(tmp_path):
+        if ledger.seq % 3 == 0 or not busy.schedule or ledger.seq == index.seq:  # Lanes have many moments.
+            excerpt = Excerpt(index, ledger.day.now)
+            excerpt.open()
+            for account in "ABCD":
+                excerpt.load_account(account)
+                assert result.positions(excerpt.ledger, account) == result.positions(ledger, account)
+                assert result.cash_balances(excerpt.ledger, account) == result.cash_balances(ledger, account)
+            assert all_open(excerpt.ledger) == all_open(ledger)
+            checked += 1
+    assert checked > 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_statement_as_of_a_past_moment_is_what_the_engine_said_then(seed, tmp_path, forgetful):
+    draw, said = random.Random(seed), {}
+    with BlockingEngine(tmp_path, start="2026-03-02 09:00") as engine:
+        now = None
+        for step in (step for day in busy_days(seed) for step in day):
+            if isinstance(step, finality.At):
+                for kind in draw.sample(REPORT_KINDS, 8) if now else ():
+                    asked = kind, draw.choice("ABC"), draw.random() < 0.6
+                    said[now, *asked] = engine.statement(*asked)
+                now = step.time
+            engine.submit(step)
+            if draw.random() < 0.3:
+                engine.submit(Report(kind=draw.choice(REPORT_KINDS), account=draw.choice("ABC")))
+    assert sum(statement.activity for statement in said.values()) > 20
+    for (time, kind, account, delta), statement in said.items():
+        assert stored(tmp_path, kind, account, delta, at=time)[0] == statement
+
+
+def settle_in(folder, quantity):
+    steps = trade("T", "A", "B", quantity), at("09:30"), stock("A", 5)
+    finality.run(scenario(*steps), out=folder)
+
+
+def remaining(folder):
+    return [row.remaining for row in finality.worklist(folder)]
+
+
+@pytest.fixture
+def indexed(tmp_path):
+    settle_in(tmp_path, 100)
+    assert remaining(tmp_path) == [100, 100]
+    return tmp_path
+
+
+def test_one_that_is_up_to_date_is_not_built_again(indexed, monkeypatch):
+    monkeypatch.delattr(projector, "Projector")
+    assert remaining(indexed) == [100, 100]
+
+
+def test_one_that_is_behind_is_caught_up_beside_a_running_engine(indexed):
+    built = (indexed / INDEX).stat().st_ino
+    with BlockingEngine(indexed) as engine, (indexed / INDEX).open("rb"):
+        engine.submit(stock("A", 95))
+        assert remaining(indexed) == []
+        assert (indexed / INDEX).stat().st_ino == built
+
+
+def test_one_of_another_journal_of_the_same_length_is_built_anew(indexed, tmp_path_factory):
+    settle_in(other := tmp_path_factory.mktemp("other"), 200)
+    shutil.copy(other / "journal.db", indexed / "journal.db")
+    assert remaining(indexed) == [200, 200]
+
+
+@pytest.mark.parametrize("keeps_its_time", [False, True])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda stored: b"not a database" * 100,
+        lambda stored: stored[: len(stored) // 2],
+        lambda stored: stored.replace(b'"quantity":100', b'"quantity":900').replace(b",100,0,", b",900,0,"),
+    ],
+)
+def test_a_damaged_one_is_built_anew(indexed, damage, keeps_its_time):
+    file = indexed / INDEX
+    before, sound = file.stat(), file.read_bytes()
+    file.write_bytes(damage(sound))
+    assert file.read_bytes() != sound
+    if keeps_its_time:
+        os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert remaining(indexed) == [100, 100]
+
+
+def test_one_that_somebody_has_edited_is_built_anew(indexed):
+    with closing(sqlite3.connect(indexed / INDEX)) as connection, connection:
+        connection.execute("DELETE FROM open")
+    assert remaining(indexed) == [100, 100]
+
+
+def test_where_no_index_can_be_written_the_answer_is_the_same(tmp_path):
+    settle_in(tmp_path, 100)
+    (tmp_path / INDEX).mkdir()  # Unlike a folder's permissions, this stops the superuser too.
+    assert remaining(tmp_path) == [100, 100]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it reads POSIX permissions")
+def test_it_is_no_more_readable_than_its_journal(tmp_path):
+    settle_in(tmp_path, 100)
+    (tmp_path / "journal.db").chmod(0o600)
+    remaining(tmp_path)
+    assert (tmp_path / INDEX).stat().st_mode & 0o777 == 0o600
+
+
+def test_several_may_ask_at_once(tmp_path):
+    settle_in(tmp_path, 100)
+    with ThreadPoolExecutor(6) as pool:
+        assert list(pool.map(remaining, [tmp_path] * 6)) == [[100, 100]] * 6
+
+
+def test_sizes_beyond_64_bits_stay_exact(tmp_path):
+    settle_in(tmp_path, 10**40 + 1)
+    assert remaining(tmp_path) == [10**40 + 1] * 2
+    assert finality.worklist(tmp_path, causes=True)[0].short == 10**40 - 4
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_audit_that_forgets_what_has_ended_finds_and_logs_the_same(seed, request):
+    busy = case(seed, length=120)
+    run = finality.run(
+        finality.Scenario.of(busy.steps, market=busy.market, start=START), schedule=busy.schedule
+    )
+
+    def read():
+        return finality.audit(run), list(finality.audit_entries(run)), list(finality.messages(run))
+
+    remembering = read()
+    request.getfixturevalue("forgetful")
+    assert read() == remembering
+
+
+def test_a_name_that_the_journal_does_not_know_is_an_input_error(indexed):
+    with pytest.raises(InputError, match="party: the run has no account 'AA'; did you mean 'A'"):
+        finality.worklist(indexed, party="AA")
