@@ -6,6 +6,7 @@ from datetime import date, datetime, time
 from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from finality.core.model import values
+from finality.core.model.errors import InputError
 from finality.journal.reader import Reader
 
 if TYPE_CHECKING:
@@ -26,7 +27,14 @@ Stored = Run | str | os.PathLike[str]
 
 
 def open_journal(source: Stored) -> Reader:
-    return Reader.open(source) if isinstance(source, str | os.PathLike) else source._reader()
+    return Reader.open(source) if isinstance(source, str | os.PathLike) else checked_run(source)._reader()
+
+
+def checked_run(source: Run) -> Run:
+    if not hasattr(source, "_reader"):
+        cause = f"a {type(source).__name__} is neither the result of a run nor the folder of a journal"
+        raise InputError(cause, "source")
+    return source
 
 
 def with_progress(

@@ -113,8 +113,13 @@ class Tables:
     def _instructions(self) -> Iterator[Row]:
         for history in self._index.all_histories():
             for state in states_of(self._static, history, self._index.seq):
-                side = "receive" if state.side == "receive" else "deliver"
-                yield state.ref, state.account, side, *self._standing(history, state), state.counterparty
+                yield (
+                    state.ref,
+                    state.account,
+                    state.side,
+                    *self._standing(history, state),
+                    state.counterparty,
+                )
 
     def _bookings(self) -> Iterator[Row]:
         for part, deal in self._index.settlements():
@@ -161,5 +166,9 @@ def _with_own_columns(table: Table, kept: list[Kept]) -> Table:
                 cells.setdefault((ref, account), own)
     names, blank = list(table.columns), (None,) * len(titles)
     ref_at, account_at = names.index("ref"), names.index("account" if "account" in names else "seller")
-    columns = table.columns | {f"own_{title}" if title in names else title: str for title in titles}
+    columns = dict(table.columns)
+    for title in titles:
+        while title in columns:
+            title = f"own_{title}"
+        columns[title] = str
     return Table(columns, ((*row, *cells.get((row[ref_at], row[account_at]), blank)) for row in table.rows))

@@ -43,7 +43,7 @@ def outstanding(
 ) -> Iterator[Outstanding]:
     """Yield the oldest first."""
     ledger, index = excerpt.ledger, excerpt.index
-    accounts = None if party is None else excerpt.accounts_named(party, "party")
+    accounts = None if party is None else _accounts_of(excerpt, party)
     # Prices may be added after their day.
     latest = excerpt if excerpt.seq == index.seq else Excerpt(index)
     reference, actors = Reference(latest.ledger.static, details or Details()), dict[Transaction, str | None]()
@@ -72,6 +72,18 @@ def outstanding(
             currency,
             state.side,
         )
+
+
+def _accounts_of(excerpt: Excerpt, party: str) -> list[str]:
+    """A name that is only that of a cash account stands for the accounts that pay from it too."""
+    static, accounts = excerpt.ledger.static, excerpt.accounts_named(party, "party")
+    if (
+        accounts == [party]
+        and party not in static.accounts
+        and not excerpt.index.has_dealt_in_securities(party)
+    ):
+        return static.users_of(party)
+    return accounts
 
 
 def _for_unmatched(side: Instruction) -> str | None:

@@ -286,7 +286,7 @@ class Client:
 
     def _page(self, account: str | None, after: result.InstructionState | None, limit: int) -> Page:
         static, name = self._ready().static, values.optional_name(account, "account")
-        if not (after is None or isinstance(after, result.InstructionState)):
+        if not (after is None or (isinstance(after, result.InstructionState) and type(after.seq) is int)):
             raise InputError("give the last of the page before", "after")
         return Page(
             _accounts_named(static, name), after, values.whole(limit, range(1, PAGE_MAX + 1), "limit")

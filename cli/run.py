@@ -36,7 +36,8 @@ def command(
     resume: Annotated[bool, typer.Option("--resume", help="Go on with an interrupted run in DIR.")] = False,
     until: options.Until = None,
     add: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Add these steps, each at its time: an outage, say.")
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Add these steps, each at its time: an outage, say."),
     ] = None,
     column: options.Column = None,
     keep: options.Keep = None,
@@ -55,13 +56,13 @@ def command(
         encoding=encoding,
         keep=keep or (),
     )
-    if add:
+    for steps in add or ():
         from finality.formats.scenario_file import read_steps
 
         try:
-            scenario = scenario.with_steps(read_steps(add))
+            scenario = scenario.with_steps(read_steps(steps))
         except InputError as error:
-            raise error.within(str(add)) from None
+            raise error.within(str(steps)) from None
     if audit:
         exports.prepare(audit, "--audit", source, out)
     if messages or xsd:

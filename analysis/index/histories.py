@@ -27,9 +27,8 @@ class Tracked:
         self.instruction, self.ended = instruction, NEVER
         self.lines: bytes | bytearray = lines
         self.is_plain = True  # Its command and its progress say all about it.
-        self.mentions: dict[tuple[str, str, str], int] | None = (
-            None  # Each with the event until which it holds.
-        )
+        # By topic, name and asset: the event until which it is to be found there.
+        self.mentions: dict[tuple[str, str, str], int] | None = None
         self.ties: set[int] | None = None
 
     def add(self, note: AnyNote) -> None:

@@ -16,7 +16,7 @@ from finality.analysis.index.history import HISTORIES, History, history_on, last
 from finality.analysis.index.records import AnyNote, Deal, Decision, Fail, Sent, Settlement, Withdrawal
 from finality.analysis.index.tables import entries_in
 from finality.analysis.result import Rejection
-from finality.analysis.stored import Progress, Stored
+from finality.analysis.stored import Progress, Stored, checked_run
 from finality.core.model.errors import JournalError
 from finality.core.model.events import AnyEvent, Place
 from finality.core.statements.items import CashEntry
@@ -34,7 +34,7 @@ def index_of(source: Stored, progress: Progress | None = None) -> "Index":
     if isinstance(source, str | os.PathLike):
         file = locate(source)
         return Index(partial(Reader.open, file), file, progress)
-    return source._index(progress)
+    return checked_run(source)._index(progress)
 
 
 class Index:
@@ -93,10 +93,8 @@ class Index:
             after = ids[-1]
 
     def named(self, ref: str) -> list[int]:
-        return [
-            id
-            for (id,) in self._query("SELECT id FROM instructions WHERE ref = ? AND id <= ?", ref, self.seq)
-        ]
+        sql = "SELECT id FROM instructions WHERE ref = ? AND id <= ?"
+        return [id for (id,) in self._query(sql, ref, self.seq)]
 
     def mentioned(
         self, topics: Sequence[str], names: Iterable[str] | None, asset: str | None, after: int, until: int
@@ -130,6 +128,15 @@ class Index:
         return bool(
             self._query(f"SELECT 1 FROM pages {where} UNION ALL SELECT 1 FROM open {where} LIMIT 1", name)
         )
+
+    def has_dealt_in_securities(self, name: str) -> bool:
+        sides = "topic IN ('delivers', 'receives') AND name = ?1 AND asset != ''"
+        traces = (
+            f"SELECT 1 FROM open WHERE {sides}",
+            f"SELECT 1 FROM pages WHERE {sides}",
+            "SELECT 1 FROM pages WHERE topic = 'amounts' AND name = ?1 AND instr(asset, char(10) || '0')",
+        )
+        return bool(self._query(f"{' UNION ALL '.join(traces)} LIMIT 1", name))
 
     # Balances.
 

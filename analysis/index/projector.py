@@ -202,9 +202,8 @@ class Projector:
             self._executed = event.request
             return
         self._histories.note_on_both(side, self._decision(event))
-        if (
-            event.status == "denied" and event.request != self._executed
-        ):  # Or else its other leg went through.
+        # A request that went through for the other leg is no rejection.
+        if event.status == "denied" and event.request != self._executed:
             rejection = result.rejection(ledger.register.requests[event.request].command, event)
             self._rows.add_entry("rejections", "", ledger.seq, (ledger.seq, rejection))
 

@@ -25,7 +25,7 @@ from finality.journal.reader import Reader
 SUFFIX = ".index"
 FAULTS = (Unusable, sqlite3.Error, OSError, UnicodeDecodeError)
 _VERSION = f"{records.VERSION}.{snapshot.VERSION}"
-_PRAGMAS = ("journal_mode = MEMORY", "cache_size = -49152", "page_size = 16384")
+_PRAGMAS = ("journal_mode = MEMORY", "cache_size = -49152")
 _CHECKPOINT_BYTES_MAX = 999_000_000  # SQLite takes no row above a billion.
 
 
@@ -66,6 +66,7 @@ def _opened(journal: Reader, file: Path | None, progress: Progress | None) -> sq
     with ExitStack() as stack:
         connection = sqlite3.connect(file or "", 0.5, isolation_level=None, check_same_thread=False)
         stack.enter_context(closing(connection))
+        query(connection, "PRAGMA cell_size_check = ON")
         query(connection, "BEGIN")
         is_current = 0 < _stamped(connection, journal, file) == journal.head()[0]
         query(connection, "COMMIT")
@@ -80,10 +81,16 @@ def _stamped(connection: sqlite3.Connection, journal: Reader, file: Path | None)
     if not query(connection, "SELECT 1 FROM sqlite_master LIMIT 1"):
         return 0
     for version, seq, link, seal in query(connection, "SELECT * FROM stamp"):
-        is_intact = version == _VERSION and (file is None or file.stat().st_mtime_ns == seal)
+        is_intact = version == _VERSION and (file is None or _is_as_sealed(connection, file, seal))
         if is_intact and type(seq) is int and 0 < seq <= journal.head()[0] and journal.hash_at(seq) == link:
             return seq
     raise Unusable
+
+
+def _is_as_sealed(connection: sqlite3.Connection, file: Path, seal: int) -> bool:
+    [(size,)] = query(connection, "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size")
+    found = file.stat()
+    return (found.st_mtime_ns, found.st_size) == (seal, size)
 
 
 def _extend(

@@ -27,6 +27,8 @@ _Check = Callable[[Any], Any]
 def read_details(given: Given) -> Details:
     if given is None or isinstance(given, Mapping):
         return _details(given or {}, [])
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"a {type(given).__name__} is neither a file nor a mapping", "details")
     path, warnings = Path(given), list[str]()
     if not path.is_file():
         raise InputError("there is no such file", str(path))

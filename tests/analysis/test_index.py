@@ -142,6 +142,7 @@ def test_one_of_another_journal_of_the_same_length_is_built_anew(indexed, tmp_pa
     [
         lambda stored: b"not a database" * 100,
         lambda stored: stored[: len(stored) // 2],
+        lambda stored: stored[:-100],
         lambda stored: stored.replace(b'"quantity":100', b'"quantity":900').replace(b",100,0,", b",900,0,"),
     ],
 )

@@ -103,6 +103,28 @@ def test_a_sweep_compares_named_markets_under_each_setting(market):
     assert (len(rows), len({row["input_hash"] for row in rows})) == (6, 3)
 
 
+def test_several_files_of_steps_are_all_added(market, tmp_path, capsys):
+    for name in "12":
+        (tmp_path / f"{name}.yaml").write_text(f"- deposit: {{account: A, isin: {ISIN}, quantity: 25}}\n")
+    assert call(capsys, "run", market, "--add", tmp_path / "1.yaml", "--add", tmp_path / "2.yaml")[
+        1
+    ].startswith("2 settled")
+
+
+def test_a_kept_column_never_takes_the_name_of_another():
+    row = {
+        "ref": "T",
+        "seller": "A",
+        "buyer": "B",
+        "isin": ISIN,
+        "quantity": 1,
+        "status": "x",
+        "own_status": "y",
+    }
+    run = finality.run(finality.load({"trades": [row]}, keep=["status", "own_status"]))
+    assert columns(table(run, "trades"), "status", "own_status", "own_own_status") == [("failing", "x", "y")]
+
+
 def test_a_fault_in_added_steps_names_its_file_and_line(market, tmp_path, capsys):
     (tmp_path / "more.yaml").write_text("- at: 2026-03-02 15:00\n- blok: {account: A}\n")
     status, _, error = call(capsys, "run", market, "--add", tmp_path / "more.yaml")

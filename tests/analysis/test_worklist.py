@@ -66,6 +66,18 @@ def test_a_firm_goes_by_its_bic_or_its_lei_in_every_command(week, capsys, name):
     assert len(legs) == 8
 
 
+def test_a_cash_account_that_has_to_act_can_be_asked_for(week):
+    assert [row.ref for row in worklist(week, party="A-CASH")] == ["UNPAID", "=ALONE"]
+
+
+@pytest.mark.parametrize(
+    "mistake", [{"source": None}, {"source": scenario()}, {"details": 5}, {"at": 5}, {"party": 5}]
+)
+def test_a_wrong_argument_is_an_input_error(week, mistake):
+    with pytest.raises(finality.InputError):
+        worklist(**{"source": week} | mistake)
+
+
 def test_the_audit_of_a_firm_has_the_inversions_on_all_its_accounts():
     steps = stock("A2", 5), trade("LARGE", "A2", "B", 9), trade("SMALL", "A2", "B", 5)
     found = finality.audit(settle(*steps, accounts=FIRM).result)
