@@ -8,7 +8,8 @@ cdef Py_ssize_t _FEW
 
 @cython.final
 cdef class Shared:
-    cdef readonly dict bearers, by_party
+    cdef readonly dict bearers
+    cdef public dict by_party
 
 @cython.final
 cdef class Register:

@@ -210,3 +210,11 @@ def test_table_58_one_text_in_both_name_spaces_is_two_references(settle):
 def test_table_82_the_sender_of_a_late_trade_is_charged_for_its_matching(settle, sender, payer):
     day = settle(stock("A", 1), trade("T", "A", "B", 1, isd="2026-02-27", sender=sender))
     assert [each.payer for each in penalties(day.result, "2026-03").penalties] == [payer]
+
+
+def test_each_of_many_parties_has_a_reference_of_its_own(settle):
+    trades = [trade("SAME", f"S{number}", f"B{number}", 5) for number in range(12)]
+    again, other = trades[10], trade("SAME", "S11", "B11", 6)
+    day = settle(*trades, again, other, Cancel(ref="SAME", account="S3"), Cancel(ref="SAME", account="B3"))
+    assert day.rejected == [("SAME", "REFE")]
+    assert [day.status("SAME", f"S{number}") for number in (3, 10)] == ["cancelled", "pending LACK"]
