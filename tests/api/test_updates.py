@@ -14,7 +14,8 @@ from support.market import ISIN, at, instruct, money, stock, trade
 START = "2026-03-02 09:00"
 IN_TWO_PARTS = (
     *(stock("A", 40), money("B", 500)),
-    *(instruct("OURS", "deliver", "A", "B", 100, 500), instruct("THEIRS", "receive", "B", "A", 100, 500)),
+    instruct("OURS", "deliver", "A", "B", 100, 500, partial="PARQ"),
+    instruct("THEIRS", "receive", "B", "A", 100, 500, partial="PARQ"),
     *(at("10:05"), stock("A", 60)),
 )
 
