@@ -71,7 +71,7 @@ $(BIN)/python:
 	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --upgrade pip setuptools Cython
 
 # A binary hides its source, so an edit to the settlement path has to rebuild it.
-.venv/.built: pyproject.toml setup.py constraints.txt $(TYPES) $(TYPES:.pxd=.py) | $(BIN)/python
+.venv/.built: pyproject.toml setup.py constraints.txt $(TYPES) $(wildcard $(TYPES:.pxd=.py)) | $(BIN)/python
 	FINALITY_PURE=0 $(PIP) --no-build-isolation --editable .
 	@touch $@
 

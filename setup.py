@@ -53,8 +53,8 @@ def extensions() -> list[Extension]:
         copy = Path("build/include/finality", types)
         retyped = retyped or not (copy.exists() and copy.read_bytes() == types.read_bytes())
         shutil.copy2(types, copy)
-        name = ".".join(["finality", *types.with_suffix("").parts])
-        modules.append(Extension(name, [types.with_suffix(".py").as_posix()]))
+        if (source := types.with_suffix(".py")).exists():
+            modules.append(Extension(".".join(["finality", *source.with_suffix("").parts]), [source.as_posix()]))
     # A worker that is not forked would run this file again.
     workers = os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0
     return cythonize(

@@ -13,8 +13,6 @@ cdef bint bears(Bookable source, Bookable target, size)
 cdef void transfer(Bookable source, Bookable target, size)
 
 @cython.final
-@cython.no_gc
-@cython.freelist(32)
 cdef class Effect:
     cdef readonly Bookable balance
     cdef readonly object size
@@ -23,8 +21,6 @@ cdef class Effect:
     cdef bint is_short(self)
 
 @cython.final
-@cython.no_gc
-@cython.freelist(8)
 cdef class NetEffects:
     cdef readonly list effects
     cdef dict _by_balance

@@ -4,7 +4,6 @@ from finality.core.books.instructions cimport Shortage, Transaction
 from finality.core.books.ledger cimport Ledger
 
 @cython.final
-@cython.freelist(8)
 cdef class Turn:
     cdef readonly Transaction transaction
     cdef readonly object attempt

@@ -1,4 +1,5 @@
 cimport cython
+from finality._speedups.structs cimport Struct
 from finality.actors.desk cimport Desk
 from finality.core.books cimport instructions
 from finality.core.books.instructions cimport Instruction, Transaction
@@ -19,14 +20,14 @@ cdef class Intake:
     cdef readonly Resolver names
     cdef readonly object corporate
     @cython.locals(procedure=Procedure, is_known=bint)
-    cdef take(self, sent)
-    cdef _as_meant(self, Procedure procedure, sent, party, sender)
+    cdef take(self, Struct sent)
+    cdef _as_meant(self, Procedure procedure, Struct sent, party, sender)
     cdef void _announce(self, party)
-    cdef _clash(self, command, sent, party)
-    cdef _carry_out(self, Procedure procedure, command)
-    cdef _accept(self, command)
+    cdef _clash(self, Struct command, Struct sent, party)
+    cdef _carry_out(self, Procedure procedure, Struct command)
+    cdef _accept(self, Struct command)
     cdef void _hand_to_desk(self, Instruction instruction, Transaction transaction)
     cdef bint _screen(self, Instruction instruction, Transaction transaction)
     cdef Transaction _match(self, Instruction instruction)
     cdef bint _is_routable(self, Transaction transaction)
-    cdef _fund(self, command)
+    cdef _fund(self, Struct command)

@@ -18,7 +18,7 @@ cdef class Optimiser:
     @cython.locals(posting=Effect)
     cdef tuple _effects(self, list members, dict index)
     @cython.locals(member=Transaction, value=object)
-    cdef tuple _merit(self, list members)
+    cpdef tuple _merit(self, list members)
 
 @cython.locals(each=Transaction, transaction=Transaction, member=Transaction, targets=set)
 cdef list _fed_by_others(list waiting)

@@ -45,15 +45,13 @@ class Optimiser:
 
     def _optimise(self, ranked: list[Members]) -> None:
         ledger = self._ledger
-        units, merits, effects = [], [], []
+        units, effects = [], []
         index: dict[Bookable, int] = {}
         for members in paced(ranked):
             if self._desk.queues.is_open_for(members) and _are_nettable(members):
                 units.append(members)
-                merits.append(self._merit(members))
                 effects.append(self._effects(members, index))
-        candidates = list(map(netting.Candidate, effects, netting.weights(merits)))
-        chosen = self._choose(candidates, [max(each.amount, 0) for each in index]) if len(units) > 1 else []
+        chosen = self._choose(units, effects, [each.amount for each in index]) if len(units) > 1 else []
         self.stale = False
         if chosen:
             members = [member for choice in chosen for member in units[choice]]
@@ -77,13 +75,17 @@ class Optimiser:
             value += member.amount
         return ordering.priority_in(band), ordering.age(self._ledger, band), value
 
-    def _choose(self, candidates: list[netting.Candidate], balances: list[int]) -> list[int]:
-        settings = self._ledger.static.settings
+    def _choose(self, units: list[Members], effects: list[Effects], balances: list[int]) -> list[int]:
+        settings, solve = self._ledger.static.settings, netting.heuristic
         if settings.optimiser == "highs":
-            from finality.core.rules.netting_exact import choose_exactly
+            from finality.core.rules.netting_exact import exact
 
-            return choose_exactly(candidates, balances, settings.optimiser_effort)
-        return netting.choose(candidates, balances, settings.optimiser_effort)
+            solve = exact
+
+        def weigh(rivals: list[int]) -> list[int]:
+            return netting.weights([self._merit(units[at]) for at in paced(rivals)])
+
+        return netting.choose(effects, balances, weigh, settings.optimiser_effort, solve)
 
 
 def _fed_by_others(waiting: list[Transaction]) -> list[Transaction]:

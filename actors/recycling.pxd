@@ -9,7 +9,6 @@ from finality.core.rules cimport ordering
 cdef Py_ssize_t _NAMED_MAX
 
 @cython.final
-@cython.freelist(8)
 cdef class Pass:
     cdef readonly Balance balance
     cdef readonly long long id

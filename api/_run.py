@@ -144,12 +144,14 @@ def _digest(market: object, scenario: Scenario) -> str:
     encode = msgspec.json.Encoder().encode
     digest = hashlib.sha256(encode((market, scenario.start, scenario.opening)))
     with ThreadPoolExecutor(1) as second_core:  # Hashing needs no GIL.
+        hashed = second_core.submit(digest.update, b"")
         for portion in _portions(scenario):
             encoded = encode(portion)
             # The same commands are the same input, whatever messages brought them.
             if b'"origin":' in encoded:
                 encoded = encode([[with_origin(command, None) for command in step] for step in portion])
-            second_core.submit(digest.update, encoded)
+            hashed.result()  # Or the portions would pile up in memory.
+            hashed = second_core.submit(digest.update, encoded)
     return digest.hexdigest()
 
 

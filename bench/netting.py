@@ -10,7 +10,7 @@ import resource
 import time
 from collections import defaultdict
 
-from finality.core.rules.netting import Candidate, Problem, choose, weights
+from finality.core.rules.netting import choose, heuristic, weights
 from finality.core.rules.netting_exact import propose
 
 EFFORT = 200_000
@@ -42,46 +42,46 @@ def market(size, cover, seed=1):
         for balance, change in changes:
             net[balance] += change
     balances = [int(max(0, -flow) * draw.uniform(*cover)) for flow in net]
-    return list(map(Candidate, effects, weights(items))), balances
+    return effects, balances, weights(items)
 
 
-def gross(candidates, balances):
+def gross(effects, balances, weighed):
     """Settle one at a time, heaviest first, until nothing moves."""
     levels, settled = list(balances), []
-    waiting = sorted(range(len(candidates)), key=lambda at: -candidates[at].weight)
+    waiting = sorted(range(len(effects)), key=lambda at: -weighed[at])
     while True:
         failed = []
         for at in waiting:
-            fits = all(levels[balance] + change >= 0 for balance, change in candidates[at].effects)
+            fits = all(levels[balance] + change >= 0 for balance, change in effects[at])
             (settled if fits else failed).append(at)
-            for balance, change in candidates[at].effects if fits else ():
+            for balance, change in effects[at] if fits else ():
                 levels[balance] += change
         if len(failed) == len(waiting):
             return settled
         waiting = failed
 
 
-def _timed(method, candidates, balances):
+def _timed(method, effects, balances, weighed):
     """Return the weight that `method` settles, and its processor time."""
     started = time.process_time()
-    chosen = method(candidates, balances)
-    return sum(candidates[at].weight for at in chosen), time.process_time() - started
+    chosen = method(effects, balances, weighed)
+    return sum(weighed[at] for at in chosen), time.process_time() - started
 
 
-def _heuristic(candidates, balances):
-    return choose(candidates, balances, EFFORT)
+def _heuristic(effects, balances, weighed, solve=heuristic):
+    return choose(effects, balances, lambda rivals: [weighed[at] for at in rivals], EFFORT, solve)
 
 
-def _highs(candidates, balances):
-    return propose(Problem(candidates, balances), EFFORT)
+def _highs(effects, balances, weighed):
+    return _heuristic(effects, balances, weighed, propose)
 
 
-def measure(sizes):
+def measure(sizes, seed=1):
     """Return a row for each size and market. Shares are of HiGHS's objective, within its node limit."""
     rows = []
     for size in sizes:
         for name, cover in MARKETS.items():
-            generated = market(size, cover)
+            generated = market(size, cover, seed)
             best, highs_seconds = _timed(_highs, *generated)
             found, seconds = _timed(_heuristic, *generated)
             rows.append(
@@ -100,11 +100,11 @@ def measure(sizes):
 
 def night(size):
     """Return the heuristic's time on one large market, and the peak memory of the whole process."""
-    candidates, balances = market(size, MARKETS["tight"])
-    found, seconds = _timed(_heuristic, candidates, balances)
+    effects, balances, weighed = market(size, MARKETS["tight"])
+    found, seconds = _timed(_heuristic, effects, balances, weighed)
     return {
         "transactions": size,
-        "settled_share": found / sum(candidate.weight for candidate in candidates),
+        "settled_share": found / sum(weighed),
         "seconds": seconds,
         "peak_gb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
     }
@@ -114,9 +114,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sizes", nargs="*", type=int, default=[1000, 3000, 10_000])
     parser.add_argument("--night", action="store_true", help="run the heuristic alone")
+    parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     for size in arguments.sizes:
-        for row in [night(size)] if arguments.night else measure([size]):
+        for row in [night(size)] if arguments.night else measure([size], arguments.seed):
             cells = (
                 f"{key}={value:.4f}" if isinstance(value, float) else f"{key}={value}"
                 for key, value in row.items()

@@ -1,5 +1,6 @@
 """The `finality` command. Each subcommand is a module with a `command`, imported only when used."""
 
+import atexit
 import gc
 import io
 import os
@@ -45,6 +46,7 @@ def main() -> None:
     from finality.cli.output import warn
 
     gc.set_threshold(*GC_THRESHOLDS)
+    atexit.register(gc.freeze)  # To collect what is left at exit takes a tenth of a run that has many fails.
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):  # A terminal's encoding may lack a character of a name.
             stream.reconfigure(errors="backslashreplace")

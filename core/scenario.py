@@ -161,9 +161,11 @@ def _foresee(static: StaticData, commands: Iterable[Admitted]) -> None:
 def check_times(scenario: Scenario) -> None:
     now = scenario.start
     for index, step in enumerate(scenario.steps):
-        for command in step if isinstance(step, list) else (step,):
-            if type(command) is Timed:
-                now = _moved_on(now, command, index)
+        commands = step if isinstance(step, list) else [step]
+        if Timed in map(type, commands):
+            for command in commands:
+                if type(command) is Timed:
+                    now = _moved_on(now, command, index)
 
 
 def _moved_on(now: datetime, step: Timed, index: int) -> datetime:

@@ -22,7 +22,7 @@ class Batch:
         self.format: int | None = None  # If the journal has a new one from this commit on.
         self.size = 0  # Of its events and its rows for the archive, in bytes.
         self._keys: set[str] = set()
-        self._keys_unindexed: list[str] = []  # Most batches are never asked.
+        self._unindexed: list[Retired] = []  # Most batches are never asked.
 
     def __bool__(self) -> bool:
         return bool(self.size or self.notes or self.snapshots)
@@ -38,15 +38,17 @@ class Batch:
             bare, others = {}, others + [(key, id, None) for id, key in bare.items()]
         self.bare_keys.update(bare)
         self.other_archived += others
-        self._keys_unindexed += [*bare.values(), *[key for key, _, _ in others]]
+        self._unindexed.append(retired)
         self.size += _ARCHIVE_ROW_BYTES * (len(bare) + len(others))
         return archive.checksum(bare, others)
 
     def archives_any(self, keys: list[str]) -> bool:
-        self._keys.update(self._keys_unindexed)
-        if "\t" in "".join(self._keys_unindexed):
-            self._keys.update(*map(archive.answering, self._keys_unindexed))
-        self._keys_unindexed.clear()
+        while self._unindexed:
+            retired = self._unindexed.pop()
+            added = [*retired.refs.values(), *[key for _, key in retired.further]]
+            self._keys.update(added)
+            if "\t" in "".join(added):
+                self._keys.update(*map(archive.answering, added))
         return not self._keys.isdisjoint(keys)
 
 

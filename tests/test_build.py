@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import subprocess
 import sys
 from importlib import import_module
@@ -14,7 +15,7 @@ import finality
 ROOT = Path(__file__).parents[1]
 FOLDERS = [marker.parent for marker in ROOT.glob("*/__init__.py")]
 SOURCES = [file for folder in FOLDERS for file in folder.rglob("*.py")]
-TYPED = [file for folder in FOLDERS for file in folder.rglob("*.pxd")]
+TYPED = [file for folder in FOLDERS for file in folder.rglob("*.pxd") if file.with_suffix(".py").exists()]
 
 
 def test_the_modules_that_have_c_types_are_compiled_all_or_none():
@@ -25,6 +26,12 @@ def test_the_modules_that_have_c_types_are_compiled_all_or_none():
         assert finality.BUILD == "pure"
     elif os.environ.get("FINALITY_REQUIRE_COMPILED") == "1":
         assert finality.BUILD == "compiled"
+
+
+def test_each_field_that_compiled_code_reads_quickly_has_its_own_name_and_number():
+    declared = re.findall(r'(\w+)\(self\).*self, (\d+), "(\w+)"', (ROOT / "_speedups/structs.pxd").read_text())
+    assert 0 < len(declared) <= 64
+    assert [(name, str(number), name) for number, (name, _, _) in enumerate(declared)] == declared
 
 
 @pytest.mark.one_build

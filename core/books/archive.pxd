@@ -1,4 +1,5 @@
 cimport cython
+from finality._speedups.structs cimport Struct
 from finality.core.books cimport instructions, register as filing
 from finality.core.books.instructions cimport Instruction, Transaction
 from finality.core.books.ledger cimport Ledger
@@ -10,7 +11,7 @@ cdef frozenset FINAL
 cdef class Retired:
     cdef readonly dict refs, endings
     cdef readonly list further
-    cpdef add(self, id, command)
+    cpdef add(self, id, Struct command)
 
 cpdef str key_of(str ref, owner)
 
@@ -29,4 +30,4 @@ cpdef bint is_needed(Instruction instruction)
 cdef _ending(Instruction instruction, Transaction transaction)
 cdef void _dismantle(Instruction instruction, Transaction transaction)
 cpdef recall(Ledger ledger, id, ending, event_at)
-cdef Instruction _enter(Ledger ledger, id, command)
+cdef Instruction _enter(Ledger ledger, id, Struct command)

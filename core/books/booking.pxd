@@ -5,8 +5,6 @@ from finality.core.books.balances cimport Books
 from finality.core.books.instructions cimport Transaction
 
 @cython.final
-@cython.no_gc
-@cython.freelist(8)
 cdef class Proposal:
     cdef Transaction first
     cdef object quantity, amount

@@ -1,4 +1,5 @@
 cimport cython
+from finality._speedups.structs cimport Struct
 from finality.core.model.calendar cimport Calendar
 
 @cython.final
@@ -8,7 +9,7 @@ cdef class Day:
     cdef readonly bint paid_open, free_open, paid_over, free_over, window_open
     cdef readonly frozenset closed
     cdef readonly dict parts_in_window, central_banks_over
-    cpdef bint settles(self, terms)
-    cpdef bint is_over(self, terms)
-    cpdef bint is_past(self, isd, terms)
+    cpdef bint settles(self, Struct terms)
+    cpdef bint is_over(self, Struct terms)
+    cpdef bint is_past(self, isd, Struct terms)
     cpdef default_isd(self, currency, Calendar calendar)

@@ -337,6 +337,8 @@ class Linkage:
 
 def ref_in(event: Event) -> str:
     """Return the reference that a command bears, which is blank if it has none."""
+    if type(event) is Traded or type(event) is Instructed:
+        return event.ref
     return "" if type(event) is Unreadable else getattr(event, "ref", None) or ""
 
 

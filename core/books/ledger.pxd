@@ -1,4 +1,5 @@
 cimport cython
+from finality._speedups.structs cimport Struct
 from finality.core.books cimport instructions, links
 from finality.core.books.balances cimport Balance, Books
 from finality.core.books.booking cimport Proposal
@@ -40,8 +41,8 @@ cdef class Ledger:
 
     cpdef record(self, event)
     cpdef Transaction transaction(self, id)
-    cpdef Instruction accept(self, command)
-    cdef bint _uses_nothing_new(self, command)
+    cpdef Instruction accept(self, Struct command)
+    cdef bint _uses_nothing_new(self, Struct command)
     cdef void _open(self, Transaction transaction)
     cdef void _link(self, Instruction instruction)
     cdef Transaction match(self, Instruction delivery, Instruction receipt)
@@ -64,7 +65,7 @@ cdef class Ledger:
     @cython.locals(instruction=Instruction)
     cpdef amend(self, amended)
     cpdef cancel(self, Instruction instruction, code, message)
-    cpdef execute(self, command)
-    cpdef fund(self, command)
+    cpdef execute(self, Struct command)
+    cpdef fund(self, Struct command)
 
 cdef tuple _lacks(list shortages)

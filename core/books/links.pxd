@@ -1,4 +1,5 @@
 cimport cython
+from finality._speedups.structs cimport Struct
 from finality.core.model.directory cimport Directory
 from finality.core.books.instructions cimport Instruction, Transaction
 from finality.core.books.register cimport Register
@@ -8,7 +9,7 @@ cdef class Links:
     cdef Register _register
     cdef readonly dict pools, settled_pools, awaited, touched
 
-cdef bint names_others(options)
+cdef bint names_others(Struct options)
 cpdef linkage_of(Instruction instruction)
 cpdef bint spent(Instruction instruction)
 cpdef list settling_with(Transaction transaction)

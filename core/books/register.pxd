@@ -1,4 +1,5 @@
 cimport cython
+from finality._speedups.structs cimport Struct
 from finality.core.books cimport instructions
 from finality.core.books.instructions cimport Instruction, Transaction
 from finality.core.model.static_data cimport StaticData
@@ -38,18 +39,18 @@ cdef class Register:
     @cython.locals(shared=Shared)
     cdef void release(self, ref, bearer)
     cdef bint is_crowded(self, ref)
-    cdef bint may_be_known(self, ref, command)
-    cdef tuple owners_of(self, command, sent, sender)
-    cdef void note_filing(self, command)
+    cdef bint may_be_known(self, ref, Struct command)
+    cdef tuple owners_of(self, Struct command, Struct sent, sender)
+    cdef void note_filing(self, Struct command)
     cpdef list filing_names(self, name)
     cdef list _bearers(self, ref, name)
-    cpdef list bearers_like(self, command, sender)
-    cpdef in_use(self, command, sender)
+    cpdef list bearers_like(self, Struct command, sender)
+    cpdef in_use(self, Struct command, sender)
     cdef _party(self, name)
 
-cpdef list accounts_in(command)
-cpdef list names_in(command, sender)
-cdef tuple filed_under(command)
+cpdef list accounts_in(Struct command)
+cpdef list names_in(Struct command, sender)
+cdef tuple filed_under(Struct command)
 cpdef bint is_refused(bearer)
 @cython.locals(instruction=Instruction, buyer=Instruction)
 cdef void _add_with_buyer(bearer, list found)

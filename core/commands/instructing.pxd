@@ -1,3 +1,4 @@
+from finality._speedups.structs cimport Struct
 from finality.core.books cimport links
 from finality.core.books.ledger cimport Ledger
 from finality.core.commands.fields cimport Fields, states_no_options
@@ -9,16 +10,16 @@ from finality.core.rules cimport validation
 
 cdef class Trading(Procedure):
     cpdef admit(self, Fields fields, command)
-    cpdef resolve(self, Names names, command)
-    cpdef complete(self, Ledger ledger, command)
-    cpdef validate(self, Ledger ledger, command)
-    cpdef apply(self, Ledger ledger, command)
+    cpdef resolve(self, Names names, Struct command)
+    cpdef complete(self, Ledger ledger, Struct command)
+    cpdef validate(self, Ledger ledger, Struct command)
+    cpdef apply(self, Ledger ledger, Struct command)
 
 cdef class Instructing(Procedure):
     cpdef admit(self, Fields fields, command)
-    cpdef resolve(self, Names names, command)
-    cpdef complete(self, Ledger ledger, command)
-    cpdef validate(self, Ledger ledger, command)
-    cpdef apply(self, Ledger ledger, command)
+    cpdef resolve(self, Names names, Struct command)
+    cpdef complete(self, Ledger ledger, Struct command)
+    cpdef validate(self, Ledger ledger, Struct command)
+    cpdef apply(self, Ledger ledger, Struct command)
 
-cdef _resolved_terms(Names names, terms)
+cdef _resolved_terms(Names names, Struct terms)

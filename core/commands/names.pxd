@@ -1,3 +1,4 @@
+from finality._speedups.structs cimport Struct
 from finality.core.books.ledger cimport Ledger
 from finality.core.model.directory cimport Directory
 from finality.core.model.static_data cimport StaticData
@@ -13,7 +14,7 @@ cdef class Names:
     cpdef counterparty(self, name)
     cpdef party(self, name)
     cpdef security(self, isin)
-    cpdef options(self, options)
+    cpdef options(self, Struct options)
 
 cdef class Resolver(Names):
     cdef Ledger _ledger

@@ -1,3 +1,4 @@
+from finality._speedups.structs cimport Struct
 from finality.core.books.ledger cimport Ledger
 from finality.core.commands.fields cimport Fields
 from finality.core.commands.names cimport Names
@@ -7,7 +8,7 @@ cdef class Procedure:
     cdef readonly tuple asked
     cdef readonly bint refusals_stand
     cpdef admit(self, Fields fields, command)
-    cpdef resolve(self, Names names, command)
-    cpdef complete(self, Ledger ledger, command)
-    cpdef validate(self, Ledger ledger, command)
-    cpdef apply(self, Ledger ledger, command)
+    cpdef resolve(self, Names names, Struct command)
+    cpdef complete(self, Ledger ledger, Struct command)
+    cpdef validate(self, Ledger ledger, Struct command)
+    cpdef apply(self, Ledger ledger, Struct command)

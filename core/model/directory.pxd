@@ -1,4 +1,5 @@
 cimport cython
+from finality._speedups.structs cimport Struct
 
 @cython.final
 cdef class Directory:
@@ -9,4 +10,4 @@ cdef class Directory:
     cpdef party(self, account)
     cpdef bint is_firm(self, name)
     cpdef filing_name(self, name)
-    cpdef cash_account(self, account, options)
+    cpdef cash_account(self, account, Struct options)

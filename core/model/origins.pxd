@@ -1,2 +1,4 @@
-cpdef origin_of(command)
-cpdef sender_of(command)
+from finality._speedups.structs cimport Struct
+
+cpdef origin_of(Struct command)
+cpdef sender_of(Struct command)

@@ -1,5 +1,7 @@
 cimport cython
 
-cdef tuple _netted(tuple effects)
-@cython.locals(changes=tuple, largest_first=list)
+@cython.locals(at=Py_ssize_t, ceilings=list, alive=list, largest_first=list)
 cdef list _hopeful(list effects, list levels)
+@cython.locals(wanted=list, doubts=list)
+cdef tuple _uncontested(list effects, list hopeful, list levels)
+cdef list _connected(list effects, list contested, dict scarce)

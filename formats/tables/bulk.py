@@ -39,7 +39,7 @@ class Bulk:
 
     def commands(self, part: Part) -> list[Admitted]:
         admission, static, columns = self._admission, self._admission.static, part.columns
-        refs, isins, quantities = columns["ref"], columns["isin"], columns["quantity"]
+        refs, isins, quantities = values.names(columns["ref"], "ref"), columns["isin"], columns["quantity"]
         blank = [""] * len(refs)
         amounts, currencies = columns.get("amount", blank), columns.get("currency", blank)
         common_refs, sides = columns.get("common_ref", blank), columns.get("side", blank)
@@ -59,7 +59,7 @@ class Bulk:
             terms = agreed.terms
             if common_refs[row]:
                 terms = replace(terms, common_ref=values.name(common_refs[row], "common_ref"))
-            ref, isin = values.name(refs[row], "ref"), listing.isin
+            ref, isin = refs[row], listing.isin
             account = admission.account(accounts[row], "account")
             other = admission.account(counterparties[row], "counterparty")
             if self._trades:

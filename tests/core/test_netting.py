@@ -1,15 +1,34 @@
 import random
 import sys
+from collections import Counter, namedtuple
 from itertools import compress, product
 
 import pytest
 
 from finality.core.model.errors import InputError
-from finality.core.rules.netting import Candidate, Problem, choose, weights
-from finality.core.rules.netting_exact import choose_exactly, propose
+from finality.core.rules import netting
+from finality.core.rules.netting import weights
+from finality.core.rules.netting_exact import exact, propose
 
 EFFORT = 200_000
 BANKS = 2000
+Candidate = namedtuple("Candidate", "effects weight")
+
+
+def choose(candidates, balances, effort, solve=netting.heuristic):
+    effects = []
+    for candidate in candidates:
+        net = Counter()
+        for balance, change in candidate.effects:
+            net[balance] += change
+        effects.append(tuple(net.items()))
+    return netting.choose(
+        effects, balances, lambda rivals: [candidates[at].weight for at in rivals], effort, solve
+    )
+
+
+def choose_exactly(candidates, balances, effort):
+    return choose(candidates, balances, effort, exact)
 
 
 def dvp(seller, buyer, quantity, amount, weight=1):
@@ -95,6 +114,15 @@ def test_two_light_trades_are_preferred_to_one_that_weighs_less_than_both():
     assert choose(trades, opening(stock={0: 100}), EFFORT) == [1, 2]
 
 
+def test_what_strangers_have_waiting_changes_no_choice():
+    for seed in range(50):
+        own, balances = small_case(seed)
+        others, their_balances = small_case(seed + 1000)
+        apart = [Candidate([(at + 4, change) for at, change in each.effects], each.weight) for each in others]
+        together = choose(own + apart, balances + their_balances, EFFORT)
+        assert [at for at in together if at < len(own)] == choose(own, balances, EFFORT)
+
+
 def test_an_overdrawn_balance_gives_nothing_and_stops_nothing():
     assert choose([Candidate(((0, -1),), 1), Candidate(((1, -1),), 1)], [-5, 1], EFFORT) == [1]
 
@@ -116,7 +144,7 @@ def test_the_exact_solver_agrees_with_brute_force():
         best = brute_force(candidates, balances)
         for chosen in (
             choose_exactly(candidates, balances, EFFORT),
-            propose(Problem(candidates, balances), EFFORT),
+            choose(candidates, balances, EFFORT, propose),
         ):
             assert settles(candidates, balances, chosen)
             assert weight(candidates, chosen) == best
@@ -131,7 +159,7 @@ def test_a_shortfall_too_small_for_a_float_is_still_a_shortfall():
 def test_a_missing_solver_names_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "highspy", None)
     with pytest.raises(InputError, match="extra 'exact'"):
-        choose_exactly([], [], EFFORT)
+        choose_exactly([dvp(0, 1, 1, 0), dvp(0, 2, 1, 0)], opening(stock={0: 1}), EFFORT)
 
 
 def test_priority_comes_before_age_and_age_before_value():

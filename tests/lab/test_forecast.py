@@ -127,12 +127,8 @@ def test_a_penalty_without_its_rate_is_unknown_and_says_so():
 
 
 @pytest.mark.parametrize("netting", [False, True])
-@pytest.mark.parametrize("seed", range(1, 4))
+@pytest.mark.parametrize("seed", range(1, 21))
 def test_where_the_counterparties_perform_it_agrees_with_the_whole_market(seed, netting):
-    """Netting may take either of two trades that are alike, so with it the references are not compared.
-
-    Its search also depends on what others have waiting. Of the first 20 seeds, that changes 5, 7, 13 and 19.
-    """
     market = finality.load(tables(trades=400, seed=seed, accounts=6, securities=5, scarcity=0.3))
     trades = [each for each in flatten(market.steps) if hasattr(each, "seller")]
     party = min(trades[0].seller, trades[0].buyer)
@@ -153,7 +149,7 @@ def test_where_the_counterparties_perform_it_agrees_with_the_whole_market(seed, 
     own = [each for each in found.fails if each.reason in ("LACK", "MONY", "PART")]
     foreseen = [(each.ref, each.date, each.reason, each.penalty) for each in own]
     assert paid
-    assert sorted(each[netting:] for each in foreseen) == sorted(each[netting:] for each in paid)
+    assert sorted(foreseen) == sorted(paid)
 
 
 def test_nothing_settles_before_the_start_and_an_old_fail_is_not_charged_for_late_matching():
