@@ -28,10 +28,11 @@ from finality.core.model.errors import InputError
 from finality.core.model.numbers import amount_text
 from finality.core.model.settings import Settings
 from finality.formats.files import writing_text
-from finality.formats.tables.hints import TABLES, plain_name
+from finality.lab.generate import record
 
 FIRST_DAY = date(2026, 3, 2)
 DAYS, ACCOUNTS, SECURITIES, SCARCITY = 5, 200, 100, 0.06
+OPTIONS = ("trades", "seed", "days", "accounts", "securities", "scarcity")
 
 # Shares of T2S's count in 2023. Its 3.8% of other kinds is not broken down, so that split is ours.
 _PAYMENTS = {"DVP": 69.0, "FOP": 27.2, "PFOD": 2.8, "DWP": 1.0}
@@ -76,15 +77,22 @@ def generate(
     paths = {name: Path(out, f"{name}.csv") for name in _HEADERS}
     try:
         # Any other table there would be read as part of this market.
-        if taken := sorted(path for path in Path(out).glob("*.*") if plain_name(path.stem) in TABLES):
+        if taken := record.tables_in(Path(out)):
             raise InputError("it already exists; remove it, or choose another folder", str(taken[0]))
         with ExitStack() as unfinished:  # Some of the tables would pass for a market.
             for name, rows in market.tables():
                 writer = csv.writer(unfinished.enter_context(writing_text(paths[name])), lineterminator="\n")
                 writer.writerow(_HEADERS[name].split())
                 writer.writerows(rows)
+        chosen = trades, seed, days, accounts, securities, scarcity
+        record.write(Path(out), dict(zip(OPTIONS, chosen, strict=True)))
     except OSError as error:
         raise InputError(error.strerror or str(error), str(error.filename or out)) from None
+
+
+def options_of(folder: str | PathLike[str]) -> dict[str, object] | None:
+    """Return the options with which a folder was generated, or None if it was not."""
+    return record.read(Path(folder), OPTIONS)
 
 
 def tables(
