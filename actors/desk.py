@@ -52,6 +52,8 @@ class Desk:
         for instruction in paced(ledger.register.instructions):
             if not instruction.finished:
                 self.queues.note_obstruction(instruction)
+        for transaction in paced(ledger.register.open()):
+            self.queues.resume_at_gate(transaction)
         for transaction in paced(ledger.register.waiting()):
             self.queues.queue(links.settling_with(transaction), {})
             if transaction.terms.administrator and format1.waits_for_nothing(transaction):

@@ -43,6 +43,12 @@ class Optimiser:
             due = self._ledger.register.due(self._ledger.day.today)
             self._optimise(self._desk.in_order(due))
 
+    def gate(self, released: list[Transaction]) -> None:
+        """At the gate, among those that it releases."""
+        if self._ledger.static.settings.netting:
+            self._optimise(self._desk.in_order(released))
+            self.stale = True  # What is left may yet settle with others that wait.
+
     def _optimise(self, ranked: list[Members]) -> None:
         ledger = self._ledger
         units, merits, effects = [], [], []

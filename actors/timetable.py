@@ -61,6 +61,8 @@ class Timetable:
         """Return what falls due next. In a tie, the first listed wins."""
         ledger, now = self._ledger, self._ledger.day.now
         due: list[Due] = []
+        if self._desk.queues.is_gate_awaited():
+            due.append(Due(ledger.static.calendar.gate(ledger.day.today), [self._open_gate], True))
         if unmatched := ledger.matching.next_to_allege():
             due.append(Due(ledger.matching.allegement_time(unmatched), [partial(self._allege, unmatched)]))
         if self._optimiser.is_worthwhile() and (seconds := ledger.static.settings.netting_interval):
@@ -149,6 +151,15 @@ class Timetable:
 
     def _recycle_all(self) -> None:
         self._send(self._ledger.register.due(self._ledger.day.today), "mass-recycling")
+
+    def _open_gate(self) -> None:
+        """The attempts that the desk sends start only after this chore, so netting has the first turn.
+
+        One by one, a purchase would raise intraday credit where a sale in the same set could pay for it.
+        """
+        released = self._desk.queues.leave_gate()
+        self._desk.reconsider([each.delivery for each in released], None)
+        self._optimiser.gate(released)
 
     def _open_window(self) -> None:
         self._send(

@@ -11,6 +11,7 @@ from finality.core.rules cimport ordering, provision, reasons
 cdef class Queues:
     cdef Backlog _backlog
     cdef Ledger _ledger
+    cdef dict _at_gate
     @cython.locals(first=Transaction, shortage=Shortage, old=Shortage, index=Py_ssize_t)
     cdef void wait(self, list members, list shortages, attempt)
     @cython.locals(first=Transaction, shortage=Shortage, old=Shortage)
@@ -27,6 +28,10 @@ cdef class Queues:
     cdef void advise_of_shortages(self, list members, lacking)
     @cython.locals(was_failing=bint, failing=bint, is_news=bint)
     cdef void advise(self, Transaction transaction, int causes)
+    cdef void resume_at_gate(self, Transaction transaction)
+    @cython.locals(latest=Transaction)
+    cdef bint is_gate_awaited(self)
+    cdef list leave_gate(self)
     @cython.locals(member=Transaction)
     cdef bint is_open_for(self, list members)
 

@@ -2,6 +2,7 @@
 
 One that is short waits in the queue of every balance that it is short of, and a set under its first member.
 One that anything else stops, such as a hold or a closed day, is in no queue until that changes.
+Those that wait for today's gate are listed, so that the timetable has a gate only on a day that needs one.
 """
 
 from collections.abc import Container
@@ -14,6 +15,7 @@ from finality.core.books.balances import Balance
 from finality.core.books.instructions import Collection, Instruction, Shortage, Transaction
 from finality.core.model.admitted import Transferred
 from finality.core.model.events import Attempt
+from finality.core.model.lifecycle import FINAL
 from finality.core.rules import collateral, ordering, provision, reasons
 
 Members = list[Transaction]  # A transaction alone, or a set that settles all or none, oldest first.
@@ -22,6 +24,7 @@ Members = list[Transaction]  # A transaction alone, or a set that settles all or
 class Queues:
     def __init__(self, backlog: Backlog) -> None:
         self._backlog, self._ledger = backlog, backlog.ledger
+        self._at_gate: dict[Transaction, None] = {}
 
     def wait(self, members: Members, shortages: list[Shortage], attempt: Attempt | None) -> None:
         """Record what they are short of, after an attempt or without one, and queue them for it."""
@@ -111,6 +114,8 @@ class Queues:
     def advise(self, transaction: Transaction, causes: reasons.Causes) -> None:
         """Tell both sides where they stand, if that is news."""
         ledger = self._ledger
+        if causes & reasons.GATED:
+            self._at_gate[transaction] = None
         views = reasons.as_seen(ledger, transaction, causes)
         was_failing = transaction.status == "failing"
         failing = was_failing or ledger.day.is_past(transaction.delivery.isd, transaction.terms)
@@ -120,6 +125,25 @@ class Queues:
             is_news = is_news or rule != transaction.rule
         if is_news:
             ledger.advise(transaction, views, failing, rule)
+
+    def resume_at_gate(self, transaction: Transaction) -> None:
+        """List a recovered transaction again, if the last that its parties were told is that it waits."""
+        is_due_today = transaction.delivery.isd == self._ledger.day.today
+        if is_due_today and reasons.is_gated(transaction) and "FUTU" in transaction.reasons[0]:
+            self._at_gate[transaction] = None
+
+    def is_gate_awaited(self) -> bool:
+        while self._at_gate:
+            latest, _ = self._at_gate.popitem()
+            if latest.status not in FINAL:  # Those that were cancelled meanwhile are dropped.
+                self._at_gate[latest] = None
+                return True
+        return False
+
+    def leave_gate(self) -> list[Transaction]:
+        """Return those that have waited for the gate, and forget them."""
+        waited, self._at_gate = self._at_gate, {}
+        return [each for each in waited if each.status not in FINAL]
 
     def is_open_for(self, members: Members) -> bool:
         """Say whether the day lets them settle now. Liquidity can be transferred at any time."""

@@ -54,6 +54,7 @@ def obstacles(
         return [*unmatched, *_hold(ledger, instruction), *_links(ledger, instruction, viewer)]
     times = list(_times(ledger, transaction))
     found = times if transaction.isd > ledger.day.today else []
+    found += _gate(ledger, transaction)
     for side in transaction.sides:
         if viewer.sees_side(side):
             found += [*_hold(ledger, side), *_links(ledger, side, viewer)]
@@ -222,6 +223,13 @@ def _times(ledger: Ledger, transaction: Transaction) -> Iterator[Obstacle]:
             text = "Settlement is closed at this hour."
         code, _ = reasons.CODES[reasons.closed(ledger, transaction)]
         yield Obstacle(code, None, text, "Wait for settlement to open again.")
+
+
+def _gate(ledger: Ledger, transaction: Transaction) -> Iterator[Obstacle]:
+    if reasons.waits_for_gate(ledger, transaction):
+        gate = ledger.static.calendar.gate(transaction.isd)
+        text = f"It is gated, and waits for the gate at {gate:%H:%M} on {transaction.isd}."
+        yield Obstacle("FUTU", None, text, "Wait for the gate.")
 
 
 def _hold(ledger: Ledger, side: Instruction) -> Iterator[Obstacle]:

@@ -103,6 +103,7 @@ class Fields:
             channel_of(instruct),
             _holds(instruct.holds, "holds"),
             named[1:],
+            gated=values.switch(instruct.gated, "gated"),
         )
         return _shared(options, self._options, PLAIN_OPTIONS)
 
@@ -125,6 +126,7 @@ class Fields:
             holds=_holds(trade.seller_holds, "seller_holds"),
             restrictions=named[1:],
             sender=sender == "seller",
+            gated=values.switch(trade.gated, "gated"),
         )
         return _shared(options, self._options, PLAIN_OPTIONS)
 
@@ -146,6 +148,7 @@ class Fields:
             holds=_holds(trade.buyer_holds, "buyer_holds"),
             restrictions=named[1:],
             sender=is_sender,
+            gated=values.switch(trade.gated, "gated"),
         )
         return _shared(options, self._options, PLAIN_OPTIONS)
 

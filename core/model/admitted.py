@@ -110,6 +110,7 @@ class Options(Value, frozen=True):
     restrictions: tuple[str, ...] = ()  # Those after `reservation`.
     sender: bool = False  # This side sent both legs, already matched.
     origin: Origin | None = None
+    gated: bool = False
 
 
 # The journal omits a default only when it is this very object, so admission hands these out.

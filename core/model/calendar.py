@@ -73,6 +73,8 @@ class Calendar:
         self._weekend_opening = offset(settings.weekend_opening, "weekend_opening")
         self._dvp_cut_off = offset(settings.dvp_cut_off, "dvp_cut_off") if self.closes else _DAY
         self._fop_cut_off = offset(settings.fop_cut_off, "fop_cut_off") if self.closes else _DAY
+        # Waiting for the gate must not make a trade fail, so an early cut-off takes the gate with it.
+        self._gate = min(offset(settings.gate, "gate"), self._dvp_cut_off)
         stated = offset(settings.reimbursement, "reimbursement") if settings.reimbursement else None
         self._reimbursement = self._after_dvp(
             self._dvp_cut_off + _REIMBURSEMENT_DELAY if stated is None else stated
@@ -152,6 +154,10 @@ class Calendar:
         if isinstance(named, datetime):
             return named
         return self.timetable(named if self.is_open(named) else self.following(named, -1))[-1].at
+
+    def gate(self, day: date) -> datetime:
+        """Return when the gated instructions that are due on a day are released."""
+        return _midnight(day) + self._gate
 
     def general_cut_off(self, day: date, with_cash: bool) -> datetime:
         """Return the DvP or the FoP cut-off."""

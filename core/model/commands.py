@@ -143,6 +143,7 @@ class Delivering(Settling, frozen=True, kw_only=True):
     type: str = "TRAD"
     partial: Indicator = "PART"
     hold: bool = False
+    gated: bool = False  # On its ISD it waits for the gate, to be netted with the others that do.
     opt_out: bool = False
     cum_ex: CumEx | None = None
     common_ref: str | None = None

@@ -58,6 +58,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, metaclass=_NotingNames
     night_cycle: str = "20:00"
     weekend_closing: str = "02:30"
     weekend_opening: str = "02:30"
+    gate: str = "11:00"
     dvp_cut_off: str = "16:00"
     reimbursement: str = ""  # Blank is half an hour after the DvP cut-off.
     central_bank_cut_off: str = "17:40"

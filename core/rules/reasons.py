@@ -33,10 +33,12 @@ DELIVERY_SET_ASIDE = 1 << 16
 RECEIPT_SET_ASIDE = 1 << 17
 # The holds of a CSD, on the delivery and on the receipt.
 _HOLDS: dict[str, tuple[Causes, Causes]] = {"csd": (1 << 18, 1 << 19), "validation": (1 << 20, 1 << 21)}
+GATED = 1 << 22
 
 # What the deliverer is told of each cause, and what the receiver is.
 CODES: dict[Causes, tuple[str, str | None]] = {
     FUTURE: ("FUTU", "FUTU"),
+    GATED: ("FUTU", "FUTU"),
     DELIVERY_HELD: ("PREA", "PRCY"),
     RECEIPT_HELD: ("PRCY", "PREA"),
     DELIVERY_CONDITIONAL: ("PRSY", "PRCY"),
@@ -79,6 +81,8 @@ def own_obstacles(ledger: Ledger, transaction: Transaction) -> Causes:
     causes = 0
     if delivery.isd > ledger.day.today:
         causes |= FUTURE
+    elif waits_for_gate(ledger, transaction):
+        causes |= GATED
     if delivery.options.hold and not transaction.released:
         causes |= DELIVERY_HELD
     if receipt is not None and receipt.options.hold:
@@ -99,6 +103,17 @@ def own_obstacles(ledger: Ledger, transaction: Transaction) -> Causes:
         for side in transaction.sides:
             causes |= _link_obstacles(side)
     return causes
+
+
+def is_gated(transaction: Transaction) -> bool:
+    """Either side's flag holds the pair."""
+    receipt = transaction.receipt
+    return receipt is not None and (transaction.delivery.options.gated or receipt.options.gated)
+
+
+def waits_for_gate(ledger: Ledger, transaction: Transaction) -> bool:
+    """Say whether it is gated, and the gate of its ISD is still to come."""
+    return is_gated(transaction) and ledger.day.now < ledger.static.calendar.gate(transaction.delivery.isd)
 
 
 def _blocks_the_receivers(transaction: Transaction) -> bool:

@@ -23,7 +23,7 @@ from finality.core.rules.validation import Refusal
 
 _TIMETABLE = (
     *("calendar", "partial_windows", "start_of_day", "night_cycle", "weekend_closing", "weekend_opening"),
-    *("dvp_cut_off", "reimbursement", "central_bank_cut_off", "fop_cut_off", "last_window"),
+    *("dvp_cut_off", "reimbursement", "central_bank_cut_off", "fop_cut_off", "last_window", "gate"),
 )
 
 
