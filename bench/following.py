@@ -24,6 +24,8 @@ with BlockingEngine("books") as engine:
     open("seconds", "w").write(str(time.perf_counter() - began))
 """
 CLI = "-m", "finality.cli"
+# The release reads no table of releases, so the market has no holds.
+GENERATE = *CLI, "generate", "--already-matched", "1", "--holds", "0", "--scarcity", "0.06"
 ROWS = {
     "audit --log": (*CLI, "audit", "books", "--log"),
     "run --audit": (*CLI, "run", "../market", "--out", "scratch", "--audit", "scratch.jsonl"),
@@ -46,7 +48,7 @@ def settled_by_both(scratch: Path, trades: int) -> Iterator[tuple[Path, Path]]:
     """Yield the release's Python and ours, each with a folder in which it has settled the same tables."""
     seconds(
         Path(sys.executable),
-        (*CLI, "generate", "--trades", str(trades), "--seed", "11", "--out", "market"),
+        (*GENERATE, "--trades", str(trades), "--seed", "11", "--out", "market"),
         scratch,
     )
     for name, python in (("released", released_python()), ("now", Path(sys.executable))):
@@ -64,7 +66,7 @@ def print_row(name: str, turns: list[list[float]]) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         seconds(
-            Path(sys.executable), (*CLI, "generate", "--trades", "10000", "--out", "small"), Path(scratch)
+            Path(sys.executable), (*GENERATE, "--trades", "10000", "--out", "small"), Path(scratch)
         )
         sides = list(settled_by_both(Path(scratch), TRADES))
         for name, arguments in ROWS.items():

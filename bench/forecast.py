@@ -41,7 +41,8 @@ def main() -> None:
     python = Path(sys.executable)
     with tempfile.TemporaryDirectory() as scratch:
         home = Path(scratch)
-        seconds(python, (*CLI, "generate", "--trades", str(TRADES), "--seed", "11", "--out", "market"), home)
+        options = "--trades", str(TRADES), "--seed", "11", "--already-matched", "1", "--scarcity", "0.06"
+        seconds(python, (*CLI, "generate", *options, "--out", "market"), home)
         write_own_book(home / "market", home / "own")
         jobs = (
             (*CLI, "forecast", "own", "--party", "BANK", "--json"),

@@ -65,7 +65,8 @@ def varied(folder: Path, count: int) -> Path:
 
 
 def generated(folder: Path, count: int) -> Path:
-    finality.generate(folder, trades=count, seed=1)
+    # The release that it is compared with reads no table of releases.
+    finality.generate(folder, trades=count, seed=1, already_matched=1, holds=0, scarcity=0.06)
     return folder
 
 

@@ -17,7 +17,7 @@ from finality.cli.output import progress_bar
 from finality.cli.report import PAGE, print_measures
 from finality.core.model.errors import InputError
 from finality.formats import files
-from finality.lab.generate import ACCOUNTS, DAYS, tables
+from finality.lab.generate import Options, tables
 
 _TRADES = 5000
 _HEADLINES = ("count_on_isd", "value_on_isd", "count_by_end", "in_parts", "inversions")
@@ -30,7 +30,8 @@ def command(out: Path | None) -> None:
     with progress_bar("Settling") as progress:
         result = run(tables(trades=_TRADES, seed=1), out=out, progress=progress)
     measured = statistics(result)
-    print(f"Settled a generated market of {_TRADES:,} trades, {ACCOUNTS} accounts and {DAYS} business days.")
+    size = f"{_TRADES:,} trades, {Options.accounts} accounts and {Options.days} business days"
+    print(f"Settled a generated market of {size}.")
     print("The ISD is a trade's intended settlement date.\n")
     print_measures(measured, _HEADLINES)
     print(f"\nJournal hash {result.journal_hash} ({result.build} build)\n")

@@ -1,27 +1,36 @@
 """`finality generate`"""
 
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import click
 
 from finality.cli import options
-from finality.lab.generate import ACCOUNTS, DAYS, SCARCITY, SECURITIES, generate
+from finality.lab.generate import Options, generate
+
+_TYPES = {"N": int, "S": int, "SHARE": float, "DATE": str}
 
 
-@click.command
+def _market_options() -> list[click.Parameter]:
+    found: list[click.Parameter] = []
+    for each in fields(Options):
+        flag, kind, meaning = (
+            f"--{each.name.replace('_', '-')}",
+            each.metadata["kind"],
+            each.metadata["meaning"],
+        )
+        if kind == "SWITCH":
+            found.append(click.Option([flag], is_flag=True, help=meaning))
+        else:
+            found.append(
+                click.Option([flag], type=_TYPES[kind], default=each.default, metavar=kind, help=meaning)
+            )
+    return found
+
+
+@click.command(params=_market_options())
 @options.path("--out", "DIR", "The folder for the tables.", required=True)
-@click.option("--trades", default=10_000, metavar="N", help="How many trades, over all days.")
-@click.option("--seed", default=1, metavar="S", help="The same seed gives the same market.")
-@click.option("--days", default=DAYS, metavar="N", help="How many business days.")
-@click.option("--accounts", default=ACCOUNTS, metavar="N", help="How many accounts.")
-@click.option("--securities", default=SECURITIES, metavar="N", help="How many securities.")
-@click.option(
-    "--scarcity",
-    default=SCARCITY,
-    metavar="SHARE",
-    help="The share of deals whose seller is short, from 0 to 1.",
-)
 def command(out: Path, trades: int, **passed_on: Any) -> None:
     """Write a synthetic market, as tables."""
     generate(out, trades=trades, **passed_on)

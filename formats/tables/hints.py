@@ -10,7 +10,7 @@ import msgspec
 
 from finality.analysis.csdr.records import Record, RecordDay
 from finality.core.model import values
-from finality.core.model.commands import CorporateAction, Deposit, Instruct, Limit, Trade
+from finality.core.model.commands import CorporateAction, Deposit, Instruct, Limit, Release, Trade
 from finality.core.model.errors import InputError
 from finality.core.model.plain import Field, fields_of
 from finality.formats.scenario_parts import RECORDS
@@ -22,6 +22,7 @@ COMMANDS: dict[str, type[msgspec.Struct]] = {
     "limits": Limit,
     "trades": Trade,
     "instructions": Instruct,
+    "releases": Release,
     "deposits": Deposit,
     "corporate_actions": CorporateAction,
 }
@@ -47,6 +48,8 @@ def columns_of(table: str) -> dict[str, Field]:
             columns[name] = Field(name, kind, many=False, required=False)
     if table in COMMANDS:
         columns["at"] = Field("at", datetime, many=False, required=False)
+    if table == "releases":  # With fewer, any list of references beside the tables would pass for this one.
+        columns |= {name: columns[name]._replace(required=True) for name in ("at", "ref", "account")}
     return columns
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 import msgspec
@@ -10,6 +10,7 @@ import msgspec
 from finality.core.model.errors import InputError
 from finality.formats import files
 from finality.formats.tables.hints import TABLES, plain_name
+from finality.lab.generate.options import OPTIONS, checked
 
 NAME = "_generated.json"  # The underscore keeps it out of the market's input.
 
@@ -29,7 +30,7 @@ def write(folder: Path, options: Mapping[str, object]) -> None:
     files.write(folder / NAME, json.dumps(record, indent=2).encode() + b"\n")
 
 
-def read(folder: Path, known: Collection[str]) -> dict[str, object] | None:
+def read(folder: Path) -> dict[str, object] | None:
     """Return the options, provided that the tables are still those that they gave."""
     path = folder / NAME
     if not path.is_file():
@@ -38,9 +39,13 @@ def read(folder: Path, known: Collection[str]) -> dict[str, object] | None:
         record = msgspec.json.decode(path.read_bytes(), type=_Record)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise InputError(f"it is damaged ({error}); generate the market again", str(path)) from None
-    if odd := sorted(record.options.keys() ^ set(known)):
+    if odd := sorted(record.options.keys() ^ set(OPTIONS)):
         cause = f"it is damaged, or from another version (see the option {odd[0]!r})"
         raise InputError(f"{cause}; generate the market again", str(path))
+    try:
+        checked(record.options)
+    except InputError as error:
+        raise error.within(str(path)) from None
     digests = _digests(folder)
     for name in sorted(digests.keys() | record.sha256.keys()):
         if digests.get(name) != record.sha256.get(name):

@@ -126,7 +126,7 @@ def test_an_empty_run_has_no_ratios():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_totals_agree_with_the_input_and_the_result(seed):
-    market = tables(trades=300, seed=seed, scarcity=0.3, accounts=8, securities=3)
+    market = tables(trades=300, seed=seed, scarcity=0.3, accounts=8, securities=3, already_matched=1)
     market["securities"].pop("price")
     result = finality.run(market)
     run, statuses = statistics(result), Counter(each.status for each in result.instructions)

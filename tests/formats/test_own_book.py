@@ -88,8 +88,8 @@ def test_tables_beside_the_statements_go_into_the_market_without_other_firms(mar
 def test_a_missing_delta_is_named_unless_a_complete_statement_follows(market, tmp_path):
     folder = deliver(market[0], tmp_path / "in", STATEMENTS)
     pending = sorted(each for each in folder.iterdir() if re.search("semt.018|MT537", each.name))
-    next(each for each in pending if re.search(rb"<Lng>00002<|STAT//002", each.read_bytes())).unlink()
-    with pytest.raises(InputError, match="the pending statement 2 of ACC0001"):
+    next(each for each in pending if re.search(rb"<Lng>00011<|STAT//011", each.read_bytes())).unlink()
+    with pytest.raises(InputError, match="the pending statement 11 of ACC0001"):
         read_own_book(folder, PARTY, "2026-03-02 16:00")
     assert read_own_book(folder, PARTY).open
 
