@@ -2,6 +2,9 @@
 
 It costs nothing until the first statement is wanted. It then catches up from its own snapshot, on a
 second ledger. That goes a little at a time, so that commands are settled in between.
+
+Memory holds the day's postings, and an account's earlier ones until each of its recipients has been sent
+them. If the journal has subscriptions, the reporter catches up while the engine opens.
 """
 
 from datetime import datetime

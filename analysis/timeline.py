@@ -3,6 +3,10 @@
 A moment is a column, and has a mark in each row that it concerns: the credits, a pass or a lane. Only the
 moments around one booking, the pivot, are kept, and a run of attempts on other trades is a single moment.
 So the size depends neither on the length of the journal nor on that of a pass.
+
+A journal has no lane numbers, so attempts that overlapped are put on different lanes. Attempts outside a pass
+have a row for their trigger. The balance shown is the one that the trades contend for, or else each that they
+debit.
 """
 
 from collections import deque

@@ -1,4 +1,9 @@
-"""What is open: how old it is, why, who has to act, and what it has cost so far."""
+"""What is open: how old it is, why, who has to act, and what it has cost so far.
+
+Among the root shortages, cash that waits for its own proceeds is tried on the engine with netting, as
+`explain` and the forecast try it. That is done for the largest such shortages, while no more than 4,000
+trades wait. Otherwise the count of what clears assumes that trades settle whole and one at a time.
+"""
 
 from collections.abc import Iterator
 from datetime import date

@@ -1,4 +1,9 @@
-"""Tell when an engine's callers have come to rest, so that a schedule meets the same calls on every run."""
+"""Tell when an engine's callers have come to rest, so that a schedule meets the same calls on every run.
+
+Tasks are at rest when all wait, and any sleep of up to 0.1 s has ended. Threads are at rest when each that
+has called, or was started since the engine opened, has a command waiting, or after 50 ms without a call. A
+thread's query is answered at once. The sandbox's requests are at rest after 50 ms without one.
+"""
 
 import asyncio
 import threading

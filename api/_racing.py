@@ -3,6 +3,9 @@
 Calls are held until their callers have nothing more to do. They are then put in an order that depends on what
 they say, and not on when they came, and the schedule picks one. While its attempts are under way it may let
 others in. Once the engine is idle that round is answered, and the callers go on before the next.
+
+A call with an `At`, a `Define`, a `Report` or a `Subscribe` goes alone. On lanes, calls in flight together
+arrive at one moment, so a batch needs an `At` before each command that has a time of its own.
 """
 
 from collections.abc import Sequence

@@ -1,6 +1,17 @@
 """All that this package does only for journals of formats 1 and 2, and for the releases that wrote them.
 
 Such a journal is read as it is. The first commit that stores anything in it gives it the present format.
+
+What such a journal stored keeps its meaning. A stored link or pool that names no owner still takes any
+party's instruction. In format 1:
+
+- A business day on Good Friday runs to its end.
+- What came with the restriction type `BLO1` or `EAR1` stays in `BLOC` or `EARM`. If such a message is sent
+  again, its content therefore differs, and it is refused with `REFE`.
+- A liquidity transfer (camt.050) is still known by its `MsgId`, provided that its header, if it has one, has
+  the same id.
+- The kind of clock is not recorded. It counts as real if its last time has a fraction of a second, unless
+  `start` is given or `finality run` wrote it last.
 """
 
 from pathlib import Path

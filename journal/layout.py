@@ -1,4 +1,15 @@
-"""The stored form of a journal. `docs/journal.md` describes it for other readers."""
+"""The stored form of a journal. `docs/journal.md` describes it for other readers.
+
+Besides `events`, which is the record, there are three tables:
+
+- `snapshot`: What was open at some event, so that a restart replays only the rest, and the same for the
+  statements' baselines. One that is of another version or fails its own hash is passed over.
+- `archive` (`ref`, `seq`, `ending`): The finished commands that have left memory, for retries, links and
+  queries. The first two to bear a reference are listed under that. A later one has a row for each of its
+  `owners`, whose name follows the reference and a tab.
+- `notes`: The archive's checksum: the sum of each row's CRC-32 of `ending` and `ref`, started from `seq`. The
+  input's hash and the progress of `finality run`, and your own columns.
+"""
 
 import hashlib
 import sqlite3

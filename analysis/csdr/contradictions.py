@@ -1,4 +1,17 @@
-"""Find where records contradict themselves, or each other. A check is a condition, and the words for it."""
+"""Find where records contradict themselves, or each other. A check is a condition, and the words for it.
+
+An instruction is faulty if:
+
+- It settled, or a part did, before it was matched, before its settlement date, on a closing day, or after it
+  had ended.
+- Its parts exceed its quantity or its amount.
+- It was failing on a day for which neither side has a reason.
+- It was both settled and cancelled, or was cancelled before it matched.
+- The two sides of a pair differ in their terms, their parts or how they ended.
+- It is listed twice, or a day belongs to no record.
+- A confirmation states a remainder that the parts do not leave, or an advice has other terms than the
+  confirmation, or calls it open after the cut-off of the day on which it settled.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple

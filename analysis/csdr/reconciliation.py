@@ -1,4 +1,9 @@
-"""Compare the penalties that we work out with those that a CSD reports."""
+"""Compare the penalties that we work out with those that a CSD reports.
+
+If finality wrote the report, a penalty is recognised by its id. Otherwise it is recognised by its kind, its
+day and any reference that both have: the platform's, the party's, or that of the deal or the match. If it
+lacks the party's, its security and quantity or its amount serve instead.
+"""
 
 from collections import defaultdict, deque
 from collections.abc import Hashable, Iterator, Sequence

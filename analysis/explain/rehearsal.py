@@ -1,4 +1,8 @@
-"""Try a remedy on the engine's own desk, with a copy of the transactions that it could set off."""
+"""Try a remedy on the engine's own desk, with a copy of the transactions that it could set off.
+
+Where deposits are the whole remedy, they are first tried on a copy of the queues concerned and of the next
+200 transactions downstream. If they are not enough there, they are raised.
+"""
 
 from collections import deque
 

@@ -1,4 +1,9 @@
-"""Whom a message about an account is for."""
+"""Whom a message about an account is for.
+
+What concerns a cash account goes to its owner. If it has none, a trade's camt.054 goes to the party that
+settled, and the rest to each party that uses the account. If a listed firm shares it with others, the rest is
+addressed to the cash account's own name, and each user gets a camt.053 of its own entries.
+"""
 
 from finality.core.facts import Narrator
 from finality.core.model.admitted import Origin

@@ -1,4 +1,9 @@
-"""How static data may change, by a `Define` or on reopening: in all but the meaning of what is stored."""
+"""How static data may change, by a `Define` or on reopening: in all but the meaning of what is stored.
+
+The time that a `Define` takes grows with its own size, and with the instructions that it concerns. A change
+to a currency in use goes through all that is open, a new CSD link through all positions, and the price of
+eligible collateral through the credit lines.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial

@@ -1,4 +1,12 @@
-"""Read the penalties that a CSD or a custodian reports, in semt.044 or in MT537."""
+"""Read the penalties that a CSD or a custodian reports, in semt.044 or in MT537.
+
+An entry is an amendment if it is in a list of the type `FWAM`, has the status `REMO` (removed), or has the
+reason `UPDT` (updated), `RALO` (reallocated) or `SWIC` (switched). A daily and a monthly list that were not
+amended both have to agree with us.
+
+In MT537 the sign `N` says that the party pays, and the cash rate is `:92A::PDRA`, in percent. A price may be
+an amount, a percentage, or a discount or premium in percent. A yield is not compared.
+"""
 
 import os
 import re

@@ -1,4 +1,20 @@
-"""Turn the status advices and confirmations that a participant received into its records."""
+"""Turn the status advices and confirmations that a participant received into its records.
+
+- A day's reason is the last that was advised by its cut-off, or just after it in the advice that first says
+  "failing". The first reason also explains the days before it.
+- An advice's time is that of its header, or in MT `:98C::PREP`. If there is none, the last reason holds for
+  every day, with a warning.
+- An instruction matched when it was first advised as matched. If the messages begin after that, it matched in
+  time.
+- The side with the higher reference from the platform instructed last. If the other side's is not known, the
+  participant counts as last if the match came within a minute of its instruction's acceptance.
+- A copy counts once. It is known by its mark or its id, and a confirmation also by the remainder that it
+  leaves or by its time.
+- An accepted cancellation counts too, and a pre-confirmation does not. An amount beside a free delivery only
+  informs.
+- Refused are a reversal or a withdrawal (the user removes both), an advice whose only reason is a
+  private code, and an MT message without block 2, which gives its type.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator

@@ -1,4 +1,13 @@
-"""Write a month's penalties as semt.044.001.01: for each party a list for each day, and one for the month."""
+"""Write a month's penalties as semt.044.001.01: for each party a list for each day, and one for the month.
+
+- `PARTY-2026-03-02-semt.044.xml`: The new penalties of a day (`FWIS`), if there are any.
+- `PARTY-2026-03-semt.044.xml`: All of the month's (`CURR`), with the net for each counterparty. A party
+  without any gets one that says so, of the days that the source covers.
+
+A penalty's id is made of its day, its kind and the instruction that is charged, so it is the same each time.
+Each party also has an id of its own for it, which puts `F` (the failing party) or `N` (the other) before
+that, as on the European settlement platform T2S. A page holds 5,000 penalties.
+"""
 
 import hashlib
 import re

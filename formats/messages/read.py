@@ -1,4 +1,42 @@
-"""Turn files of ISO 20022 or MT messages into commands. An unusable message becomes a `Refuse`."""
+"""Turn files of ISO 20022 or MT messages into commands. An unusable message becomes a `Refuse`.
+
+Each command carries its message's `claims`, so it is not equal to one without them. The list as a whole can
+be compared either way.
+
+These fields are refused, since they cannot be honoured and would change what settles:
+
+- a value date other than the settlement date, a request's effective, expiry or cut-off date, or a repo's
+  closing date in MT;
+- the quantity of a link, a pair-off or a turnaround, or a quantity beside a hold;
+- a private code for a priority, a link, a matching status or a partial indicator;
+- a trade's cash sub-balance, a denial of matching, a split, a block trade's parent or child, or a credited
+  account in another currency.
+
+Any other value is used, or named in a warning. There is no warning for descriptions, prices, the parts of an
+amount, parties beyond a side's second, what a cancellation repeats, and an envelope's own fields.
+
+A message is refused as not live if it is:
+
+- Rejected by the SWIFT network: a NAK (`{451:1}`) is beside it, or anywhere in the file with its session and
+  sequence number. In a `DataPDU`, the `NetworkDeliveryStatus` is other than `NetworkAcked` or `Network_N_A`.
+- Beside an acknowledgement that is malformed, or says neither `{451:0}` nor `{451:1}`. If that, or a NAK,
+  stands on its own line and fits both neighbours, both are refused.
+- A copy for information: `COPY`, `CODU` or `RECO` in `:23G:`, `COPY` or `CODU` in `CpyDplct`, or
+  `RcncltnInd`. A duplicate (`DUPL`) is read as the message itself.
+
+The limits are:
+
+- Size of a file: 32 MiB.
+- Tags of XML: 50,000 in a message, and 3 million in a file, of which 200,000 may be declarations.
+- An MT message: A million characters.
+- Messages in a file that are malformed, or refused and without a reference: 200. The rest of the file is then
+  refused as one.
+- Nesting of elements or MT sequences: 32 deep.
+- DTDs and entity declarations: The whole file is refused.
+- Encoding: One for the whole file: UTF-8, UTF-16, UTF-32, or the one that its XML declares. MT narratives may
+  be in Windows-1252. A bad byte spoils only its own message, unless the file is in UTF-16 or UTF-32, or is MT
+  with a byte that Windows-1252 lacks.
+"""
 
 import os
 import re

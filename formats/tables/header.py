@@ -1,4 +1,19 @@
-"""Find a table's header row and the field that each column holds, and refuse a column that may hold one."""
+"""Find a table's header row and the field that each column holds, and refuse a column that may hold one.
+
+The header is among the first 50 rows. Rows above it are skipped with a warning, but refused if one holds an
+ISIN and a quantity in their columns, or names a major currency other than EUR while the amounts have no
+column `currency`.
+
+An unknown column is ignored with a warning, unless:
+
+- its heading has a field's word in it (`Gross amount`) or misspells one;
+- it holds numbers, dates or currencies while the table has no amount, settlement date or currency;
+- it says `DVP` in a table without amounts, or `FOP` in one with them;
+- it marks a row as cancelled, void, rejected or held.
+
+A first column that counts the rows is harmless, and so are `Security type`, and `Seller name`, `Seller BIC`
+or `Seller LEI` beside `Seller`.
+"""
 
 import difflib
 import re

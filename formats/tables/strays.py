@@ -1,4 +1,13 @@
-"""Judge what lies beside a market's tables. What looks like input is refused, since it would not be read."""
+"""Judge what lies beside a market's tables. What looks like input is refused, since it would not be read.
+
+A file or a sheet, also in a subfolder, looks like input if it has all the headings that a table needs. So it
+does if it has a table's name in its own (`trades_tuesday.csv`, `trades.zip`), and is not empty or mere prose.
+An instruction message outside `inbox/` is refused too, and so is a folder of files within that.
+
+Not looked at are names that start with `_`, documents, pictures, scripts, YAML, `.bak` files, a run's folder,
+and folders called `archive`, `old`, `backup`, `done` or `processed`. A subfolder with a scenario or several
+tables is another market, and earns a warning.
+"""
 
 import difflib
 import re

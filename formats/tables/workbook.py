@@ -1,4 +1,18 @@
-"""Excel workbooks. Only in `.xlsx` and `.xlsm` can we see the cells that do not mean what they store."""
+"""Excel workbooks. Only in `.xlsx` and `.xlsm` can we see the cells that do not mean what they store.
+
+A number formatted as `0000` keeps its zeros, and a serial date counts from 1900 or as its workbook says. A
+formula that was never calculated is refused, also where a library stored a zero for it. A name or a date that
+is merged down a column holds for each row, and any other merge in the data is refused.
+
+These limits keep a small file from taking all memory:
+
+- A workbook may unpack to 100 times its size or 32 MiB, whichever is more, but to 1 GiB at most.
+- The rectangle around a sheet's data may have 20 times the filled cells or 2 million, whichever is more, but
+  30 million at most.
+- Long texts, counted for each cell that has them, may come to 10 times the sheet's size or 64 MiB.
+- There may be 1,000 sheets, 100,000 styles, and a million tags and attributes in the lists of those.
+- The list of texts may have 4 tags for each byte of the file or a million, whichever is more.
+"""
 
 import zlib
 from collections.abc import Iterator

@@ -1,6 +1,11 @@
 """Two ways to search less and lose no outcome: tell equal states, and skip steps that cannot matter yet.
 
 Skipping is sound only where no booking reaches beyond its own legs.
+
+The search tries one order of steps that share no balance, unless a pass could time out. Linked instructions,
+requests and one-sided instructions count as touching everything. It tries one order of attempts that all must
+fail, unless a window is open. Neither is done in a scenario with restrictions, limits, credit lines,
+`csd_links` or the platform's references.
 """
 
 import hashlib

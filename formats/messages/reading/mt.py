@@ -1,4 +1,10 @@
-"""Translate MT540 to MT543. The type alone gives the movement and the payment."""
+"""Translate MT540 to MT543. The type alone gives the movement and the payment.
+
+`:22F::SSBT` is the sub-balance, under any scheme, and `:13B::LOTS` names a restriction. `AMOR` may stand
+beside `FAMT`, but not alone. The cash account is `:97a::CASH`, else that of `BENM` or `DEBT`. A settlement
+date that is a code, several `FIAC` sequences, a wallet in place of an account and a security without an ISIN
+are refused. A line of narrative that starts with a colon stays text.
+"""
 
 import re
 from collections.abc import Sequence

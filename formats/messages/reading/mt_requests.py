@@ -1,4 +1,10 @@
-"""Translate MT530, which changes how instructions are processed, and MT549, which asks for a message."""
+"""Translate MT530, which changes how instructions are processed, and MT549, which asks for a message.
+
+An MT530 changes instructions. It has a `REQD` sequence for each, which names it by `:20C::PREV` or
+`:20C::MITI`. `:22F::SETT//NPRE` holds and `YPRE` releases, in part with `:36B::SETT` in `ADDINFO`.
+`:22F::PRIR` and `:22F::PRTL` change the priority and the partial indicator. `:22F::LINK//LINK` adds the links
+in its `LINK` sequences, and `UNLK` removes them.
+"""
 
 from collections.abc import Sequence
 from typing import Any
