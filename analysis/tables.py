@@ -66,7 +66,7 @@ _COLUMNS = {
             (str, "currency payment type"),
         ),
         *((date, "isd"), (datetime, "matched_at"), (date, "settled_on"), (datetime, "cancelled_on")),
-        *((str, "match_ref"), (bool, "sent_both")),
+        *((str, "match_ref"), (bool, "sent_both"), (date, "trade_date"), (datetime, "accepted_at")),
     ),
     "record_days": _typed(
         (str, "ref account"), (date, "date"), (str, "reason"), (Decimal, "settled_quantity settled_amount")
@@ -111,8 +111,12 @@ _QUERIES = {
             isin, quantity_text(quantity, quantity_places), amount_text(amount, amount_places), currency,
             if(seller_pays, 'DWP', payment), if(delivers, type, coalesce(receipt_type, type)), isd,
             date_trunc('second', matched_at), settled_on, cancelled_on, 'M' || id,
-            receipt_id < 0 AND delivers != receiver_sent
+            receipt_id < 0 AND delivers != receiver_sent, trade_date, date_trunc('second', accepted_at)
         FROM {_BOTH_SIDES}
+        JOIN (
+            SELECT seq, time AS accepted_at, (command ->> '$.terms.trade_date')::DATE AS trade_date
+            FROM accepted
+        ) own ON own.seq = if(delivers, id, abs(receipt_id))
         LEFT JOIN (SELECT deal AS id, business_date AS settled_on FROM parts WHERE completes) USING (id)
         LEFT JOIN (SELECT id, time AS cancelled_on FROM decisions WHERE kind = 'cancelled') USING (id)
         ORDER BY greatest(id, receipt_id), NOT delivers""",
@@ -191,11 +195,11 @@ class Tables:
             yield *[getattr(penalty, name) for name in PENALTY_COLUMNS], len(penalty.days)
 
     def _statistics(self) -> Iterator[Row]:
-        statistics = self._measured or summarise(Excerpt(self.history))
+        statistics = self._measured or summarise(Excerpt(self.history), details=self._details)
         for name, measure in statistics.measures.items():
-            label, of, _ = DEFINITIONS[name]
+            label, of, unit = DEFINITIONS[name]
             figures = [None if figure is None else Decimal(figure) for figure in (measure.value, *measure)]
-            in_currency = isinstance(measure.denominator, Decimal)
+            in_currency = unit == "money" or isinstance(measure.denominator, Decimal)
             yield name, label, *figures, f"{of}, in {statistics.currency}" if in_currency else of
 
 

@@ -10,7 +10,9 @@ from ._reports import (
     annual_fails as annual_fails,
     fails as fails,
     penalties as penalties,
+    readiness as readiness,
     reconcile as reconcile,
+    statistics as statistics,
 )
 from ._result import Result as Result
 from ._run import run as run
@@ -27,6 +29,7 @@ from .analysis.explain.status import Explanation as Explanation, explain as expl
 from .analysis.feeds import Posting as Posting, Update as Update
 from .analysis.holders import Holders as Holders
 from .analysis.outlook import Forecast as Forecast
+from .analysis.readiness.answer import Readiness as Readiness
 from .analysis.result import (
     Balances as Balances,
     Booking as Booking,
@@ -38,7 +41,8 @@ from .analysis.result import (
 from .analysis.sealed_log import audit_entries as audit_entries, audit_log as audit_log
 from .analysis.shortages import RootShortage as RootShortage
 from .analysis.statement import Statement as Statement
-from .analysis.statistics.summary import Statistics as Statistics, statistics as statistics
+from .analysis.statistics.differences import Sweep as Sweep
+from .analysis.statistics.summary import Statistics as Statistics
 from .analysis.worklist import Outstanding as Outstanding
 from .core.model.commands import (
     Amend as Amend,
@@ -93,6 +97,7 @@ from .journal.copying import Copied as Copied, copy as copy
 from .journal.salvage import Salvage as Salvage, salvage as salvage
 from .lab.forecast.asking import forecast as forecast
 from .lab.generate import generate as generate
+from .lab.outage.comparison import Outage as Outage, outage as outage
 from .lab.races.race import Race as Race, race as race
 from .lab.reproduce.reproduce import Reproduction as Reproduction, reproduce as reproduce
 from .lab.sweep import sweep as sweep

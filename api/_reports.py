@@ -1,4 +1,4 @@
-"""Ask a run, or recorded outcomes, for the fails report or the penalties."""
+"""Ask a run, or recorded outcomes, for the fails report, the penalties, readiness or statistics."""
 
 import os
 from collections.abc import Sequence
@@ -12,8 +12,13 @@ from finality.analysis.csdr.penalties import Penalties, statement
 from finality.analysis.csdr.period import Period
 from finality.analysis.csdr.reconciliation import Reconciliation, reconciled
 from finality.analysis.csdr.reference import Reference
-from finality.analysis.stored import Progress
+from finality.analysis.readiness.answer import Readiness
+from finality.analysis.readiness.assessment import assess
+from finality.analysis.statistics import summary
+from finality.analysis.statistics.summary import Statistics
+from finality.analysis.stored import Progress, Stored
 from finality.core.model import values
+from finality.core.model.calendar import offset
 from finality.formats.csdr.details_file import Given, idle_periods, read_details
 from finality.formats.csdr.penalty_reports import read_reports
 from finality.formats.csdr.sources import Source, history_of
@@ -76,6 +81,40 @@ def reconcile(
     values.check_file(theirs, "theirs")
     reports = read_reports(theirs)
     return reconciled(penalties(ours, month, details, party=party, progress=progress), reports)
+
+
+def readiness(
+    source: Source,
+    party: str,
+    details: Given = None,
+    *,
+    night: str | None = None,
+    cut_off: str | None = None,
+    progress: Progress | None = None,
+) -> Readiness:
+    """Say what of a firm's records would have matched late under T+1, at what cost, and with whom.
+
+    `night` and `cut_off` are times such as `00:00` and `17:00`: when the night cycle starts under T+1, and
+    the cut-off against payment. By default they stay as in the source.
+    """
+    assumed = {}
+    for setting, name, time in (("night_cycle", "night", night), ("dvp_cut_off", "cut_off", cut_off)):
+        if time is not None:
+            offset(values.name(time, name), name)
+            assumed[setting] = time
+    party, known = values.name(party, "party"), read_details(details)
+    history = history_of(source, known.cut_offs, progress)
+    return assess(history, Reference(history.static, known), party, assumed)
+
+
+def statistics(
+    source: Stored, *, currency: str | None = None, details: Given = None, progress: Progress | None = None
+) -> Statistics:
+    """Measure a run. Values are in `currency`, by default the one that most trades are paid in.
+
+    `details` has the prices and rates that penalties need, as for `penalties`.
+    """
+    return summary.statistics(source, currency=currency, details=read_details(details), progress=progress)
 
 
 def _read(

@@ -30,9 +30,11 @@ COMMANDS = (
     "fails",
     "penalties",
     "reconcile",
+    "readiness",
     "read",
     "generate",
     "sweep",
+    "outage",
     "report",
     "serve",
 )

@@ -16,6 +16,7 @@ from finality.cli import options
 from finality.cli.output import print_json, print_table, progress_bar
 from finality.core.model.errors import InputError
 from finality.formats import files
+from finality.formats.csdr.details_file import read_details
 from finality.formats.exports import targets, write_tables
 from finality.formats.report import words
 from finality.formats.sweep_table import COPY, TABLE, read_sweep
@@ -30,6 +31,7 @@ _EXPORTED = ("statistics", "instructions", "bookings")
 @options.path("--html", "FILE", f"Write the page here, not to DIR/{PAGE}.")
 @options.path("--export", "FILE", "Write statistics, instructions and bookings: .csv, .parquet or .xlsx.")
 @options.json
+@options.details
 @click.option("--currency", help="Value trades in this currency, not the most used one.")
 @click.option("--party", help="Draw one firm's forecast instead: an account, a BIC or an LEI.")
 def command(
@@ -37,6 +39,7 @@ def command(
     html: Path | None,
     export: Path | None,
     json: bool,
+    details: Path | None,
     currency: str | None,
     party: str | None,
 ) -> None:
@@ -49,12 +52,12 @@ def command(
         home = Path() if isinstance(folder, str) else folder  # A database has no folder.
         page = (home if home.is_dir() else home.parent) / PAGE
     if party is not None:
-        if export or json or currency or not page:
+        if export or json or currency or details or not page:
             raise InputError("it gives only a page; `finality forecast` has the figures", "--party")
         _report_firm(folder, party, page)
         return
     if isinstance(folder, Path) and (folder / COPY).exists() and not locate(folder).exists():
-        if export or json or currency or not page:
+        if export or json or currency or details or not page:
             raise InputError(f"a sweep has only a page; its figures are in {folder / TABLE}", str(folder))
         _report_sweep(folder, page)
         return
@@ -66,8 +69,9 @@ def command(
         exported = targets(export, _EXPORTED) if export else []
         if page:
             from finality.formats.report.pages import run_page
+        known = read_details(details)
         files.check({"--html": page} | {f"--export {file.name}": file for file in exported})
-        statistics = summarise(end, currency)
+        statistics = summarise(end, currency, known)
     if export:
         tables = Tables(folder, Details(), None, statistics)
         write_tables({name: tables.named(name) for name in _EXPORTED}, export)

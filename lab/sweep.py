@@ -1,4 +1,4 @@
-"""Run one input under several settings, ordering rules and schedule seeds, and tabulate the statistics."""
+"""Run markets under several settings, ordering rules and schedule seeds, and tabulate the statistics."""
 
 import hashlib
 import inspect
@@ -17,7 +17,16 @@ import msgspec
 from finality import __version__
 from finality._run import Source, input_hash, run
 from finality.actors.schedules.lanes import LANES_MAX
-from finality.analysis.statistics.comparison import Row, changed_settings, figures, typed
+from finality.analysis.csdr.details import Details
+from finality.analysis.statistics.comparison import (
+    ASSUMED_RATE,
+    MARKET_SEED,
+    Row,
+    changed_settings,
+    figures,
+    typed,
+)
+from finality.analysis.statistics.differences import Sweep
 from finality.analysis.statistics.summary import statistics
 from finality.core.model import values
 from finality.core.model.commands import Command
@@ -25,8 +34,11 @@ from finality.core.model.errors import InputError
 from finality.core.rules.ordering import Ordering
 from finality.core.scenario import Scenario
 from finality.formats import files
+from finality.formats.csdr.details_file import Given, read_details
 from finality.formats.load import load
 from finality.formats.sweep_table import write_sweep
+from finality.lab.generate import OPTIONS
+from finality.lab.replicas import CASH_RATE, Recipe, recipe_of, with_assumed_cash_rate
 from finality.lab.workers import Workers, ship, unship
 
 RUNS_MAX = 100_000
@@ -34,11 +46,23 @@ _BASE = "base"
 _FINISHED = "finished"  # A folder with a file for each run.
 
 
-class _Job(NamedTuple):
-    key: str  # A digest of all that its figures depend on.
+_Markets = Mapping[str, Source | Sequence[Command]]
+
+
+class _Case(NamedTuple):
+    """One market under one choice of the varied values."""
+
     variant: Row
     settings: str
-    scenario: bytes
+    shipped: bytes  # A scenario, or the recipe of a replica.
+    digest: str
+    origin: Row  # Which input it is.
+
+
+class _Job(NamedTuple):
+    key: str  # A digest of all that its figures depend on.
+    case: _Case
+    variant: Row
     ordering: bytes
     seed: int | None
     schedule: str | None
@@ -52,6 +76,8 @@ def sweep(
     orderings: Mapping[str, Ordering | None] | None = None,
     seeds: int | None = None,
     lanes: int | None = None,
+    replicas: int | None = None,
+    details: Given = None,
     settings: Mapping[str, object] | None = None,
     out: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
@@ -59,7 +85,7 @@ def sweep(
     progress: Callable[[int, int], None] | None = None,
     warn: Callable[[str], None] = warnings.warn,
     **reading: Any,
-) -> list[Row]:
+) -> Sweep:
     """Return a row for each combination of `vary`'s values, the `markets`, the `orderings` and the seeds.
 
     `markets` names others to compare with the `source`, which is then called `base`. Each is an input of
@@ -67,7 +93,10 @@ def sweep(
     An ordering of None is T2S's own. `seeds=N` runs the schedules `seed:1` to `seed:N` in place of the
     default one, or with `lanes` those seeds on that many booking lanes. With `out` the table is written
     there, and runs that it already holds are not repeated. `scheduler` is the address of a Dask cluster,
-    and `reading` is passed on to `load`.
+    and `reading` is passed on to `load`. `details` has the prices and rates that penalties need.
+
+    With `replicas=N` the source is a generated market, and each variant runs on those of its next N seeds.
+    `vary` then takes the generator's options too, and the list that is returned has `differences`.
     """
     vary = {} if vary is None else values.mapping(vary, "vary")
     fixed = {} if settings is None else values.mapping(settings, "settings")
@@ -86,37 +115,63 @@ def sweep(
         lanes, numbers = values.whole(lanes, range(1, LANES_MAX + 1), "lanes"), numbers if seeds else [1]
     kind = "seed" if lanes is None else f"lanes:{lanes}"
     schedules = {seed: f"{kind}:{seed}" if seed else None for seed in numbers}
-    loaders = _loaders(source, markets, fixed, reading)
-    _check(vary, fixed, len(numbers) * len(orderings or [None]) * len(loaders))
-    jobs: list[_Job] = []
-    hashes, warned = dict[str, str](), set[str]()
-    for name, scenario_with in loaders.items():
-        base = scenario_with({})
-        for warning in [each for each in base.warnings if each not in warned]:
+    known, named = read_details(details), _named(source, markets)
+    origin: Row = {"version": __version__}
+    if replicas is not None:
+        if values.whole(replicas, range(1, RUNS_MAX + 1), "replicas") == 1:
+            raise InputError("one market gives no interval: ask for 2 or more", "replicas")
+        if "EUR" not in known.cash_rates:
+            known = with_assumed_cash_rate(known)
+            origin[ASSUMED_RATE] = str(CASH_RATE)
+    _check(vary, fixed, len(numbers) * len(orderings or [None]) * len(named) * (replicas or 1))
+
+    cases: list[_Case] = []
+    warned: set[str] = set()
+
+    def warn_once(scenario: Scenario) -> None:
+        for warning in [each for each in scenario.warnings if each not in warned]:
             warned.add(warning)
             warn(warning)
-        hashes[name], named = input_hash(base), {"market": name} if markets else {}
-        for job in _jobs(scenario_with, vary, orderings, schedules):
-            jobs.append(job._replace(variant=named | job.variant))
+
+    for name, market in named.items():
+        label = {"market": name} if markets else {}
+        try:
+            whole, steps = _with_added_steps(market, source)
+            if replicas is None:
+                found = _cases(partial(_scenario, whole, steps, fixed, reading), vary, warn_once)
+            else:
+                recipe = recipe_of(whole, fixed, reading)._replace(steps=steps)
+                # All markets take the seeds of the first, or they could not be paired.
+                first = cases[0].origin[MARKET_SEED] if cases else recipe.options["seed"] + 1
+                found = _replicated_cases(recipe, vary, range(first, first + replicas))
+            cases += [case._replace(variant=label | case.variant) for case in found]
+        except InputError as error:
+            raise error if market is source else error.within(f"market {name}") from None
+    jobs = list(_jobs(cases, orderings, schedules, known))
 
     store = None if out is None else Path(out, _FINISHED)
     results = _recalled(store, jobs) if store else {}
-    waiting = {job.key: (job.scenario, job.ordering, job.schedule) for job in jobs if job.key not in results}
+    waiting = {
+        job.key: (job.case.shipped, job.ordering, job.schedule, known)
+        for job in jobs
+        if job.key not in results
+    }
+    total = len({job.key for job in jobs})
     with Workers(scheduler, workers) as pool:
-        for key, result in pool.completed(_measure, waiting):
+        for key, result in pool.completed(_measure if replicas is None else _measure_replica, waiting):
             results[key] = result
             if store:
                 files.write(store / f"{key}.json", result)
             if progress:
-                progress(len(results), len(jobs))
+                progress(len(results), total)
 
-    origin: Row = {"version": __version__}
     origin |= {"lanes": lanes} if lanes else {}
-    rows = [
-        {**job.variant, "seed": job.seed, **_decoded(results[job.key]), "settings": job.settings}
-        | {"input_hash": hashes[job.variant.get("market", _BASE)], **origin}
+    rows = Sweep(
+        {**job.variant, "seed": job.seed, **_decoded(results[job.key]), "settings": job.case.settings}
+        | job.case.origin
+        | origin
         for job in jobs
-    ]
+    )
     if out is not None:
         write_sweep(rows, Path(out))
     return rows
@@ -133,70 +188,106 @@ def _check(vary: Mapping[str, Sequence[object]], fixed: Mapping[str, object], ru
         raise InputError(f"that makes {runs:,} runs, and the limit is {RUNS_MAX:,}", "vary")
 
 
-def _loaders(
-    source: Source | None,
-    markets: Mapping[str, Source | Sequence[Command]] | None,
-    fixed: Mapping[str, object],
-    reading: Mapping[str, Any],
-) -> dict[str, Callable[[Mapping[str, object]], Scenario]]:
-    """Return for each market, by name, what reads it under changed settings."""
+def _named(source: Source | None, markets: _Markets | None) -> _Markets:
     if not (markets is None or isinstance(markets, Mapping)):
         raise InputError("give a mapping of names to markets", "markets")
     if source is None and not markets:
         raise InputError("give a source, or markets")
     if source is not None and _BASE in (markets or {}):
         raise InputError(f"{_BASE!r} is the name of the source", "markets")
-
-    def read(name: str, market: Source | Sequence[Command], changes: Mapping[str, object]) -> Scenario:
-        try:
-            if isinstance(market, str | os.PathLike | Mapping | Scenario):
-                return _scenario(market, {**fixed, **changes}, reading)
-            if source is None:
-                raise InputError(
-                    "give a path, tables or a Scenario, or a source for the steps to be added to"
-                )
-            return _scenario(source, {**fixed, **changes}, reading).with_steps(market)
-        except InputError as error:
-            raise error if market is source else error.within(f"market {name}") from None
-
     named = ({} if source is None else {_BASE: source}) | dict(markets or {})
-    return {values.name(name, "markets"): partial(read, name, market) for name, market in named.items()}
+    return {values.name(name, "markets"): market for name, market in named.items()}
 
 
-def _scenario(source: Source, settings: Mapping[str, object], reading: Mapping[str, Any]) -> Scenario:
+def _with_added_steps(
+    market: Source | Sequence[Command], source: Source | None
+) -> tuple[Source, Sequence[Command]]:
+    """Return a market's input, and the steps to add to that."""
+    if isinstance(market, str | os.PathLike | Mapping | Scenario):
+        return market, ()
+    if source is None:
+        raise InputError("give a path, tables or a Scenario, or a source for the steps to be added to")
+    return source, list(values.listed(market, "commands", "steps"))
+
+
+def _scenario(
+    source: Source,
+    steps: Sequence[Command],
+    fixed: Mapping[str, object],
+    reading: Mapping[str, Any],
+    changes: Mapping[str, object],
+) -> Scenario:
     """Read it anew for each variant, because the end of a run from tables depends on the calendar."""
     if not isinstance(source, Scenario):
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # `warn` is told each once.
-            return load(source, settings=settings, **reading)
-    if reading:
+            scenario = load(source, settings={**fixed, **changes}, **reading)
+    elif reading:
         raise InputError("a Scenario has been read already", ", ".join(reading))
-    return source.with_settings(settings)
+    else:
+        scenario = source.with_settings({**fixed, **changes})
+    return scenario.with_steps(steps) if steps else scenario
+
+
+def _cases(
+    scenario_with: Callable[[Mapping[str, object]], Scenario],
+    vary: Mapping[str, Sequence[object]],
+    warn: Callable[[Scenario], None],
+) -> Iterator[_Case]:
+    for name in sorted(vary.keys() & set(OPTIONS)):
+        raise InputError("it is an option of the generator, which only replicas can vary", f"vary, {name}")
+    base = scenario_with({})
+    warn(base)
+    origin, seen = {"input_hash": input_hash(base)}, list[Row]()
+    for choices in product(*vary.values()):
+        scenario = scenario_with(dict(zip(vary, choices, strict=True)))
+        settings, shipped = scenario.market.settings, ship(scenario)
+        variant = {name: getattr(settings, name) for name in vary}
+        _note_variant(variant, choices, seen)
+        yield _Case(variant, changed_settings(settings), shipped, hashlib.sha256(shipped).hexdigest(), origin)
+
+
+def _replicated_cases(base: Recipe, vary: Mapping[str, Sequence[object]], seeds: range) -> Iterator[_Case]:
+    if "seed" in vary:
+        raise InputError("the replicas have their own seeds, the same for each variant", "vary, seed")
+    seen: list[Row] = []
+    for choices in product(*vary.values()):
+        recipe = base.changed(dict(zip(vary, choices, strict=True)))
+        settings = recipe.trial().market.settings
+        variant = {
+            name: recipe.options[name] if name in OPTIONS else getattr(settings, name) for name in vary
+        }
+        _note_variant(variant, choices, seen)
+        changed = changed_settings(settings)
+        for seed in seeds:
+            replica = recipe.changed({"seed": seed})
+            # The settings count as they were read, so `yes` resumes what `true` began.
+            digest = repr((sorted(replica.options.items()), changed, _stated(replica.reading), replica.steps))
+            yield _Case(variant, changed, cloudpickle.dumps(replica), digest, {MARKET_SEED: seed})
+
+
+def _stated(reading: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """The command passes every argument, and a program only those that it needs."""
+    return sorted((name, value) for name, value in reading.items() if value)
+
+
+def _note_variant(variant: Row, choices: Sequence[object], seen: list[Row]) -> None:
+    if variant in seen:
+        raise InputError(f"{', '.join(map(str, choices))} repeats an earlier value", "vary")
+    seen.append(variant)
 
 
 def _jobs(
-    scenario_with: Callable[[Mapping[str, object]], Scenario],
-    vary: Mapping[str, Sequence[object]],
+    cases: Sequence[_Case],
     orderings: Mapping[str, Ordering | None] | None,
     schedules: Mapping[int | None, str | None],
+    details: Details,
 ) -> Iterator[_Job]:
     rules = [({"ordering": name}, rule) for name, rule in (orderings or {}).items()] or [({}, None)]
-    seen: list[Row] = []
-    for choices in product(*vary.values()):
-        scenario = scenario_with(dict(zip(vary, choices, strict=True)))
-        settings = scenario.market.settings
-        variant = {name: getattr(settings, name) for name in vary}
-        if variant in seen:
-            raise InputError(f"{', '.join(map(str, choices))} repeats an earlier value", "vary")
-        seen.append(variant)
-        shipped = ship(scenario)
-        digest = hashlib.sha256(shipped).hexdigest()
-        for named, rule in rules:
-            pickled, text = cloudpickle.dumps(rule), _source_of(rule)
-            for seed, schedule in schedules.items():
-                key = hashlib.sha256(
-                    repr((__version__, digest, pickled, text, schedule)).encode()
-                ).hexdigest()
-                yield _Job(key, variant | named, changed_settings(settings), shipped, pickled, seed, schedule)
+    packed = [(named, cloudpickle.dumps(rule), _source_of(rule)) for named, rule in rules]
+    priced = hashlib.sha256(msgspec.json.encode(details)).hexdigest()
+    for case, (named, pickled, text), (seed, schedule) in product(cases, packed, schedules.items()):
+        key = hashlib.sha256(repr((__version__, case.digest, pickled, text, schedule, priced)).encode())
+        yield _Job(key.hexdigest(), case, case.variant | named, pickled, seed, schedule)
 
 
 def _source_of(rule: Ordering | None) -> str:
@@ -206,9 +297,19 @@ def _source_of(rule: Ordering | None) -> str:
     return ""
 
 
-def _measure(shipped: bytes, ordering: bytes, schedule: str | None) -> bytes:
-    result = run(unship(shipped), schedule=schedule, ordering=cloudpickle.loads(ordering))
-    return msgspec.json.encode(figures(statistics(result)))
+def _measure(shipped: bytes, ordering: bytes, schedule: str | None, details: Details) -> bytes:
+    return msgspec.json.encode(_figures(unship(shipped), ordering, schedule, details))
+
+
+def _measure_replica(recipe: bytes, ordering: bytes, schedule: str | None, details: Details) -> bytes:
+    scenario = cloudpickle.loads(recipe).scenario()
+    found = _figures(scenario, ordering, schedule, details)
+    return msgspec.json.encode(found | {"input_hash": input_hash(scenario)})
+
+
+def _figures(scenario: Scenario, ordering: bytes, schedule: str | None, details: Details) -> Row:
+    result = run(scenario, schedule=schedule, ordering=cloudpickle.loads(ordering))
+    return figures(statistics(result, details=details))
 
 
 def _decoded(result: bytes) -> Row:

@@ -1,17 +1,19 @@
 """The tables that the reports ask, whether a journal or records have filled them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime
 from typing import Any, Literal
 
 import msgspec
 
+from finality.analysis.csdr.arrivals import IN_A_JOURNAL, Arrival
 from finality.analysis.csdr.details import Details
 from finality.analysis.csdr.failing import ENTRIES, open_days
 from finality.analysis.csdr.period import Period
 from finality.analysis.csdr.records import References
 from finality.analysis.csdr.sql import exactly
+from finality.analysis.history.database import as_list
 from finality.analysis.history.excerpt import Excerpt
 from finality.analysis.history.history import history_of
 from finality.analysis.stored import Progress, Stored
@@ -50,6 +52,7 @@ class History(ABC):
 
     static: StaticData
     warnings: Sequence[str] = ()
+    _arrivals: str  # The query for them.
 
     @abstractmethod
     def stream(self, sql: str, **parameters: object) -> Iterator[Any]:
@@ -66,6 +69,10 @@ class History(ABC):
     @abstractmethod
     def references(self, side: int) -> References:
         """Return the other references of an instruction, given its id."""
+
+    def arrivals(self, accounts: Iterable[str]) -> list[Arrival]:
+        """Return the instructions of some accounts, matched or not, with their times."""
+        return list(map(Arrival._make, self.stream(self._arrivals, accounts=as_list(zip(accounts)))))
 
     def uncovered(self, period: Period, details: Details) -> list[date]:
         """Return the business days of which nothing is known, from the source or by the user's word."""
@@ -85,6 +92,8 @@ class History(ABC):
 
 class JournalHistory(History):
     """A journal's settlements and fails, read from its history whenever they are wanted."""
+
+    _arrivals = IN_A_JOURNAL
 
     def __init__(self, source: Stored, progress: Progress | None = None) -> None:
         self._history = history_of(source, progress)

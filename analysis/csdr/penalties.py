@@ -281,7 +281,7 @@ def plain(value: Any) -> Any:
 
 def statement(history: History, month: Period, reference: Reference, party: str | None = None) -> Penalties:
     static = reference.static
-    accounts = None if party is None else _accounts_of(static, values.name(party, "party"))
+    accounts = None if party is None else accounts_named(static, values.name(party, "party"))
     found = assess(history, month, reference, accounts)
     if free := {each.isin for each in found if each.payment != "DVP"}:
         reference.confront(free, history, month)
@@ -315,7 +315,7 @@ def warnings_of(history: History, reference: Reference) -> list[str]:
     return warnings
 
 
-def _accounts_of(static: StaticData, party: str) -> set[str]:
+def accounts_named(static: StaticData, party: str) -> set[str]:
     """A user's own records may have a firm's BIC where its account is not known, listed or not."""
     directory = static.directory
     if party in directory.accounts:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from finality.analysis.csdr import contradictions, outcomes
+from finality.analysis.csdr.arrivals import IN_RECORDS
 from finality.analysis.csdr.contradictions import Contradiction, Naming
 from finality.analysis.csdr.cut_offs import CutOffs, Moved
 from finality.analysis.csdr.history import History, Reach
@@ -48,6 +49,7 @@ _REFERENCES = """
 class Records(History):
     """Recorded outcomes, checked and paired. `finality.load_records` returns them."""
 
+    _arrivals = IN_RECORDS
     read_again: Callable[[Moved], "Records"]  # Under other cut-offs, which change what is consistent too.
 
     def __init__(

@@ -17,7 +17,7 @@ LEGS = {
     **dict.fromkeys(("reasons", "match_ref", "platform_ref", "came_last"), "VARCHAR"),
     "other_refs": "VARCHAR[]",
     **dict.fromkeys(("quantity", "amount"), "HUGEINT"),
-    **dict.fromkeys(("isd", "settled_on", "last_told"), "DATE"),
+    **dict.fromkeys(("trade_date", "isd", "settled_on", "last_told"), "DATE"),
     **dict.fromkeys(("accepted_at", "matched_at", "cancelled_at"), "TIMESTAMP"),
     **dict.fromkeys(("delivers", "sent_both", "deliverer_pays", "ends_buy_in", "reasons_last"), "BOOLEAN"),
 }
@@ -53,6 +53,7 @@ class Record(msgspec.Struct, frozen=True, kw_only=True):
     reason: str | None = None
     match_ref: str | None = None
     sent_both: bool = False
+    trade_date: datetime | None = None  # Exports often give the time of the trade too.
     platform_ref: str | None = None
 
 
@@ -112,6 +113,7 @@ class Leg(msgspec.Struct, gc=False):
     other_refs: frozenset[str] = frozenset()
     ends_buy_in: bool = False
     reasons_last: bool = False  # A day's reasons hold until others follow, as those of status advices do.
+    trade_date: date | None = None
 
 
 def load_legs(database: Database, legs: list[Leg]) -> None:

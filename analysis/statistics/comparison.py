@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from finality.analysis.statistics.measures import DEFINITIONS, OF_LANES
+from finality.analysis.statistics.measures import DEFINITIONS, OF_LANES, TOTALS
 from finality.analysis.statistics.summary import Statistics
 from finality.core.model.settings import Settings, departures
 
 Row = dict[str, Any]  # What was varied, then `seed`, the `figures`, `settings`, `input_hash` and `version`.
+MARKET_SEED = "market_seed"  # With replicas, the column that says which market a run was of.
+ASSUMED_RATE = "assumed_cash_rate"  # With replicas, unless the user gave one.
 _FIGURES = ("", "_numerator", "_denominator")
 _NUMBERS = [name + figure for name in DEFINITIONS for figure in _FIGURES]
 
@@ -40,8 +42,9 @@ def typed(stored: Row) -> Row:
 
 
 def with_later_measures(stored: Row) -> Row:
-    """A sweep that release 0.1.0 stored does not have them."""
-    return stored | {name + figure: stored.get(name + figure) for name in OF_LANES for figure in _FIGURES}
+    """Release 0.1.0 stored none of these, and 0.2.0 no totals."""
+    columns = [name + figure for name in (*OF_LANES, *TOTALS) for figure in _FIGURES]
+    return stored | {column: stored.get(column) for column in columns}
 
 
 def changed_settings(settings: Settings) -> str:
@@ -64,6 +67,8 @@ def variants(rows: Sequence[Row]) -> dict[str, list[Row]]:
 
 def spread(rows: Sequence[Mapping[str, Any]], column: str) -> Spread | None:
     found = [Decimal(row[column]) for row in rows if row[column] is not None]
+    if column == "penalty_amount" and len(found) < len(rows):
+        return None  # The runs whose amount is known are those with the fewest kinds of fail.
     return Spread(sum(found, Decimal()) / len(found), min(found), max(found)) if found else None
 
 

@@ -1,4 +1,4 @@
-"""The headline figures of a run. Each is a ratio, and says what it is a ratio of."""
+"""The headline figures of a run. Each is a ratio that says what it is a ratio of, or a total."""
 
 from collections import Counter
 from datetime import date
@@ -7,7 +7,10 @@ from fractions import Fraction
 from functools import cache, partial
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from finality.analysis.csdr.penalties import penalties_where, total
+from finality.analysis.csdr.reference import Reference
 from finality.analysis.statistics import queries
+from finality.core.books.balances import CREDIT
 from finality.core.model.static_data import StaticData
 
 if TYPE_CHECKING:
@@ -17,7 +20,7 @@ if TYPE_CHECKING:
 class Definition(NamedTuple):
     label: str
     denominator: str
-    unit: Literal["share", "days", "ms"] = "share"
+    unit: Literal["share", "days", "ms", "count", "money"] = "share"
 
 
 DEFINITIONS = {
@@ -36,8 +39,13 @@ DEFINITIONS = {
     "pass_duration": Definition("Mean duration of a pass in milliseconds", "passes", "ms"),
     "attempt_wait": Definition("Mean wait for an attempt in milliseconds", "attempts in passes", "ms"),
     "timeouts": Definition("Passes that timed out", "passes"),
+    "penalties": Definition("Number of penalties", "the run", "count"),
+    "penalty_amount": Definition("Amount of penalties", "the run", "money"),
+    "peak_cash": Definition("Peak intraday use of cash", "the run", "money"),
+    "peak_credit": Definition("Peak intraday use of credit", "the run", "money"),
 }
 OF_LANES = ("pass_duration", "attempt_wait", "timeouts")
+TOTALS = ("penalties", "penalty_amount", "peak_cash", "peak_credit")  # Their denominator is one run.
 _PLACES = 6
 
 
@@ -79,7 +87,7 @@ def of_values(history: "History", static: StaticData, currency: str) -> tuple[di
             missed = still_open + late
         else:
             unvalued += count
-    price_of = cache(partial(_price, static, currency))
+    price_of = cache(partial(unit_value, static, currency))
     for isin, isd, count, *quantities in history.stream(queries.FREE_QUANTITIES):
         if (price := price_of(isin or "", isd)) is None:
             unvalued += count
@@ -100,7 +108,28 @@ def of_values(history: "History", static: StaticData, currency: str) -> tuple[di
     }, unvalued
 
 
-def _price(static: StaticData, currency: str, isin: str, day: date) -> tuple[int, int] | None:
+def of_costs(
+    history: "History", reference: Reference, currency: str, peak_cash: int | Decimal | None, due: int
+) -> tuple[dict[str, Measure], int]:
+    """Return the `TOTALS`, and how many penalties are in another currency, and so not in their amount."""
+    static, count, amounts = reference.static, 0, []
+    for _, penalty in penalties_where(history, reference, "true"):
+        count += 1
+        if penalty.currency == currency:
+            amounts.append(penalty.amount)
+    [(credit,)] = history.rows(queries.PEAK_CREDIT, currency=currency, debt=CREDIT)
+    totals = {
+        "penalties": count,
+        "penalty_amount": total(amounts, static.money(currency).decimals).whole,
+        "peak_cash": peak_cash,
+        "peak_credit": Decimal(static.amount_text(currency, int(credit))),
+    }
+    runs = 1 if due else 0  # With no trade due there is nothing to measure, as for the ratios.
+    return {name: Measure(figure, runs) for name, figure in totals.items()}, count - len(amounts)
+
+
+def unit_value(static: StaticData, currency: str, isin: str, day: date) -> tuple[int, int] | None:
+    """Return a security's reference price as a fraction, from its minor units to those of a currency."""
     price, listing = static.price(isin, day), static.listing(isin)
     if price is None or listing.currency != currency:
         return None

@@ -72,6 +72,14 @@ PEAK_LIQUIDITY = """
         USING (business_date)
     ORDER BY need DESC, paid DESC LIMIT 1"""
 
+# The same for auto-collateralisation, where a debt is a sub-balance below zero.
+PEAK_CREDIT = """
+    SELECT coalesce(max(need), 0) FROM (
+        SELECT sum(depth) AS need FROM (
+            SELECT business_date, max(-balance) AS depth FROM legs
+            WHERE cash AND asset = $currency AND sub_balance = $debt GROUP BY business_date, account
+        ) GROUP BY business_date)"""
+
 # Fails by their days and by one thing more. A side is at fault if it was told of a reason that is its alone.
 _FAILS = """
     SELECT isd, first, last, late, currency, {} AS subject, count(*) FROM (

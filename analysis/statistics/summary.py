@@ -1,18 +1,26 @@
 """A run's statistics. Their size depends on the days and names in a run, and not on its trades."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
 
-import msgspec
-
+from finality.analysis.csdr.details import Details
 from finality.analysis.csdr.period import Period
+from finality.analysis.csdr.reference import Reference
 from finality.analysis.history.excerpt import Excerpt
 from finality.analysis.history.history import history_of
 from finality.analysis.statistics import queries
-from finality.analysis.statistics.measures import DEFINITIONS, Measure, of_counts, of_order, of_values
+from finality.analysis.statistics.measures import (
+    DEFINITIONS,
+    Measure,
+    of_costs,
+    of_counts,
+    of_order,
+    of_values,
+)
 from finality.analysis.stored import Progress, Stored
 from finality.core.model.settings import Settings
 
@@ -33,8 +41,9 @@ _REASONS = {
 }
 
 
-class Statistics(msgspec.Struct, frozen=True, kw_only=True):
-    """Index it by a measure's name. Moments are pairs of a business date and a time."""
+@dataclass(frozen=True, kw_only=True)
+class Statistics(Mapping[str, Measure]):
+    """A mapping of names to measures. Moments are pairs of a business date and a time."""
 
     measures: dict[str, Measure]
     currency: str  # Of every value.
@@ -59,6 +68,12 @@ class Statistics(msgspec.Struct, frozen=True, kw_only=True):
     def __getitem__(self, name: str) -> Measure:
         return self.measures[name]
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.measures)
+
+    def __len__(self) -> int:
+        return len(self.measures)
+
     def as_dict(self) -> dict[str, object]:
         """Return what `finality report --json` prints."""
         measures = {
@@ -79,13 +94,16 @@ class Statistics(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def statistics(
-    source: Stored, *, currency: str | None = None, progress: Progress | None = None
+    source: Stored,
+    *,
+    currency: str | None = None,
+    details: Details | None = None,
+    progress: Progress | None = None,
 ) -> Statistics:
-    """Measure a run. Values are in `currency`, by default the one that most trades are paid in."""
-    return summarise(Excerpt(history_of(source, progress)), currency)
+    return summarise(Excerpt(history_of(source, progress)), currency, details)
 
 
-def summarise(end: Excerpt, currency: str | None = None) -> Statistics:
+def summarise(end: Excerpt, currency: str | None = None, details: Details | None = None) -> Statistics:
     history, ledger, static = end.history, end.ledger, end.ledger.static
     if currency:
         static.money(currency)  # A mistake shows before the audit starts.
@@ -107,12 +125,16 @@ def summarise(end: Excerpt, currency: str | None = None) -> Statistics:
     order, ordering = of_order(history, measures["parts"].denominator, threshold)
     aged = sum(count for (_, age), count in fails.items() if age >= threshold)
     measures |= values | order | {"aged_fails": Measure(aged, fails.total())}
+    reference, peak_cash = Reference(static, details or Details()), values["peak_liquidity"].numerator
+    costs, foreign = of_costs(history, reference, currency, peak_cash, due)
+    measures |= costs
     left_out = {
         "trades not yet due": not_yet_due,
         "trades cancelled in time": withdrawn,
         "unmatched instructions": history.rows(queries.NEVER_MATCHED)[0][0],
         "rejections": history.rows(queries.REJECTED)[0][0],
         f"due trades with no value in {currency}": unvalued,
+        f"penalties that are not in {currency}": foreign,
     }
     booked, in_passes = history.rows(queries.PROGRESS), history.rows(queries.INVERSIONS_IN_PASSES)
     business_date = ledger.static.calendar.business_date

@@ -20,6 +20,7 @@ _TYPES = tuple(
     for within in ("SttlmParams", "SttlmTxOrCorpActnEvtTp")
     for code in ("Cd", "Prtry/Id")
 )
+_TRADE_DATES = tuple(f"{within}TradDt/Dt/{form}" for within in ("", "TradDtls/") for form in ("Dt", "DtTm"))
 _UNDOING = "it undoes an earlier message: take both out"
 _ISO_ISSUERS = ("FINALITY", "T2S")  # Their private codes are ISO's, where a schema lacks one.
 
@@ -42,6 +43,7 @@ class Terms(msgspec.Struct, kw_only=True, gc=False):
     ends_buy_in: bool
     partial: str | None = None
     is_held: bool | None = None  # By its own party. None where the message has no indicator.
+    trade_date: date | None = None
 
 
 class Advice(msgspec.Struct, kw_only=True, gc=False):
@@ -212,6 +214,7 @@ def iso_terms(
         isd=r.day(r.first(isd, "Dt", "DtTm")),
         partial=r.text(details, "SttlmParams/PrtlSttlmInd"),
         is_held=_is_held(r.first(details, "SttlmParams/HldInd")),
+        trade_date=r.day(r.first(details, *_TRADE_DATES)),
     )
 
 
@@ -301,6 +304,7 @@ def mt_terms(message: Message, details: Field, delivers: bool, role: str) -> Ter
         payment = "FREE" if message.type in ("MT544", "MT546") else "APMT"
     size = r.needed(details, f"36a::{role}")
     amount = None if payment == "FREE" else r.first(details, f"19a::{role}")
+    traded = r.first(details, "98a::TRAD")  # It may be a code such as VARI, in place of a date.
     own, other = ("DEAG", "REAG") if delivers else ("REAG", "DEAG")
     return Terms(
         delivers=delivers,
@@ -318,5 +322,6 @@ def mt_terms(message: Message, details: Field, delivers: bool, role: str) -> Ter
         deliverer_pays=amount is not None and r.is_negative(amount),
         type=next((each.text for each in details.children if each.name.startswith("22a::SETR")), None),
         isd=r.day(r.first(details, "98a::SETT")),
+        trade_date=r.day(traded) if traded is not None and traded.text[:8].isdigit() else None,
         partial=next(iter(sorted(r.references(details, "22a::STCO") & set(get_args(Indicator)))), None),
     )

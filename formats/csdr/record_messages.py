@@ -209,6 +209,7 @@ def _described(row: int, advices: list[Advice], described: list[Terms], static: 
         next(filter(None, [each.type for each in described]), "TRAD"),
         isd,
         deliverer_pays=terms.deliverer_pays,
+        trade_date=next(filter(None, [each.trade_date for each in described]), None),
         ends_buy_in=any(each.ends_buy_in for each in described),
     )
 

@@ -144,6 +144,8 @@ class RecordTables:
             legs["sent_both"] = [values.switch(cell or False, "sent_both") for cell in given["sent_both"]]
         if any(given["payment"]):
             legs["deliverer_pays"] = [cell.upper() == "DWP" for cell in given["payment"]]
+        if any(given["trade_date"]):
+            legs["trade_date"] = [cell.date() if cell else None for cell in given["trade_date"]]
         for column in ("accepted_at", "matched_at", "cancelled_on", "match_ref", "platform_ref"):
             if any(given[column]):
                 legs[column.replace("_on", "_at")] = [cell or None for cell in given[column]]

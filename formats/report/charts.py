@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from finality.analysis.outlook import Closing
 from finality.analysis.statistics.comparison import Row, spread
+from finality.analysis.statistics.differences import Difference
 from finality.analysis.statistics.measures import DEFINITIONS
 from finality.analysis.statistics.summary import Statistics
 from finality.core.model.calendar import Calendar
@@ -21,6 +22,13 @@ _AGES = ("On the ISD", "1 day", "2 days", "3 or more")
 _WIDE, _HALF, _NARROW = 1000, 470, 320
 _TIMELINE_ROWS_MAX = 12
 _MINUTE, _DAY_MINUTES = timedelta(minutes=1), 24 * 60
+_AXES = {
+    "share": (100, "Per cent"),
+    "days": (1, "Business days"),
+    "ms": (1, "Milliseconds"),
+    "count": (1, "Number"),
+    "money": (1, "Amount"),
+}
 _Moments = Counter[tuple[date, datetime]]
 
 
@@ -208,9 +216,7 @@ def cash_ladder(rungs: Sequence[Closing]) -> Drawing:
 
 def across_seeds(name: str, groups: dict[str, list[Row]]) -> Drawing:
     """Draw a measure: for each variant a dot for each distinct figure, and a tick at the mean."""
-    scale, title = {"share": (100, "Per cent"), "days": (1, "Business days"), "ms": (1, "Milliseconds")}[
-        DEFINITIONS[name].unit
-    ]
+    scale, title = _AXES[DEFINITIONS[name].unit]
     dots, means = list[dict[str, Any]](), list[dict[str, Any]]()
     for label, runs in groups.items():
         if found := spread(runs, name):
@@ -220,19 +226,67 @@ def across_seeds(name: str, groups: dict[str, list[Row]]) -> Drawing:
     least, most = min(dot["figure"] for dot in dots), max(dot["figure"] for dot in dots)
     margin = (most - least) / 10 or 1
     domain = alt.Scale(domain=[max(least - margin, 0), most + margin], nice=False, zero=False)
-    x = alt.X(
-        "figure:Q", title=title, scale=domain, axis=alt.Axis(tickCount=4, format="~f", labelFlush=False)
+    x = alt.X("figure:Q", title=title, scale=domain, axis=_figures_axis(name))
+    return _by_variant(
+        [each["variant"] for each in means],
+        lambda y: (
+            _chart(dots).mark_circle(color=_BLUE, opacity=0.45, size=70, yOffset=8).encode(x, y)
+            + _chart(means).mark_tick(color=_AMBER, thickness=3, size=18, opacity=1, yOffset=8).encode(x, y)
+        ),
     )
-    # A name goes above its row, where it has the whole width.
-    y = alt.Y("variant:N", scale=alt.Scale(domain=[each["variant"] for each in means]), axis=None)
+
+
+def intervals(name: str, differences: Sequence[Difference]) -> Drawing:
+    """Draw a measure: for each variant its difference from the first, and the interval around that."""
+    scale, title = _AXES[DEFINITIONS[name].unit]
+    rows: list[dict[str, Any]] = [
+        {"variant": each.variant, "colour": _BLUE if each.is_clear else _GREY}
+        | {end: float(getattr(each, end)) * scale for end in ("mean", "low", "high")}
+        for each in differences
+        if each.measure == name
+    ]
+    least, most = min(0, *[row["low"] for row in rows]), max(0, *[row["high"] for row in rows])
+    margin = (most - least) / 10
+    along = {
+        "title": "Percentage points" if scale == 100 else title,
+        "scale": alt.Scale(domain=[least - margin, most + margin], nice=False),
+        "axis": _figures_axis(name),
+    }
+    colour, chart = alt.Color("colour:N", scale=None), _chart(rows)
+    zero = _chart([{"mean": 0}]).mark_rule(color=_INK, strokeDash=[3, 3]).encode(alt.X("mean:Q", **along))
+    return _by_variant(
+        [row["variant"] for row in rows],
+        lambda y: (
+            zero
+            + chart.mark_rule(strokeWidth=3, yOffset=8).encode(
+                alt.X("low:Q", **along), y, colour, x2="high:Q"
+            )
+            + chart.mark_circle(size=110, opacity=1, yOffset=8).encode(alt.X("mean:Q", **along), y, colour)
+        ),
+    )
+
+
+def _figures_axis(name: str) -> Any:
+    if DEFINITIONS[name].unit != "money":
+        return alt.Axis(tickCount=4, format="~f", labelFlush=False)
+    # In full, millions would run into each other. To a banker 10^9 is no "G".
+    short = (
+        "abs(datum.value) < 1000 ? format(datum.value, '~f') : replace(format(datum.value, '~s'), 'G', 'bn')"
+    )
+    return alt.Axis(tickCount=4, labelExpr=short, labelFlush=False)
+
+
+def _by_variant(variants: list[str], marks: Callable[[Any], Any]) -> Drawing:
+    """Draw a row for each. A name goes above its row, where it has the whole width."""
+    y = alt.Y("variant:N", scale=alt.Scale(domain=variants), axis=None)
+    names = _chart([{"variant": each} for each in variants])
     return _drawn(
         lambda width: (
-            _chart(means).mark_rule(color="#e9edf2", yOffset=8).encode(y)
-            + _chart(means)
-            .mark_text(x=0, align="left", dy=-9, color=_INK, fontSize=12, limit=width - 12)
-            .encode(y, text="variant:N")
-            + _chart(dots).mark_circle(color=_BLUE, opacity=0.45, size=70, yOffset=8).encode(x, y)
-            + _chart(means).mark_tick(color=_AMBER, thickness=3, size=18, opacity=1, yOffset=8).encode(x, y)
-        ).properties(height=42 * len(means)),
+            names.mark_rule(color="#e9edf2", yOffset=8).encode(y)
+            + names.mark_text(x=0, align="left", dy=-9, color=_INK, fontSize=12, limit=width - 12).encode(
+                y, text="variant:N"
+            )
+            + marks(y)
+        ).properties(height=42 * len(variants)),
         _HALF,
     )

@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from finality.analysis.outlook import Action, Closing, Forecast, ForecastFail
+from finality.formats.report import words
 from finality.formats.report.rendering import render
 
 _LISTED_MAX = 8
@@ -104,7 +105,4 @@ def _penalties(fails: Sequence[ForecastFail]) -> str:
     sums: dict[str, Decimal] = defaultdict(Decimal)
     for each in fails:
         sums[each.currency] += each.penalty or 0
-    known = " and ".join(f"{currency} {total:,f}" for currency, total in sorted(sums.items()) if total)
-    if any(each.penalty is None for each in fails):
-        return f"at least {known}" if known else "unknown"
-    return known or "none"
+    return words.sums(sums, is_whole=all(each.penalty is not None for each in fails))

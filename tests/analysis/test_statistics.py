@@ -1,4 +1,5 @@
 from collections import Counter
+from collections.abc import Mapping
 from decimal import Decimal
 
 import pytest
@@ -7,7 +8,7 @@ import finality
 from finality import Cancel, Security, Transfer
 from finality.analysis.statistics.summary import statistics
 from finality.lab.generate import tables
-from support.market import ISIN, at, instruct, money, scenario, stock, trade
+from support.market import ISIN, at, instruct, money, restrict, scenario, stock, trade
 
 pytestmark = pytest.mark.one_build
 
@@ -118,6 +119,32 @@ def test_only_parallel_recycling_lets_a_young_trade_win_a_race_against_an_aged_f
 
 def test_inversions_are_unknown_under_a_users_own_rule():
     assert measured(*QUEUE, ordering=lambda queued: queued.size)["inversions"] == (None, 2)
+
+
+def test_statistics_are_a_mapping_of_names_to_measures():
+    run = measured(stock("A", 1), trade("T", "A", "B", 1))
+    assert isinstance(run, Mapping)
+    assert dict(run)["count_on_isd"] == (1, 1)
+    assert ("delay" in run, "speed" in run, run.get("speed")) == (True, False, None)
+
+
+def test_penalties_are_counted_and_their_amount_is_unknown_without_a_rate():
+    """Of shares worth 10,000, a lack costs a basis point, and a lack of cash 3.6% over 360 days."""
+    share = finality.Security(isin=ISIN, cfi="ESVUFR", price=100)
+    steps = trade("SHORT", "A", "B", 100), stock("C", 100), trade("POOR", "C", "D", 100, 10_000), at("18:00")
+    result = finality.run(scenario(*steps, securities=[share]))
+    assert (statistics(result)["penalties"].value, statistics(result)["penalty_amount"].value) == (2, None)
+    assert finality.statistics(result, details={"cash_rates": {"EUR": "3.6"}})["penalty_amount"].value == 2
+
+
+def test_peak_credit_is_what_was_borrowed_even_once_it_is_repaid():
+    """B has 3,000 of the 8,000 that it pays, and borrows the rest against 50 bonds at 100."""
+    bond = finality.Security(isin="XS00FINAL025", price=100, haircut=0)
+    collateral = stock("B", 500, bond.isin), restrict("E", "AWAS", "EEUR", 500, account="B", isin=bond.isin)
+    purchase = money("B", 3000), stock("A", 1), trade("T", "A", "B", 1, 8000), money("B", 5000), at("18:00")
+    lending = {"securities": [bond], "credit_lines": [finality.CreditLine(cash_account="B", limit=50_000)]}
+    run = statistics(finality.run(scenario(*collateral, *purchase, **lending)))
+    assert (run["peak_cash"].value, run["peak_credit"].value) == (8000, 5000)
 
 
 def test_an_empty_run_has_no_ratios():

@@ -237,6 +237,8 @@ def sound(tmp_path_factory):
         "load": {"source": file},
         "load_records": {"source": records},
         "penalties_xml": {},
+        "outage": {"source": day},
+        "readiness": {"source": EXAMPLES / "readiness", "party": "OAK"},
         "race": {"source": day, "workers": 1},
         "read_messages": {},
         "reconcile": {"ours": books, "theirs": records, "month": "2026-03"},

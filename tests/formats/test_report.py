@@ -81,7 +81,7 @@ def test_pages_read_well_in_a_browser_wide_and_narrow(pages, tmp_path):
         "open": ("1 of 1 bookings", 2),
         "failed": (NAME, 1),
         "busy": ("of 1,500 trades due", 3),
-        "sweep": (f"ordering={NAME}", 2),
+        "sweep": (f"ordering={NAME}", 1),  # Nothing settled, so only the penalties are drawn.
     }
     for (name, width), view in zip(views, seen, strict=True):
         text, charts = expected[name]

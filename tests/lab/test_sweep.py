@@ -3,7 +3,7 @@ import json
 import pytest
 
 import finality
-from finality.analysis.statistics.measures import OF_LANES
+from finality.analysis.statistics.measures import OF_LANES, TOTALS
 from finality.core.model.errors import InputError
 from finality.formats.sweep_table import read_sweep
 from finality.lab.generate import tables
@@ -81,12 +81,18 @@ def test_a_dask_cluster_gives_the_table_of_the_process_pool(tmp_path):
     }
     with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster:
         sweep(MARKET, POLICIES, out=tmp_path / "dask", scheduler=cluster.scheduler_address, **how)
+        finality.generate(tmp_path / "market", trades=20, seed=1, accounts=4, securities=2)
+        replicated = [
+            sweep(tmp_path / "market", {"scarcity": [0, 1]}, replicas=2, **where)
+            for where in ({"scheduler": cluster.scheduler_address}, {"workers": 1})
+        ]
         racing = EXAMPLES / "recycling-order.yaml", {"policy": "parallel"}
         there, here = (
             finality.race(racing[0], settings=racing[1], budget=60, scheduler=address).as_dict()
             for address in (cluster.scheduler_address, None)
         )
     assert there == here
+    assert replicated[0] == replicated[1]
     assert (tmp_path / "dask/sweep.csv").read_text() == (tmp_path / "pool/sweep.csv").read_text()
 
 
@@ -113,6 +119,9 @@ def test_on_lanes_a_sweep_measures_the_wait_and_an_older_sweep_still_opens(tmp_p
     strict, parallel = sweep(source, {"policy": ["strict", "parallel"]}, lanes=8, workers=1, out=tmp_path)
     assert 4 < strict["attempt_wait"] < 5 and 0.9 < parallel["attempt_wait"] < 1.1  # Eight attempts of 1 ms.
     stored = json.loads((tmp_path / "sweep.json").read_text())
-    older = [{name: row[name] for name in row if not name.startswith((*OF_LANES, "lanes"))} for row in stored]
+    older = [
+        {name: row[name] for name in row if not name.startswith((*OF_LANES, *TOTALS, "lanes"))}
+        for row in stored
+    ]
     (tmp_path / "sweep.json").write_text(json.dumps(older))
     assert [row["attempt_wait"] for row in read_sweep(tmp_path)] == [None, None]

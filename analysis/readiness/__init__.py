@@ -1,0 +1,1 @@
+"""How a firm's recorded flow would fare under T+1."""

@@ -1,0 +1,71 @@
+"""Further markets like a generated one. Each travels as a recipe, and is drawn where it is settled."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from datetime import date
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import msgspec
+
+from finality.analysis.csdr.details import Details
+from finality.core.model import values
+from finality.core.model.commands import Command
+from finality.core.model.errors import InputError
+from finality.core.scenario import Scenario
+from finality.formats.load import load
+from finality.lab.generate import options_of, tables
+
+# In percent a year. It is made up like the markets' prices, since without one no fail of cash has a cost.
+CASH_RATE = Decimal("2.40")
+
+
+class Recipe(NamedTuple):
+    options: Mapping[str, Any]  # The generator's.
+    settings: Mapping[str, object]
+    reading: Mapping[str, Any]  # Other arguments of `load`.
+    steps: Sequence[Command] = ()
+
+    def changed(self, changes: Mapping[str, object]) -> "Recipe":
+        """Each is one of the generator's options, or else a setting."""
+        options, settings = dict(self.options), dict(self.settings)
+        for name, value in changes.items():
+            if name in options:
+                options[name] = _as_option(value, options[name])
+            else:
+                settings[name] = value
+        return self._replace(options=options, settings=settings)
+
+    def scenario(self) -> Scenario:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # A sweep tells each once.
+            scenario = load(tables(**self.options), settings=self.settings, **self.reading)
+        return scenario.with_steps(self.steps) if self.steps else scenario
+
+    def trial(self) -> Scenario:
+        """Draw a market of one trade, so that an unusable option, setting or step shows before any run."""
+        values.whole(self.options["trades"], range(1, 10**9 + 1), "trades")
+        return self.changed({"trades": 1}).scenario()
+
+
+def recipe_of(market: object, settings: Mapping[str, object], reading: Mapping[str, Any]) -> Recipe:
+    options, place = None, ""
+    if isinstance(market, str | os.PathLike):
+        values.check_file(market, "source")
+        options, place = options_of(market), os.fspath(market)
+    if options is None:
+        raise InputError("replicas need a folder that `finality generate` wrote, with its options", place)
+    return Recipe(options, settings, reading)
+
+
+def with_assumed_cash_rate(details: Details) -> Details:
+    return msgspec.structs.replace(details, cash_rates={**details.cash_rates, "EUR": {date.min: CASH_RATE}})
+
+
+def _as_option(value: object, usual: object) -> object:
+    """Read `2`, `0.1` or `true` from the command line. The generator refuses what does not suit it."""
+    if isinstance(value, str) and not isinstance(usual, str):
+        with suppress(msgspec.DecodeError, UnicodeError):
+            return msgspec.json.decode(value, type=int | float | bool)
+    return value
