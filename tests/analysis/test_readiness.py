@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 import finality
-from finality import Account, InputError, Security, readiness
+from finality import InputError, Security, readiness
 from finality.formats.report.readiness import page
 from support.command_line import EXAMPLES, call
 from support.market import ISIN, at, instruct, money, scenario, stock
@@ -118,9 +118,9 @@ def test_unusable_records_are_told_what_they_lack():
         readiness(EXAMPLES / "readiness", "FIR")
 
 
-def run_of(isd, **market):
+def run_of(isd, **options):
     """OAK instructs on Wednesday morning what it sold on Monday."""
-    terms = {"trade_date": MONDAY, "isd": isd}
+    terms = {"trade_date": MONDAY, "isd": isd, **options}
     steps = (
         *(stock("OAK", 10_000), money("ELM", 200_000)),
         instruct("BUY", "receive", "ELM", "OAK", 10_000, 200_000, **terms),
@@ -128,7 +128,7 @@ def run_of(isd, **market):
         instruct("SALE", "deliver", "OAK", "ELM", 10_000, 200_000, **terms),
         at("18:00", WEDNESDAY),
     )
-    return finality.run(scenario(*steps, securities=[Security(**SHARE)], **market))
+    return finality.run(scenario(*steps, securities=[Security(**SHARE)]))
 
 
 def test_the_cost_is_what_the_engine_charges_when_the_same_flow_settles_at_t1():
@@ -147,7 +147,7 @@ def test_a_runs_table_of_records_tells_the_same_as_the_run():
 
 @pytest.mark.parametrize("standard", ["iso", "mt"])
 def test_the_firms_messages_tell_the_same_as_the_run(standard, tmp_path):
-    run = run_of(WEDNESDAY, accounts=[Account(account="OAK", messages=standard), Account(account="ELM")])
+    run = run_of(WEDNESDAY, channel=standard)
     (post := tmp_path / "post").mkdir()
     for number, message in enumerate(finality.messages(run)):
         if message.recipient == "OAK":
