@@ -117,7 +117,9 @@ def of_costs(
         count += 1
         if penalty.currency == currency:
             amounts.append(penalty.amount)
-    [(credit,)] = history.rows(queries.PEAK_CREDIT, currency=currency, debt=CREDIT)
+    credit = 0
+    if static.credit_lines:  # The query needs the postings, which take a replay of the journal.
+        [(credit,)] = history.rows(queries.PEAK_CREDIT, currency=currency, debt=CREDIT)
     totals = {
         "penalties": count,
         "penalty_amount": total(amounts, static.money(currency).decimals).whole,

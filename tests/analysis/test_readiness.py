@@ -145,13 +145,13 @@ def test_a_runs_table_of_records_tells_the_same_as_the_run():
     assert readiness(records, "OAK").late == readiness(run, "OAK").late != []
 
 
-@pytest.mark.parametrize("standard", ["iso", "mt"])
-def test_the_firms_messages_tell_the_same_as_the_run(standard, tmp_path):
-    run = run_of(WEDNESDAY, channel=standard)
+@pytest.mark.parametrize("channel", [None, "mt"])
+def test_the_firms_messages_tell_the_same_as_the_run(channel, tmp_path):
+    run = run_of(WEDNESDAY, channel=channel)
     (post := tmp_path / "post").mkdir()
     for number, message in enumerate(finality.messages(run)):
         if message.recipient == "OAK":
-            (post / f"{number}.{'xml' if standard == 'iso' else 'fin'}").write_bytes(message.body)
+            (post / f"{number}.{'fin' if channel else 'xml'}").write_bytes(message.body)
     shutil.copy(EXAMPLES / "readiness/securities.csv", post)
     assert readiness(post, "OAK").late == readiness(run, "OAK").late != []
 
