@@ -33,7 +33,7 @@ class Recipe(NamedTuple):
         options, settings = dict(self.options), dict(self.settings)
         for name, value in changes.items():
             if name in options:
-                options[name] = _as_option(value, options[name])
+                options[name] = _as_option(value)
             else:
                 settings[name] = value
         return self._replace(options=options, settings=settings)
@@ -63,9 +63,9 @@ def with_assumed_cash_rate(details: Details) -> Details:
     return msgspec.structs.replace(details, cash_rates={**details.cash_rates, "EUR": {date.min: CASH_RATE}})
 
 
-def _as_option(value: object, usual: object) -> object:
-    """Read `2`, `0.1` or `true` from the command line. The generator refuses what does not suit it."""
-    if isinstance(value, str) and not isinstance(usual, str):
+def _as_option(value: object) -> object:
+    """Read `2`, `0.1`, `true` or `null` from the command line. The generator refuses what does not suit it."""
+    if isinstance(value, str):
         with suppress(msgspec.DecodeError, UnicodeError):
-            return msgspec.json.decode(value, type=int | float | bool)
+            return msgspec.json.decode(value, type=int | float | bool | None)
     return value
