@@ -65,9 +65,7 @@ def print_row(name: str, turns: list[list[float]]) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        seconds(
-            Path(sys.executable), (*GENERATE, "--trades", "10000", "--out", "small"), Path(scratch)
-        )
+        seconds(Path(sys.executable), (*GENERATE, "--trades", "10000", "--out", "small"), Path(scratch))
         sides = list(settled_by_both(Path(scratch), TRADES))
         for name, arguments in ROWS.items():
             if not sys.argv[1:] or name in sys.argv[1:]:

@@ -16,10 +16,7 @@ from finality.core.model.commands import Command
 from finality.core.model.errors import InputError
 from finality.core.scenario import Scenario
 from finality.formats.load import load
-from finality.lab.generate import options_of, tables
-
-# In percent a year. It is made up like the markets' prices, since without one no fail of cash has a cost.
-CASH_RATE = Decimal("2.40")
+from finality.lab.generate import CASH_RATE, options_of, tables
 
 
 class Recipe(NamedTuple):
@@ -60,7 +57,9 @@ def recipe_of(market: object, settings: Mapping[str, object], reading: Mapping[s
 
 
 def with_assumed_cash_rate(details: Details) -> Details:
-    return msgspec.structs.replace(details, cash_rates={**details.cash_rates, "EUR": {date.min: CASH_RATE}})
+    """Without a rate, no fail for lack of cash would have a cost."""
+    rates = {**details.cash_rates, "EUR": {date.min: Decimal(CASH_RATE)}}
+    return msgspec.structs.replace(details, cash_rates=rates)
 
 
 def _as_option(value: object) -> object:

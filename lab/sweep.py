@@ -37,8 +37,8 @@ from finality.formats import files
 from finality.formats.csdr.details_file import Given, read_details
 from finality.formats.load import load
 from finality.formats.sweep_table import write_sweep
-from finality.lab.generate import OPTIONS
-from finality.lab.replicas import CASH_RATE, Recipe, recipe_of, with_assumed_cash_rate
+from finality.lab.generate import CASH_RATE, OPTIONS
+from finality.lab.replicas import Recipe, recipe_of, with_assumed_cash_rate
 from finality.lab.workers import Workers, ship, unship
 
 RUNS_MAX = 100_000
@@ -122,7 +122,7 @@ def sweep(
             raise InputError("one market gives no interval: ask for 2 or more", "replicas")
         if "EUR" not in known.cash_rates:
             known = with_assumed_cash_rate(known)
-            origin[ASSUMED_RATE] = str(CASH_RATE)
+            origin[ASSUMED_RATE] = CASH_RATE
     _check(vary, fixed, len(numbers) * len(orderings or [None]) * len(named) * (replicas or 1))
 
     cases: list[_Case] = []

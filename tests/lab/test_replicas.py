@@ -10,7 +10,7 @@ from support.command_line import EXAMPLES, call
 
 pytestmark = pytest.mark.one_build
 
-OPTIONS = {"trades": 30, "accounts": 4, "securities": 2, "days": 1}
+OPTIONS = {"trades": 30, "accounts": 4, "securities": 2, "days": 1, "scarcity": 0.1}
 SCARCITY = {"scarcity": [0, 1]}
 
 
@@ -49,6 +49,13 @@ def test_more_replicas_run_only_the_new_markets(market, tmp_path):
     assert efficiency["high"] < 0  # When every seller is short, less settles.
 
 
+def test_the_cycle_is_varied_on_the_same_deals(market):
+    rows = sweep(market, {"cycle": ["2", "1"]}, replicas=2, workers=1)
+    assert [row["cycle"] for row in rows] == [2, 2, 1, 1]
+    due = [row["value_on_isd_denominator"] for row in rows]
+    assert due[0] == due[2] != due[1] == due[3]
+
+
 def test_added_steps_go_into_every_replica(market):
     blocked = [Block(account=name) for name in tables(seed=7, **OPTIONS)["accounts"]["account"]]
     rows = sweep(market, markets={"blocked": blocked}, replicas=2, workers=1)
@@ -59,7 +66,7 @@ def test_the_command_and_the_page_lead_with_sentences(market, tmp_path, capsys):
     out, how = tmp_path / "out", ("--vary", "scarcity=0,1", "--replicas", "3", "--workers", "1")
     status, printed, _ = call(capsys, "sweep", market, *how, "--out", out)
     assert (status, printed.splitlines()[0]) == (0, "scarcity=1, against scarcity=0:")
-    assert "assume a cash rate of 2.40%" in printed
+    assert "assume a cash rate of 4.00%" in printed
     stored = json.loads((out / "sweep.json").read_text())["differences"]
     assert list(stored[0]) == ["variant", "measure", "mean", "low", "high"]
     assert "penalty_amount" in [each["measure"] for each in stored]
