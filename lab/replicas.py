@@ -63,7 +63,7 @@ def with_assumed_cash_rate(details: Details) -> Details:
 
 
 def _as_option(value: object) -> object:
-    """Read `2`, `0.1`, `true` or `null` from the command line. The generator refuses what does not suit it."""
+    """Read `2`, `0.1`, `true` or `null` as typed. The generator refuses what does not suit it."""
     if isinstance(value, str):
         with suppress(msgspec.DecodeError, UnicodeError):
             return msgspec.json.decode(value, type=int | float | bool | None)
