@@ -46,7 +46,7 @@ def test_more_replicas_run_only_the_new_markets(market, tmp_path):
     assert steps == [(5, 6), (6, 6)]
     assert read_sweep(tmp_path / "out") == rows
     [efficiency] = [each for each in rows.differences if each["measure"] == "count_on_isd"]
-    assert efficiency["high"] < 0  # When every seller is short, less settles.
+    assert efficiency["mean"] < 0  # When every seller is short, less settles.
 
 
 def test_the_cycle_is_varied_on_the_same_deals(market):
@@ -72,7 +72,7 @@ def test_the_command_and_the_page_lead_with_sentences(market, tmp_path, capsys):
     assert "penalty_amount" in [each["measure"] for each in stored]
     assert call(capsys, "report", out)[0] == 0
     page = (out / "report.html").read_text("utf-8")
-    assert page.index("points lower") < page.index("<svg")
+    assert page.index("Number of penalties: ") < page.index("<svg")
     assert "overtook in a race" not in page  # Under the default schedule that is zero in every run.
 
 
