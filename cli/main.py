@@ -31,9 +31,11 @@ COMMANDS = (
     "fails",
     "penalties",
     "reconcile",
+    "readiness",
     "read",
     "generate",
     "sweep",
+    "outage",
     "report",
     "serve",
 )
