@@ -19,10 +19,11 @@ FOLDERS = sorted({marker.parent.name for marker in Path().glob("*/__init__.py")}
 DIRECTIVES = {
     "language_level": 3,
     "annotation_typing": False,  # The annotations are for mypy. As C types they would refuse subclasses.
+    "binding": False,  # Nothing inspects a compiled function, and they build faster without.
     "nonecheck": True,  # A mistake raises as it does uncompiled, and does not crash the host's process.
 }
 # Fused multiply-add would round the netting search's floats otherwise than the pure build does.
-UNIX_FLAGS = ["-O3", "-g0", "-ffp-contract=off", *(["-fno-plt"] if sys.platform == "linux" else [])]
+UNIX_FLAGS = ["-O1", "-g0", "-ffp-contract=off", *(["-fno-plt"] if sys.platform == "linux" else [])]
 
 
 def packages() -> dict[str, str]:
@@ -54,7 +55,9 @@ def extensions() -> list[Extension]:
         retyped = retyped or not (copy.exists() and copy.read_bytes() == types.read_bytes())
         shutil.copy2(types, copy)
         if (source := types.with_suffix(".py")).exists():
-            modules.append(Extension(".".join(["finality", *source.with_suffix("").parts]), [source.as_posix()]))
+            modules.append(
+                Extension(".".join(["finality", *source.with_suffix("").parts]), [source.as_posix()])
+            )
     # A worker that is not forked would run this file again.
     workers = os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0
     return cythonize(

@@ -117,3 +117,5 @@ cdef extern from *:
         cdef inline object transaction(self): return read_field(self, 42, "transaction")
         @property
         cdef inline object type(self): return read_field(self, 43, "type")
+        @property
+        cdef inline object gated(self): return read_field(self, 44, "gated")

@@ -10,7 +10,8 @@ from typing import Any
 
 import trio
 
-from finality._calls import Call, LoopMailbox, Mailbox, loop_mailbox
+from finality._calls import Call, Mailbox
+from finality._loops import LoopMailbox, loop_mailbox
 from finality._trio_order import FixedOrder
 
 _PATIENCE = 0.05  # Seconds that a thread may take over its next call.

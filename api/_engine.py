@@ -11,10 +11,11 @@ from typing import Any, Self, cast
 import trio
 
 from finality._callers import Callers, Tasks, Threads
-from finality._calls import Answer, Call, Work, in_thread, loop_mailbox, thread_mailbox
+from finality._calls import Answer, Call, Work, thread_mailbox
 from finality._client import Client, preparation
 from finality._events import JournalEvent
 from finality._gate import Receipt, receipt
+from finality._loops import in_thread, loop_mailbox
 from finality._racing import RacingHost
 from finality.analysis.feeds import Feed, Posting, Update
 from finality.analysis.holders import Holders

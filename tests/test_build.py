@@ -29,7 +29,9 @@ def test_the_modules_that_have_c_types_are_compiled_all_or_none():
 
 
 def test_each_field_that_compiled_code_reads_quickly_has_its_own_name_and_number():
-    declared = re.findall(r'(\w+)\(self\).*self, (\d+), "(\w+)"', (ROOT / "_speedups/structs.pxd").read_text())
+    declared = re.findall(
+        r'(\w+)\(self\).*self, (\d+), "(\w+)"', (ROOT / "_speedups/structs.pxd").read_text()
+    )
     assert 0 < len(declared) <= 64
     assert [(name, str(number), name) for number, (name, _, _) in enumerate(declared)] == declared
 

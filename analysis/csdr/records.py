@@ -1,13 +1,15 @@
 """Recorded outcomes: what became of each instruction, by somebody's books and not by an engine's journal."""
 
 from datetime import date, datetime
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
 
-from finality.analysis.csdr.sql import Database
 from finality.core.model.admitted import Payment
 from finality.core.model.numbers import Number
+
+if TYPE_CHECKING:  # Every reader of tables imports this module, and DuckDB is slow to import.
+    from finality.analysis.csdr.sql import Database
 
 Reasons = tuple[str, ...]
 # The tables that checked records go into. Sizes are in minor units, and reasons have spaces between.
@@ -116,13 +118,13 @@ class Leg(msgspec.Struct, gc=False):
     trade_date: date | None = None
 
 
-def load_legs(database: Database, legs: list[Leg]) -> None:
+def load_legs(database: "Database", legs: list[Leg]) -> None:
     columns = {name: [getattr(leg, name) for leg in legs] for name in LEGS if name in Leg.__struct_fields__}
     database.load("legs", LEGS, [columns | {"reasons": [" ".join(leg.reasons) for leg in legs]}])
     load_days(database, {(leg.row, day): each for leg in legs for day, each in leg.days.items()})
 
 
-def load_days(database: Database, days: dict[tuple[int, date], Day]) -> None:
+def load_days(database: "Database", days: dict[tuple[int, date], Day]) -> None:
     """Each comes with the row of its record, and its date."""
     rows = ((*key, day.row, " ".join(day.reasons), day.quantity, day.amount) for key, day in days.items())
     database.load_rows("days", DAYS, rows)

@@ -54,6 +54,7 @@ cdef class Ledger:
     @cython.locals(moves=dict)
     cdef void _advance(self, Transaction transaction, happening)
     cdef void _end(self, Transaction transaction, happening)
+    cdef void _stop_waiting(self, Transaction transaction)
     cdef void _note_movements(self, movements)
     cdef void fail(self, Transaction transaction, list shortages, attempt, tuple members)
     cdef void lack(self, Transaction transaction, list shortages)

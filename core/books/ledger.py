@@ -222,7 +222,8 @@ class Ledger:
         if (transaction.quantity or transaction.amount) and transaction.fill != "once":
             self._advance(transaction, "book-part")
             self.tally.parts += 1
-            transaction.shortage, transaction.changed = None, self.day.now
+            self._stop_waiting(transaction)
+            transaction.changed = self.day.now
             if transaction.released:
                 transaction.released = max(transaction.released - quantity, 0)
             if self.day.window_open:
@@ -262,11 +263,17 @@ class Ledger:
 
     def _end(self, transaction: Transaction, happening: Happening) -> None:
         self._advance(transaction, happening)
-        transaction.reasons, transaction.shortage, transaction.released = NO_REASONS, None, 0
+        self._stop_waiting(transaction)
+        transaction.reasons, transaction.released = NO_REASONS, 0
         self.register.open_count -= 1
         self.register.ended_count += (
             2 if transaction.receipt is not None and transaction.receipt.id > 0 else 1
         )
+
+    def _stop_waiting(self, transaction: Transaction) -> None:
+        if transaction.shortage is not None:
+            transaction.shortage = None
+            self.register.note_shortage(transaction)
 
     def _note_movements(self, movements: Sequence[Movement]) -> None:
         """Keep what has to be known of movements later on."""
@@ -278,7 +285,8 @@ class Ledger:
                     self.links.filled(setup)
             elif move.target and move.target.sub == CONDITIONAL and move.instruction:
                 blocked = self.transaction(move.instruction)
-                blocked.condition, blocked.shortage = blocked.condition or "blocked", None
+                blocked.condition = blocked.condition or "blocked"
+                self._stop_waiting(blocked)
                 if drawn := [each for each in movements if each.purpose in DRAWS]:
                     links.linkage_of(blocked.delivery).drawn = tuple(drawn)
             if move.source and has_references(move.source.sub):
@@ -288,16 +296,19 @@ class Ledger:
         self, transaction: Transaction, shortages: list[Shortage], attempt: Attempt, members: tuple[int, ...]
     ) -> None:
         instructions.set_shortages(transaction, shortages)
+        self.register.note_shortage(transaction)
         self.record(Failed(transaction.delivery.id, _lacks(shortages), attempt, members))
 
     def lack(self, transaction: Transaction, shortages: list[Shortage]) -> None:
         """Change what a transaction waits for, without an attempt."""
         instructions.set_shortages(transaction, shortages)
+        self.register.note_shortage(transaction)
         self.record(Lacking(transaction.delivery.id, _lacks(shortages)))
 
     def cover(self, transaction: Transaction, balance: Balance, attempt: Attempt) -> None:
         """Strike off one of a set's shortages."""
         instructions.remove_shortage(transaction, balance)
+        self.register.note_shortage(transaction)
         self.record(events.Covered(transaction.id, balance.place, attempt))
 
     def join(self, first: Transaction, member: int, voided: list[Balance], shortages: list[Shortage]) -> None:
@@ -306,6 +317,7 @@ class Ledger:
             instructions.remove_shortage(first, balance)
         for shortage in shortages:
             instructions.add_shortage(first, shortage)
+        self.register.note_shortage(first)
         self.record(
             events.Joined(first.id, member, tuple([each.place for each in voided]), _lacks(shortages))
         )

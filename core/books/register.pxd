@@ -18,7 +18,7 @@ cdef class Register:
     cdef readonly list instructions
     cdef readonly dict submissions, cancellations, by_ref
     cdef readonly set recalled, ownerless
-    cdef dict _former_names
+    cdef dict _former_names, _waiting
     cdef public object fetch
     cdef readonly Py_ssize_t open_count, ended_count, swept_count
     @cython.locals(found=Instruction)
@@ -29,7 +29,7 @@ cdef class Register:
     cdef Py_ssize_t _count_before(self, long long id)
     @cython.locals(instruction=Instruction)
     cpdef list open(self)
-    @cython.locals(instruction=Instruction)
+    cdef void note_shortage(self, Transaction transaction)
     cdef list waiting(self)
     @cython.locals(transaction=Transaction)
     cdef list due(self, today)

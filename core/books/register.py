@@ -9,7 +9,7 @@ and one party's, and never goes through the others.
 from collections.abc import Callable, Iterable
 from datetime import date
 
-from finality._speedups.pacing import paced
+from finality._speedups.pacing import paced, paced_sorted
 from finality.core.books import instructions
 from finality.core.books.instructions import Instruction, Submission, Transaction
 from finality.core.model import origins, references
@@ -45,6 +45,7 @@ class Register:
         # A reference belongs to a party, so several can share one.
         self.by_ref: dict[str, Bearer | Shared] = {}
         self.recalled: set[int] = set()  # The ids of those here that are in the archive too.
+        self._waiting: dict[int, Transaction] = {}  # For a balance, by id.
         self.open_count = 0  # Transactions that have not ended.
         self.ended_count = 0  # About how many instructions and requests a full sweep would archive.
         self.swept_count = 0  # How many of the instructions a sweep has looked at.
@@ -104,14 +105,16 @@ class Register:
                 found.append(transaction)
         return found
 
+    def note_shortage(self, transaction: Transaction) -> None:
+        """Call it whenever a transaction may have begun or ceased to wait for a balance."""
+        if transaction.shortage is None:
+            self._waiting.pop(transaction.delivery.id, None)
+        else:
+            self._waiting[transaction.delivery.id] = transaction
+
     def waiting(self) -> list[Transaction]:
-        """Return those that wait for a balance."""
-        found = []
-        for instruction in paced(self.instructions):
-            transaction = instruction.transaction
-            if transaction is not None and transaction.shortage is not None and instruction.delivers:
-                found.append(transaction)
-        return found
+        """Return those that wait for a balance, in order of id."""
+        return [self._waiting[id] for id in paced_sorted(list(self._waiting))]
 
     def due(self, today: date) -> list[Transaction]:
         """Return the open ones whose intended settlement date has come."""

@@ -276,6 +276,7 @@ def _restore_progress(ledger: Ledger, delivery: Instruction, progress: Transacti
     transaction.late = True  # Unless its reasons say otherwise.
     instructions.tell(transaction, progress.reasons)
     instructions.set_shortages(transaction, instructions.lacking(ledger.books, transaction, progress.lacks))
+    ledger.register.note_shortage(transaction)
     if transaction.status not in FINAL:
         ledger.register.open_count += 1
 

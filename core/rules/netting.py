@@ -129,7 +129,9 @@ def _hopeful(effects: list[Effects], levels: list[int]) -> list[int]:
     return [at for at in range(len(effects)) if alive[at]]
 
 
-def _uncontested(effects: list[Effects], hopeful: list[int], levels: list[int]) -> tuple[list[int], dict[int, int]]:
+def _uncontested(
+    effects: list[Effects], hopeful: list[int], levels: list[int]
+) -> tuple[list[int], dict[int, int]]:
     """Take, again and again, whatever debits only balances that could bear all their debits at once.
 
     Returns those candidates, and the levels that they leave on the balances that are still scarce.
