@@ -1,13 +1,15 @@
 """Recorded outcomes: what became of each instruction, by somebody's books and not by an engine's journal."""
 
 from datetime import date, datetime
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
 
-from finality.analysis.csdr.sql import Database
 from finality.core.model.admitted import Payment
 from finality.core.model.numbers import Number
+
+if TYPE_CHECKING:  # Every reader of tables imports this module, and DuckDB is slow to import.
+    from finality.analysis.csdr.sql import Database
 
 Reasons = tuple[str, ...]
 # The tables that checked records go into. Sizes are in minor units, and reasons have spaces between.
@@ -17,7 +19,7 @@ LEGS = {
     **dict.fromkeys(("reasons", "match_ref", "platform_ref", "came_last"), "VARCHAR"),
     "other_refs": "VARCHAR[]",
     **dict.fromkeys(("quantity", "amount"), "HUGEINT"),
-    **dict.fromkeys(("isd", "settled_on", "last_told"), "DATE"),
+    **dict.fromkeys(("trade_date", "isd", "settled_on", "last_told"), "DATE"),
     **dict.fromkeys(("accepted_at", "matched_at", "cancelled_at"), "TIMESTAMP"),
     **dict.fromkeys(("delivers", "sent_both", "deliverer_pays", "ends_buy_in", "reasons_last"), "BOOLEAN"),
 }
@@ -53,6 +55,7 @@ class Record(msgspec.Struct, frozen=True, kw_only=True):
     reason: str | None = None
     match_ref: str | None = None
     sent_both: bool = False
+    trade_date: datetime | None = None  # Exports often give the time of the trade too.
     platform_ref: str | None = None
 
 
@@ -112,15 +115,16 @@ class Leg(msgspec.Struct, gc=False):
     other_refs: frozenset[str] = frozenset()
     ends_buy_in: bool = False
     reasons_last: bool = False  # A day's reasons hold until others follow, as those of status advices do.
+    trade_date: date | None = None
 
 
-def load_legs(database: Database, legs: list[Leg]) -> None:
+def load_legs(database: "Database", legs: list[Leg]) -> None:
     columns = {name: [getattr(leg, name) for leg in legs] for name in LEGS if name in Leg.__struct_fields__}
     database.load("legs", LEGS, [columns | {"reasons": [" ".join(leg.reasons) for leg in legs]}])
     load_days(database, {(leg.row, day): each for leg in legs for day, each in leg.days.items()})
 
 
-def load_days(database: Database, days: dict[tuple[int, date], Day]) -> None:
+def load_days(database: "Database", days: dict[tuple[int, date], Day]) -> None:
     """Each comes with the row of its record, and its date."""
     rows = ((*key, day.row, " ".join(day.reasons), day.quantity, day.amount) for key, day in days.items())
     database.load_rows("days", DAYS, rows)
