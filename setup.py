@@ -23,7 +23,7 @@ DIRECTIVES = {
     "nonecheck": True,  # A mistake raises as it does uncompiled, and does not crash the host's process.
 }
 # Fused multiply-add would round the netting search's floats otherwise than the pure build does.
-UNIX_FLAGS = ["-O1", "-g0", "-ffp-contract=off", *(["-fno-plt"] if sys.platform == "linux" else [])]
+UNIX_FLAGS = ["-O2", "-g0", "-ffp-contract=off", *(["-fno-plt"] if sys.platform == "linux" else [])]
 
 
 def packages() -> dict[str, str]:

@@ -21,6 +21,13 @@ cdef class Timetable:
     cdef bint _could_split(self, Transaction transaction)
     @cython.locals(each=Transaction)
     cdef list _central_bank_operations(self)
+    cdef list _due(self)
+    @cython.locals(each=Transaction)
+    cpdef _pre_empt(self)
+    @cython.locals(each=Transaction)
+    cpdef _send_corporate_actions(self)
+    @cython.locals(each=Transaction)
+    cpdef _revalidate(self)
     cdef void _send(self, list transactions, trigger)
     cdef bint _miss_cut_off(self, Transaction transaction)
 

@@ -102,9 +102,13 @@ class Timetable:
         else:  # Only transfers can settle at this hour.
             self.chores.append(self._recycle_transfers)
 
+    def _due(self) -> list[Transaction]:
+        return self._ledger.register.due(self._ledger.day.today)
+
     def _recycle_transfers(self) -> None:
-        due = self._ledger.register.due(self._ledger.day.today)
-        self._send([each for each in due if type(each.delivery.command) is Transferred], "mass-recycling")
+        self._send(
+            [each for each in self._due() if type(each.delivery.command) is Transferred], "mass-recycling"
+        )
 
     def _allege(self, instruction: Instruction) -> None:
         self._ledger.allege(instruction)
@@ -140,17 +144,16 @@ class Timetable:
     def _pre_empt(self) -> None:
         """Reservations take what came in while nothing could settle, before anything else sees it."""
         self._send(
-            [each for each in self._ledger.register.due(self._ledger.day.today) if each.pre_empts],
+            [each for each in self._due() if each.receipt is None and each.pre_empts],
             "pre-emption",
         )
 
     def _send_corporate_actions(self) -> None:
         """They come before the trades of the night, whatever their priority (UDFS page 187)."""
-        due = self._ledger.register.due(self._ledger.day.today)
-        self._send([each for each in due if each.terms.type == "CORP"], "mass-recycling")
+        self._send([each for each in self._due() if each.terms.type == "CORP"], "mass-recycling")
 
     def _recycle_all(self) -> None:
-        self._send(self._ledger.register.due(self._ledger.day.today), "mass-recycling")
+        self._send(self._due(), "mass-recycling")
 
     def _open_gate(self) -> None:
         """The attempts that the desk sends start only after this chore, so netting has the first turn.
@@ -183,7 +186,7 @@ class Timetable:
             self._optimiser.stale = True
 
     def _cut_off(self) -> None:
-        changed = [each.delivery for each in paced(self._ledger.register.open()) if self._miss_cut_off(each)]
+        changed = [each.delivery for each in paced(self._due()) if self._miss_cut_off(each)]
         self._desk.reconsider(changed, None)
 
     def _net_for_central_banks(self) -> None:
@@ -197,7 +200,7 @@ class Timetable:
         self._desk.reconsider(changed, None)
 
     def _central_bank_operations(self) -> list[Transaction]:
-        return [each for each in self._ledger.register.open() if each.terms.type == "CNCB"]
+        return [each for each in self._due() if each.terms.type == "CNCB"]
 
     def _miss_cut_off(self, transaction: Transaction) -> bool:
         """Turn pending to failing, unless the desk has to look at it again. Returns whether it has to."""

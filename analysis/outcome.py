@@ -1,62 +1,79 @@
-"""What a run came to, read from its history a few rows at a time."""
+"""What a run came to. A short one is replayed in memory, in a tenth of the time that its history takes."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from decimal import Decimal
+from itertools import islice
 from typing import Any
 
 import msgspec
 
+from finality.actors.position import Actors
 from finality.analysis import result
-from finality.analysis.history.history import History
-from finality.core.model.events import Reported
+from finality.analysis.history import rows
+from finality.analysis.history.recorder import Recorder
+from finality.core.books.instructions import assets_of
+from finality.core.model.admitted import Event
+from finality.journal.follower import first_ledger, fitting
+from finality.journal.reader import Reader
 
-_STANDING = "ref, account, status, reasons, if(isin IS NULL, remaining_amount, remaining), remaining_amount"
-_IN_ORDER = "FROM sides ORDER BY id, is_buyer"
-_BOOKINGS = "SELECT ref, quantity, amount FROM booked ORDER BY seq, place"
+REPLAYED_EVENTS_MAX = 50_000  # Nothing leaves the ledger during a replay, so this bounds its memory.
 
 
-class Outcome:
-    """A plain row is what `as_dict` would make of the other. It spares `run --json` most of its work."""
+class Outcome(ABC):
+    @abstractmethod
+    def instructions(self) -> Iterator[result.InstructionState]: ...
 
-    def __init__(self, history: History) -> None:
-        self._history = history
+    @abstractmethod
+    def bookings(self) -> Iterator[result.Booking]: ...
 
-    def instructions(self) -> Iterator[result.InstructionState]:
-        terms = "id, side, counterparty, isin, currency, quantity, amount, stated_isd"
-        for row in self._history.stream(f"SELECT {_STANDING}, {terms} {_IN_ORDER}"):
-            cells = list(row)
-            cells[3] = tuple(row[3].split())
-            for place in (4, 5, 11, 12):
-                cells[place] = Decimal(row[place])
-            yield result.InstructionState(*cells)
+    @abstractmethod
+    def rejected(self) -> Iterator[result.Rejection]: ...
+
+    @abstractmethod
+    def reports(self) -> Iterator[dict[str, Any]]: ...
 
     def plain_instructions(self) -> Iterator[dict[str, Any]]:
-        found = self._history.stream(f"SELECT {_STANDING} {_IN_ORDER}")
-        for ref, account, status, reasons, remaining, amount in found:
-            yield {
-                "ref": ref,
-                "account": account,
-                "status": status,
-                "reasons": reasons.split(),
-                "remaining": remaining,
-                "remaining_amount": amount,
-            }
-
-    def bookings(self) -> Iterator[result.Booking]:
-        for ref, quantity, amount in self._history.stream(_BOOKINGS):
-            yield result.Booking(ref, Decimal(quantity), Decimal(amount))
+        return (row.as_dict() for row in self.instructions())
 
     def plain_bookings(self) -> Iterator[dict[str, Any]]:
-        for ref, quantity, amount in self._history.stream(_BOOKINGS):
-            yield {"ref": ref, "quantity": quantity, "amount": amount}
+        return (row.as_dict() for row in self.bookings())
+
+
+class ReplayedOutcome(Outcome):
+    """It reads the rows that the history would store."""
+
+    def __init__(self, journal: Reader, last: int) -> None:
+        positions = Actors()
+        self._ledger, self._rows = first_ledger(journal, positions.books), list[rows.Row]()
+        self._events: list[Event] = [event for _, event in islice(journal.events(), last)]
+        with fitting(journal, self._ledger):
+            Recorder(self._ledger, positions, self._rows.extend).take(self._events[1:])
+
+    def instructions(self) -> Iterator[result.InstructionState]:
+        for own in self._ledger.register.instructions:
+            yield result.state_of(self._ledger, own)
+            if own.counterpart is not None and own.counterpart.id < 0:
+                yield result.state_of(self._ledger, own.counterpart)
+
+    def bookings(self) -> Iterator[result.Booking]:
+        for part in self._rows:
+            if isinstance(part, rows.Parts):
+                delivery = self._ledger.register[part.deal]
+                sizes = result.sizes(
+                    self._ledger.static, *assets_of(delivery.command), part.quantity, part.amount
+                )
+                yield result.Booking(delivery.ref, *sizes)
 
     def rejected(self) -> Iterator[result.Rejection]:
-        sql = "SELECT ref, code, message FROM decisions WHERE code IS NOT NULL ORDER BY seq"
-        return (result.Rejection(*row) for row in self._history.stream(sql))
+        for row in self._rows:
+            if isinstance(row, rows.Decisions) and row.code is not None:
+                yield result.Rejection(row.ref, row.code, row.message or "")
 
     def reports(self) -> Iterator[dict[str, Any]]:
-        if numbers := [seq for (seq,) in self._history.rows("SELECT seq FROM reports ORDER BY seq")]:
-            with self._history.open_journal() as journal:
-                for event in map(journal.event, numbers):
-                    if isinstance(event, Reported):
-                        yield {**msgspec.structs.asdict(event), "activity": bool(event.items)}
+        return (report_of(self._events[row.seq - 1]) for row in self._rows if isinstance(row, rows.Reports))
+
+
+def report_of(event: Event) -> dict[str, Any]:
+    """Return a `Reported` event as a result lists it."""
+    fields = msgspec.structs.asdict(event)
+    return fields | {"activity": bool(fields["items"])}

@@ -25,7 +25,7 @@ SAMPLE_SIZE = 12
 
 
 class Result:
-    """What a run came to. The lists of instructions and bookings are read from its history on first use."""
+    """What a run came to. The lists of instructions and bookings are read from its journal on first use."""
 
     build = BUILD
 
@@ -59,12 +59,19 @@ class Result:
 
     @cached_property
     def _outcome(self) -> "Outcome":
-        from finality.analysis.outcome import Outcome
+        return self._read_outcome(None)
+
+    def _read_outcome(self, progress: Callable[[int, int], None] | None) -> "Outcome":
+        from finality.analysis.outcome import REPLAYED_EVENTS_MAX, ReplayedOutcome
 
         with self._reader() as journal:
             if not journal.has(self._ledger.seq, self.journal_hash):
                 raise JournalError(f"{journal.name} is no longer the journal of this run")
-        return Outcome(self._history(None, (self._ledger.seq, self.journal_hash)))
+            if self._ledger.seq <= REPLAYED_EVENTS_MAX:
+                return ReplayedOutcome(journal, self._ledger.seq)
+        from finality.analysis.history.outcome import StoredOutcome
+
+        return StoredOutcome(self._history(progress, (self._ledger.seq, self.journal_hash)))
 
     @property
     def positions(self) -> list[result.Position]:
@@ -133,9 +140,7 @@ class Result:
 
     def _parts(self, progress: Callable[[int, int], None] | None = None) -> dict[str, Any]:
         """Return the same, with rows that are read as they are wanted."""
-        if progress:
-            self._history(progress)
-        outcome = self._outcome
+        outcome = self._read_outcome(progress) if progress else self._outcome
         rows = {
             "positions": (row.as_dict() for row in self.positions),
             "cash": (row.as_dict() for row in self.cash),

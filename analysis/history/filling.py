@@ -35,7 +35,7 @@ def fill_facts(
     follower, ended = _follower_after(after, "facts", journal, folder, positions)
     if not after:
         parquet.add([rows.Conditions(1, follower.ledger.opened)])
-    recorder = Recorder(follower.ledger, positions, parquet)
+    recorder = Recorder(follower.ledger, positions, parquet.add)
     for events in _runs(follower, last, progress):
         with fitting(journal, follower.ledger):
             recorder.take(events)

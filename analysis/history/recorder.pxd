@@ -16,7 +16,7 @@ cdef class Recorder:
     cdef Narrator _narrator
     cdef dict _tables, _moved, _changed
     cdef set _altered
-    cdef object _parquet, _began, _executed
+    cdef object _keep, _began, _executed
     @cython.locals(ledger=Ledger, narrator=Narrator)
     cpdef take(self, list unapplied)
     @cython.locals(table=list)

@@ -3,13 +3,13 @@
 It is compiled, since the first question about a run waits for it.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from finality.actors.position import Actors
 from finality.analysis import feeds, result
 from finality.analysis.csdr import faults
 from finality.analysis.history import rows
-from finality.analysis.history.parquet import Parquet
 from finality.core import facts, replay
 from finality.core.books import balances, instructions, links, snapshot
 from finality.core.books.balances import Balance
@@ -40,8 +40,9 @@ _MIDWAY = _QUEUING | {events.Booked, events.Advised, events.Matched, events.Pass
 
 
 class Recorder:
-    def __init__(self, ledger: Ledger, positions: Actors, parquet: Parquet) -> None:
-        self._ledger, self._parquet, self._began = ledger, parquet, ledger.seq
+    def __init__(self, ledger: Ledger, positions: Actors, keep: Callable[[list[Any]], None]) -> None:
+        """`keep` is given some rows of one table at a time."""
+        self._ledger, self._keep, self._began = ledger, keep, ledger.seq
         self._narrator = Narrator(ledger, None, False, False, False, with_fails=True)
         self._tables: dict[type, list[Any]] = {}
         self._moved: dict[Balance, int] = {}  # In this moment, each with its latest event.
@@ -82,7 +83,7 @@ class Recorder:
 
     def _hand_over(self) -> None:
         for table in self._tables.values():
-            self._parquet.add(table)
+            self._keep(table)
         self._tables.clear()
 
     def _record(self, fact: Any) -> None:

@@ -67,7 +67,7 @@ class Instruction:
     ) -> None:
         self.id = id
         self.command = command
-        self.ref, self.account = command.ref, account
+        self.ref, self.account = self.command.ref, account
         self.delivers = delivers
         self.options = options  # As amended, held and released.
         self.isd = isd

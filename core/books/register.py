@@ -98,12 +98,7 @@ class Register:
 
     def open(self) -> list[Transaction]:
         """Return the transactions that have not ended, in order of id."""
-        found = []
-        for instruction in paced(self.instructions):
-            transaction = instruction.transaction
-            if transaction is not None and instruction.delivers and transaction.status not in FINAL:
-                found.append(transaction)
-        return found
+        return self.due(None)
 
     def note_shortage(self, transaction: Transaction) -> None:
         """Call it whenever a transaction may have begun or ceased to wait for a balance."""
@@ -116,9 +111,15 @@ class Register:
         """Return those that wait for a balance, in order of id."""
         return [self._waiting[id] for id in paced_sorted(list(self._waiting))]
 
-    def due(self, today: date) -> list[Transaction]:
-        """Return the open ones whose intended settlement date has come."""
-        return [transaction for transaction in paced(self.open()) if transaction.delivery.isd <= today]
+    def due(self, today: date | None) -> list[Transaction]:
+        """Return the open ones whose intended settlement date has come, or without a day all of them."""
+        found = []
+        for instruction in paced(self.instructions):
+            if instruction.delivers and (today is None or instruction.isd <= today):
+                transaction = instruction.transaction
+                if transaction is not None and transaction.status not in FINAL:
+                    found.append(transaction)
+        return found
 
     def add(self, instruction: Instruction) -> None:
         index = self._count_before(instruction.id)

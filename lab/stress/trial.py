@@ -13,7 +13,7 @@ from finality.analysis import result
 from finality.analysis.history.excerpt import Excerpt
 from finality.analysis.history.history import History
 from finality.analysis.history.lookups import funded_accounts
-from finality.analysis.outcome import Outcome
+from finality.analysis.history.outcome import StoredOutcome
 from finality.core.commands.admission import Admission
 from finality.core.model import events
 from finality.core.model.errors import invariant
@@ -34,7 +34,7 @@ def trial(case: Case) -> Counter[str]:
 
 def _outcome(journal: Writer) -> list[list[object]]:
     history = History(journal.view, None, None)
-    outcome, excerpt = Outcome(history), Excerpt(history)
+    outcome, excerpt = StoredOutcome(history), Excerpt(history)
     for account in funded_accounts(history):
         excerpt.load_account(account)
     balances = result.positions(excerpt.ledger), result.cash_balances(excerpt.ledger)
