@@ -53,6 +53,7 @@ stress: .venv/.tools
 	$(BIN)/python -m finality.lab.stress $(ARGS)
 	$(BIN)/python -m finality.lab.stress.lanes --bookings $(STEPS)
 	PYTHONPATH=tests $(BIN)/python -m support.both_builds
+	PYTHONPATH=tests $(BIN)/python -m support.truth
 	PYTHONPATH=tests $(BIN)/python -m support.machine --steps $(STEPS)
 	PYTHONPATH=tests $(BIN)/python -m support.party_machine --steps $(STEPS)
 

@@ -38,6 +38,7 @@ class OpenSide(msgspec.Struct, frozen=True, kw_only=True):
     sub_balance: str = "AWAS"
     is_matched: bool = True
     is_held: bool = False  # By the firm itself.
+    is_gated: bool = False
     reasons: tuple[str, ...] = ()  # The codes that it was last told.
 
 

@@ -8,7 +8,7 @@ import os
 
 import lazy_loader
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if os.environ.get("FINALITY_PURE") == "1":
     from finality._pure import prefer_source

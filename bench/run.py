@@ -143,6 +143,7 @@ FIGURES = [
 ]
 SCRIPTS = (
     "answers",
+    "doors",
     "history",
     "failover",
     "growth",

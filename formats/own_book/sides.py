@@ -50,6 +50,7 @@ def open_side(
         cash_account=None if is_usual else options.cash_account,
         sub_balance=options.sub_balance,
         is_held=options.hold,
+        is_gated=options.gated or (others is not None and others.gated),
     )
 
 

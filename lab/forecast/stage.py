@@ -103,6 +103,7 @@ def _options(side: OpenSide) -> Options:
         priority=side.priority,
         partial=side.partial,
         hold=side.is_held,
+        gated=side.is_gated,
         cash_account=side.cash_account,
         sub_balance=side.sub_balance,
         holds=("csd",) if is_stuck else (),

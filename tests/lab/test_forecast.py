@@ -9,8 +9,6 @@ from msgspec.structs import replace
 
 import finality
 from finality import At, Deposit, InputError, Market, Scenario, Security, Trade, forecast
-from finality.core.scenario import flatten
-from finality.lab.generate import tables
 from support.command_line import call
 
 SHARE, OTHER = "XS00FINAL017", "XS00FINAL025"
@@ -124,32 +122,6 @@ def test_a_penalty_without_its_rate_is_unknown_and_says_so():
     assert [each.penalty for each in found.fails] == [None, None]
     assert found.actions[0].saves is None
     assert any("cash_rates: EUR" in each for each in found.assumptions)
-
-
-@pytest.mark.parametrize("netting", [False, True])
-@pytest.mark.parametrize("seed", range(1, 21))
-def test_where_the_counterparties_perform_it_agrees_with_the_whole_market(seed, netting):
-    market = finality.load(tables(trades=400, seed=seed, accounts=6, securities=5, scarcity=0.3))
-    trades = [each for each in flatten(market.steps) if hasattr(each, "seller")]
-    party = min(trades[0].seller, trades[0].buyer)
-    own_cash = {party, *(each.cash_account for each in market.market.accounts if each.account == party)}
-    opening = [replace(each, size=each.size // 3) for each in market.opening if each.account in own_cash]
-    names = {name for each in trades for name in (each.seller, each.buyer)} - {party}
-    names |= {each.cash_account for each in market.market.accounts if each.cash_account} - own_cash
-    assets = {(each.isin, False) for each in trades} | {("EUR", True)}
-    opening += [type(opening[0])(name, *asset, 10**15) for name in sorted(names) for asset in sorted(assets)]
-    settings = market.market.settings.changed({"unlisted": "accept", "netting": netting})
-    whole = replace(market, market=replace(market.market, settings=settings), opening=opening, steps=trades)
-    whole = replace(whole, start=datetime(2026, 2, 27, 17))
-    truth = finality.run(whole.with_steps([At("2026-03-06")]))
-
-    found = forecast(truth, party, as_of="2026-02-27 18:30", details=RATES)
-    charged = finality.penalties(truth, "2026-03", details=RATES, party=party).penalties
-    paid = [(each.ref, each.date, each.reason, each.amount) for each in charged if each.account == party]
-    own = [each for each in found.fails if each.reason in ("LACK", "MONY", "PART")]
-    foreseen = [(each.ref, each.date, each.reason, each.penalty) for each in own]
-    assert paid
-    assert sorted(foreseen) == sorted(paid)
 
 
 def test_nothing_settles_before_the_start_and_an_old_fail_is_not_charged_for_late_matching():
