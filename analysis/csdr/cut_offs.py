@@ -18,6 +18,11 @@ class MovedDay(NamedTuple):
 Moved = Mapping[date, MovedDay]
 
 
+def night_cycle_of(calendar: Calendar, day: date) -> datetime:
+    """Return when a business day's settlement begins."""
+    return next(each.at for each in calendar.timetable(day) if each.milestone == "night-cycle")
+
+
 class CutOffs:
     def __init__(self, calendar: Calendar, moved: Moved) -> None:
         self.calendar, self.moved = calendar, moved

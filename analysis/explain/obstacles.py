@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 
+from finality.analysis.csdr.cut_offs import night_cycle_of
 from finality.analysis.explain.corporate import bars
 from finality.analysis.explain.queues import Credit, Queue, credits_for
 from finality.analysis.explain.unmatched import mismatches
@@ -219,6 +220,8 @@ def _times(ledger: Ledger, transaction: Transaction) -> Iterator[Obstacle]:
             )
         elif day.free_open:
             text = f"{'Euro' if terms.currency == 'EUR' else terms.currency} does not settle today."
+        elif day.now < (night := night_cycle_of(ledger.static.calendar, day.today)):
+            text = f"Settlement is closed until the night cycle starts, at {night:%H:%M} on {night.date()}."
         else:
             text = "Settlement is closed at this hour."
         code, _ = reasons.CODES[reasons.closed(ledger, transaction)]

@@ -5,7 +5,7 @@ from datetime import date, datetime
 from typing import Any, NamedTuple
 
 from finality.analysis.csdr.arrivals import Arrival
-from finality.analysis.csdr.cut_offs import CutOffs
+from finality.analysis.csdr.cut_offs import CutOffs, night_cycle_of
 from finality.analysis.csdr.penalties import Penalty, penalties_where
 from finality.analysis.csdr.reference import Reference
 from finality.analysis.csdr.sql import Tables, lookup
@@ -46,7 +46,7 @@ class Timetable:
         traded, matched_at = arrival.trade_date, arrival.matched_at
         assert traded is not None and matched_at is not None
         isd = min(arrival.isd, self._next_day(traded, arrival.currency)) if self._is_t1 else arrival.isd
-        made_the_night = None if isd <= traded else matched_at < self._night_of(isd)
+        made_the_night = None if isd <= traded else matched_at < night_cycle_of(self._calendar, isd)
         due = self._cut_offs.first_after(matched_at, arrival.currency, arrival.type)
         if self._has_real_cut_offs and arrival.first_settled_on:
             # Whatever the timetable says, a cut-off had not passed if the pair still settled on its day.
@@ -62,9 +62,6 @@ class Timetable:
         while not self._calendar.is_open(day, currency):
             day = self._calendar.following(day)
         return day
-
-    def _night_of(self, isd: date) -> datetime:
-        return next(each.at for each in self._calendar.timetable(isd) if each.milestone == "night-cycle")
 
 
 class _Supposing:

@@ -232,3 +232,8 @@ def test_whatever_is_unsettled_has_an_obstacle_that_agrees_with_its_advice(seed)
 def test_a_strangers_refused_request_does_not_make_the_trade_a_rejected_one():
     with pytest.raises(InputError, match="no instruction 'T' of 'C'"):
         why(trade("T", "A", "B", 1), Hold(ref="T", account="C"), account="C")
+
+
+def test_before_the_night_cycle_it_says_when_that_starts():
+    steps = at("19:00"), stock("A", 1), trade("T", "A", "B", 1), at("19:30")
+    assert "closed until the night cycle starts, at 20:00 on 2026-03-02" in why(*steps).text
