@@ -4,6 +4,7 @@ Nobody changes their habits, so every instruction arrives and matches when it re
 A trade of Monday that matched on Tuesday at 17:00 was in time for Wednesday, and is late for Tuesday.
 """
 
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import time
@@ -28,6 +29,7 @@ _NEEDED = {
     "accepted_at": "when the CSD took your instruction in",
     "matched_at": "when it matched",
 }
+_TRADING_ACCOUNTS = "SELECT DISTINCT unnest([account, receipt_account]) FROM deals ORDER BY ALL"
 _TIMED = "instructions with a time of matching"
 
 
@@ -40,7 +42,8 @@ def assess(history: History, reference: Reference, party: str, assumed: Mapping[
     future = CutOffs(Calendar(settings, static.market.currencies), moved if is_unmoved else {})
     under_t1 = Timetable(future, is_t1=True, has_real_cut_offs=is_unmoved)
 
-    arrivals = history.arrivals(accounts_named(static, party))
+    accounts = accounts_named(static, party)
+    arrivals = history.arrivals(accounts)
     trades = [each for each in arrivals if each.type not in _NO_TRADES]
     _check(trades, party)
     dated = [each for each in trades if each.trade_date]
@@ -76,7 +79,11 @@ def assess(history: History, reference: Reference, party: str, assumed: Mapping[
         left_out={why: count for why, count in left_out.items() if count},
         assumptions=_assumptions(settings, static.settings),
         missing=reference.missing,
-        warnings=[*warnings_of(history, reference), *_doubts(timed, history)],
+        warnings=[
+            *warnings_of(history, reference),
+            *_doubts(timed, history),
+            *_lookalikes(accounts, history),
+        ],
     )
 
 
@@ -203,3 +210,17 @@ def _doubts(timed: Sequence[Arrival], history: History) -> list[str]:
                 "gave them no time, they look later than they were."
             )
     return doubts
+
+
+def _lookalikes(accounts: set[str], history: History) -> list[str]:
+    """Names are exact, so a row in which `OAK` was typed as `Oak.` would drop out of every share unseen."""
+    own = set(map(_letters_of, accounts))
+    return [
+        f"The account {name!r} is spelled almost like one of the firm's, and counts as another's."
+        for (name,) in history.stream(_TRADING_ACCOUNTS)
+        if name and name not in accounts and _letters_of(name) in own
+    ]
+
+
+def _letters_of(name: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))

@@ -103,11 +103,23 @@ def _warned_of(records: Records) -> Records:
     return records
 
 
+def _is_a_market(folder: Path) -> bool:
+    """A lone `trades.csv` may be records under the wrong name, but records have no opening balances."""
+    names = {plain_name(path.stem) for path in folder.glob("*.*") if path.suffix.lower() in SUFFIXES}
+    has_trades, has_balances = names & {"trades", "instructions"}, names & {"positions", "cash"}
+    return bool(has_trades and has_balances) and "records" not in names
+
+
 class _Reading:
     def __init__(self, source: Path | Mapping[str, Any], hints: Hints, moved: Moved) -> None:
         self._source, self._moved, self._findings = source, moved, Findings()
         self._place = str(source) if isinstance(source, Path) else ""
         is_a_message = isinstance(source, Path) and source.suffix.lower() in _MESSAGES and not source.is_dir()
+        if isinstance(source, Path) and _is_a_market(source):
+            cause = (
+                "it is a market and has no `records`; give the folder that `finality run --out` makes of it"
+            )
+            raise InputError(cause, self._place)
         sources = Sources(hints, self._findings, (*RECORDED, *_STATIC), lone="records")
         files = _message_files(source) if isinstance(source, Path) else []
         self._files, folders = files, [file.parent for file in files]

@@ -175,3 +175,16 @@ def test_the_command_prints_json_and_never_writes_over_its_input(tmp_path, capsy
         capsys, "readiness", records, "--party", "OAK", "--html", records / "records.csv"
     )
     assert (status, "overwritten" in errors) == (2, True)
+
+
+@pytest.mark.parametrize("typed", ["oak", "OAK.", "\uff2f\uff21\uff2b"])
+def test_a_record_whose_account_is_misspelled_is_not_left_out_in_silence(typed):
+    found = ready(sale(f"{MONDAY} 15:00"), sale(f"{MONDAY} 16:00", ref="S2", account=typed))
+    assert found.matched_late.of == 1
+    assert f"{typed!r} is spelled almost like" in found.warnings[-1]
+
+
+def test_a_market_that_has_not_been_run_is_told_from_records(tmp_path):
+    finality.generate(tmp_path, trades=5, seed=1)
+    with pytest.raises(InputError, match="finality run"):
+        readiness(tmp_path, "ACC0001")
