@@ -14,9 +14,12 @@ from finality.analysis.csdr.details import Details
 from finality.core.model import values
 from finality.core.model.commands import Command
 from finality.core.model.errors import InputError
+from finality.core.model.settings import Settings
 from finality.core.scenario import Scenario
 from finality.formats.load import load
 from finality.lab.generate import CASH_RATE, options_of, tables
+
+_SETTINGS = Settings.__struct_fields__
 
 
 class Recipe(NamedTuple):
@@ -31,8 +34,11 @@ class Recipe(NamedTuple):
         for name, value in changes.items():
             if name in options:
                 options[name] = _as_option(value)
-            else:
+            elif name in _SETTINGS:
                 settings[name] = value
+            else:
+                hint = values.suggest(name, [*options, *_SETTINGS])
+                raise InputError(f"unknown setting, and no option of the generator{hint}", name)
         return self._replace(options=options, settings=settings)
 
     def scenario(self) -> Scenario:
@@ -46,14 +52,14 @@ class Recipe(NamedTuple):
         return self.changed({"trades": 1}).scenario()
 
 
-def recipe_of(market: object, settings: Mapping[str, object], reading: Mapping[str, Any]) -> Recipe:
+def recipe_of(market: object, fixed: Mapping[str, object], reading: Mapping[str, Any]) -> Recipe:
     options, place = None, ""
     if isinstance(market, str | os.PathLike):
         values.check_file(market, "source")
         options, place = options_of(market), os.fspath(market)
     if options is None:
         raise InputError("replicas need a folder that `finality generate` wrote, with its options", place)
-    return Recipe(options, settings, reading)
+    return Recipe(options, {}, reading).changed(fixed)
 
 
 def with_assumed_cash_rate(details: Details) -> Details:

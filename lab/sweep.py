@@ -43,6 +43,10 @@ from finality.lab.workers import Workers, ship, unship
 
 RUNS_MAX = 100_000
 _BASE = "base"
+_CUT_SHORT = (
+    "`until` cuts off the fails that are still open then. That biases a comparison of variants whose trades "
+    "fall due on different days, such as two cycles."
+)
 _FINISHED = "finished"  # A folder with a file for each run.
 
 
@@ -120,6 +124,10 @@ def sweep(
     if replicas is not None:
         if values.whole(replicas, range(1, RUNS_MAX + 1), "replicas") == 1:
             raise InputError("one market gives no interval: ask for 2 or more", "replicas")
+        if "seed" in fixed:
+            raise InputError("the replicas follow the seed of the generated market", "settings, seed")
+        if reading.get("until") is not None:
+            warn(_CUT_SHORT)
         if "EUR" not in known.cash_rates:
             known = with_assumed_cash_rate(known)
             origin[ASSUMED_RATE] = CASH_RATE
@@ -138,6 +146,7 @@ def sweep(
         try:
             whole, steps = _with_added_steps(market, source)
             if replicas is None:
+                _refuse_generator_options(vary, fixed)
                 found = _cases(partial(_scenario, whole, steps, fixed, reading), vary, warn_once)
             else:
                 recipe = recipe_of(whole, fixed, reading)._replace(steps=steps)
@@ -188,6 +197,13 @@ def _check(vary: Mapping[str, Sequence[object]], fixed: Mapping[str, object], ru
         raise InputError(f"that makes {runs:,} runs, and the limit is {RUNS_MAX:,}", "vary")
 
 
+def _refuse_generator_options(vary: Mapping[str, object], fixed: Mapping[str, object]) -> None:
+    for place, names in (("vary", vary), ("settings", fixed)):
+        for name in sorted(names.keys() & set(OPTIONS)):
+            cause = "it is an option of the generator, which only replicas can vary or set"
+            raise InputError(cause, f"{place}, {name}")
+
+
 def _named(source: Source | None, markets: _Markets | None) -> _Markets:
     if not (markets is None or isinstance(markets, Mapping)):
         raise InputError("give a mapping of names to markets", "markets")
@@ -233,8 +249,6 @@ def _cases(
     vary: Mapping[str, Sequence[object]],
     warn: Callable[[Scenario], None],
 ) -> Iterator[_Case]:
-    for name in sorted(vary.keys() & set(OPTIONS)):
-        raise InputError("it is an option of the generator, which only replicas can vary", f"vary, {name}")
     base = scenario_with({})
     warn(base)
     origin, seen = {"input_hash": input_hash(base)}, list[Row]()

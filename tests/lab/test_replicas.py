@@ -85,10 +85,23 @@ def test_the_command_and_the_page_lead_with_sentences(market, tmp_path, capsys):
         ({"replicas": 2, "vary": {"scarcity": ["1", "1.0"]}}, "repeats"),
         ({"replicas": 2, "vary": {"neting": [True]}}, "unknown setting"),
         ({"replicas": 2, "markets": {"other": EXAMPLES / "gridlock.yaml"}}, "`finality generate` wrote"),
+        ({"replicas": 2, "vary": {"next-day": [0]}}, "did you mean 'next_day'"),
+        ({"replicas": 2, "settings": {"seed": 1}}, "follow the seed"),
         ({"vary": SCARCITY}, "only replicas can vary"),
+        ({"settings": {"cycle": 1}}, "only replicas can vary or set"),
     ],
 )
 def test_unusable_replicas_are_refused_before_any_run(market, tmp_path, how, cause):
     with pytest.raises(InputError, match=cause):
         sweep(market, out=tmp_path / "out", **how)
     assert not (tmp_path / "out").exists()
+
+
+def test_an_option_of_the_generator_can_be_fixed_like_a_setting(market):
+    rows = sweep(market, settings={"cycle": "1"}, replicas=2, workers=1)
+    assert rows[0]["journal_hash"] == finality.run(tables(seed=8, cycle=1, **OPTIONS)).journal_hash
+
+
+def test_replicas_that_are_cut_short_come_with_a_warning(market):
+    with pytest.warns(UserWarning, match="biases a comparison"):
+        sweep(market, replicas=2, workers=1, until="2026-03-02")
