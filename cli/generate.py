@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from finality.cli import options
+from finality.cli.output import warn
 from finality.lab.generate import Options, generate
 
 _TYPES = {"N": int, "S": int, "SHARE": float, "DATE": str}
@@ -34,4 +35,6 @@ def _market_options() -> list[click.Parameter]:
 def command(out: Path, trades: int, **passed_on: Any) -> None:
     """Write a synthetic market, as tables."""
     generate(out, trades=trades, **passed_on)
+    if passed_on["gated"] and not passed_on["repos"]:
+        warn("--gated flags only repos, and there are none without --repos")
     print(f"Wrote {trades:,} trades to {out}.")

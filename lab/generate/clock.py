@@ -13,13 +13,16 @@ from finality.lab.generate.options import Options
 HOUR = 6
 DAY = 24 * HOUR
 OFFICE_HOURS = range(7 * HOUR, 18 * HOUR)  # They outlast the DvP cut-off, so that moving it matters.
-_LAST_ARRIVAL = 18 * HOUR + 3  # After the cut-offs, and before the next business day starts.
+# Nothing comes more days than this after the last ISD. The market runs on until all has come: an end that
+# cut delays short would cut more of them on a shorter cycle, and so flatter it.
+DELAY_DAYS_MAX = 10
 _TIMES = [f"{hour:02}:{minute:02}" for hour in range(24) for minute in range(0, 60, 10)]
 
 
 class Clock:
     def __init__(self, options: Options) -> None:
-        dates = _settlement_days(date.fromisoformat(options.start), options.days + options.cycle)
+        count = options.days + options.cycle + DELAY_DAYS_MAX
+        dates = _settlement_days(date.fromisoformat(options.start), count)
         values.day(dates[-1], "start")  # It has to end within the years that the engine takes.
         self.dates = [day.isoformat() for day in dates]
         self.texts = [f"{day} {time}" for day in self.dates for time in _TIMES]  # By tick.
@@ -27,7 +30,6 @@ class Clock:
         for day in range(options.days):
             has_moved = options.t1_from is not None and self.dates[day] >= options.t1_from
             self.isds.append(day + (min(options.cycle, 1) if has_moved else options.cycle))
-        self.end = max(self.isds) * DAY + _LAST_ARRIVAL  # The market ends with its last ISD.
 
 
 def during(hours: range, day: int, draw: Draw) -> int:

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 from finality.core.model.numbers import amount_text
 from finality.lab.generate.chance import Draw, Weighted, stream, struck
-from finality.lab.generate.clock import OFFICE_HOURS, Clock, during
+from finality.lab.generate.clock import DELAY_DAYS_MAX, OFFICE_HOURS, Clock, during
 from finality.lab.generate.deals import Deal
 from finality.lab.generate.listing import Firm, Row
 from finality.lab.generate.options import Options
 
-_DAYS_SHORT = Weighted({1: 50.0, 2: 22.0, 3: 13.0, 4: 8.0, 10: 7.0})
+_DAYS_SHORT = Weighted({1: 50.0, 2: 22.0, 3: 13.0, 4: 8.0, DELAY_DAYS_MAX: 7.0})
 _DAYS_UNFUNDED = Weighted({0: 90.0, 1: 10.0})
 _BROKER_DRAWS = 20
 
@@ -92,5 +92,4 @@ class Funding:
                 )
 
     def _deposit(self, at: int, firm: Firm, isin: str, quantity: str, amount: str) -> None:
-        if at <= self._clock.end:
-            self._deposits.append((self._clock.texts[at], firm.account, isin, quantity, amount))
+        self._deposits.append((self._clock.texts[at], firm.account, isin, quantity, amount))

@@ -8,6 +8,7 @@ from finality.analysis.statistics.summary import statistics
 from finality.core.model.errors import InputError
 from finality.formats.load import load
 from finality.lab.generate import CASH_RATE, OPTIONS, generate, options_of, tables
+from support.command_line import call
 
 pytestmark = pytest.mark.one_build
 
@@ -101,8 +102,14 @@ def test_scarcity_changes_only_the_seller_and_repos_only_the_trades_that_they_re
 
 
 def test_firms_instruct_at_the_same_times_on_a_shorter_cycle():
-    longer, shorter = (tables(trades=300, late=0, cycle=cycle)["instructions"] for cycle in (2, 1))
+    longer, shorter = (tables(trades=300, late=0.3, cycle=cycle)["instructions"] for cycle in (2, 1))
     assert (longer["at"], longer["ref"]) == (shorter["at"], shorter["ref"])
+
+
+@pytest.mark.parametrize("cycle", [0, 1, 2])
+def test_the_market_goes_on_until_its_fails_have_cleared(cycle):
+    market = tables(trades=150, days=1, cycle=cycle, late=0.2, holds=0.2, scarcity=0.2, short_cash=0.2)
+    assert statistics(finality.run(market))["count_by_end"] == (150, 150)
 
 
 @pytest.mark.parametrize("options", [{}, {"cycle": 1, "repos": 0.2, "gated": True}, {"accounts": 4}])
@@ -131,6 +138,10 @@ def test_repos_are_due_on_the_day_and_the_gate_lowers_their_need_for_cash():
     assert deals_of(free, "seller", "at") == deals_of(gated, "seller", "at")
     with_gate, without = (statistics(finality.run(each))["peak_liquidity"][0] for each in (gated, free))
     assert with_gate < without
+
+
+def test_the_flag_for_the_gate_comes_with_a_warning_if_there_are_no_repos(capsys, tmp_path):
+    assert "--repos" in call(capsys, "generate", "--trades", "5", "--gated", "--out", tmp_path)[2]
 
 
 def test_a_market_keeps_the_options_that_draw_it_again(tmp_path):
