@@ -55,6 +55,8 @@ stress: .venv/.tools
 	PYTHONPATH=tests $(BIN)/python -m support.both_builds
 	PYTHONPATH=tests $(BIN)/python -m support.machine --steps $(STEPS)
 	PYTHONPATH=tests $(BIN)/python -m support.party_machine --steps $(STEPS)
+	$(BIN)/python tests/support/manual.py --slow docs/studies.md
+	$(BIN)/python tests/support/manual.py --slow docs/t-plus-one.md
 
 fuzz: .venv/.tools
 	$(PIP) --group fuzz

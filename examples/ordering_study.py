@@ -43,8 +43,8 @@ def market(share, seed):
     return Scenario.of(steps, start="2026-03-09 09:00")
 
 
-def measured(share, settings):
-    runs = [run(market(share, seed), settings=settings, schedule=f"lanes:{LANES}:{seed}") for seed in SEEDS]
+def measured(share, settings, seeds=SEEDS):
+    runs = [run(market(share, seed), settings=settings, schedule=f"lanes:{LANES}:{seed}") for seed in seeds]
     found = [statistics(each) for each in runs]
     return {
         title: scale * sum(float(each[name].value) for each in found) / len(found)

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from support.manual import BLOCK, ROOT, follow
+from support.manual import BLOCK, ROOT, follow, follow_slow, rewrite
 
 pytestmark = pytest.mark.one_build
 
@@ -29,6 +29,16 @@ def test_an_example_with_the_wrong_exit_status_fails(example, tmp_path):
     page.write_text(f"```console\n{example}\n```\n")
     with pytest.raises(AssertionError, match="exit status"):
         follow(page, tmp_path)
+
+
+def test_a_slow_example_is_checked_only_on_request_and_can_be_rewritten(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("<!-- slow -->\n```console\n$ echo new\nold\n```\n")
+    follow(page, tmp_path / "quick")
+    with pytest.raises(AssertionError, match="'old' is not printed"):
+        follow_slow(page, tmp_path / "stale")
+    rewrite(page, tmp_path / "rewriting")
+    assert page.read_text() == "<!-- slow -->\n```console\n$ echo new\nnew\n```\n"
 
 
 def anchors(page):

@@ -4,9 +4,13 @@ A block after `<!-- file: NAME -->` is saved under that name. Each `$ ` line of 
 must print what the page shows, where `...` stands for anything. It must end with status 0, unless the next
 line is `$ echo $?` and shows another. The `python` blocks are one program, which runs last.
 
+A `console` block after `<!-- slow -->` is left to `python manual.py --slow PAGE`, which runs only those, as
+`make stress` does. With `--rewrite`, one that has no `...` is given what its command prints now.
+
 It needs only the standard library, so it can also try an installed wheel: `python manual.py PAGE`.
 """
 
+import argparse
 import os
 import re
 import shutil
@@ -18,6 +22,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n+)?^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+SLOW = re.compile(r"^<!-- slow -->\n+```console\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 
 
 @dataclass
@@ -61,7 +66,7 @@ def check(example, folder):
 def follow(page, folder):
     shutil.copytree(ROOT / "examples", folder / "examples")
     program = ""
-    for name, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+    for name, language, text in BLOCK.findall(SLOW.sub("", page.read_text(encoding="utf-8"))):
         if name:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_text(text, encoding="utf-8")
@@ -74,7 +79,31 @@ def follow(page, folder):
     assert done.returncode == 0, done.stderr
 
 
+def follow_slow(page, folder):
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    for block in SLOW.findall(page.read_text(encoding="utf-8")):
+        for example in examples(block):
+            check(example, folder)
+
+
+def rewrite(page, folder):
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    text = page.read_text(encoding="utf-8")
+    for block in SLOW.findall(text):
+        if "..." not in block:
+            [example] = examples(block)
+            done = run(example.command, folder)
+            assert done.returncode == 0, done.stderr
+            text = text.replace(block, f"$ {example.command}\n{done.stdout}")
+    page.write_text(text, encoding="utf-8")
+
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("page", type=Path)
+    parser.add_argument("--slow", dest="action", action="store_const", const=follow_slow, default=follow)
+    parser.add_argument("--rewrite", dest="action", action="store_const", const=rewrite, default=follow)
+    asked = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        follow(Path(sys.argv[1]), Path(folder))
-        print(f"{run('finality --version', folder).stdout.strip()} gets through {sys.argv[1]}")
+        asked.action(asked.page, Path(folder))
+        print(f"{run('finality --version', folder).stdout.strip()} gets through {asked.page}")
