@@ -1,5 +1,6 @@
 """Do independent jobs here, in a pool of processes, or on a Dask cluster."""
 
+import gc
 import os
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
@@ -62,7 +63,10 @@ class Workers(ExitStack):
         self, work: Callable[..., _Done], jobs: Mapping[_Key, tuple[Any, ...]]
     ) -> Iterator[tuple[_Key, _Done]]:
         if self._pool is None:
-            self._pool = ProcessPoolExecutor(min(self.count, len(jobs)))
+            # A forked worker crashes if it finalises one of our DuckDB connections, whose threads it lacks.
+            # So it inherits no garbage, and never collects what it does inherit.
+            gc.collect()
+            self._pool = ProcessPoolExecutor(min(self.count, len(jobs)), initializer=gc.freeze)
             self.callback(self._pool.shutdown, cancel_futures=True)
         try:
             keys = {self._pool.submit(work, *arguments): key for key, arguments in jobs.items()}

@@ -1,3 +1,4 @@
+import gc
 import json
 
 import pytest
@@ -8,6 +9,7 @@ from finality.core.model.errors import InputError
 from finality.formats.sweep_table import read_sweep
 from finality.lab.generate import tables
 from finality.lab.sweep import sweep
+from finality.lab.workers import Workers
 from support.command_line import EXAMPLES
 from support.market import at, scenario, stock, trade
 
@@ -125,3 +127,12 @@ def test_on_lanes_a_sweep_measures_the_wait_and_an_older_sweep_still_opens(tmp_p
     ]
     (tmp_path / "sweep.json").write_text(json.dumps(older))
     assert [row["attempt_wait"] for row in read_sweep(tmp_path)] == [None, None]
+
+
+def test_workers_survive_a_run_that_their_parent_has_measured_and_dropped():
+    dropped = [finality.run(MARKET)]
+    finality.statistics(dropped[0])
+    dropped.append(dropped)  # Only the garbage collector can free it now.
+    del dropped
+    with Workers(None, 2) as pool:
+        assert len(list(pool.completed(gc.collect, {1: (), 2: ()}))) == 2
