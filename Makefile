@@ -56,6 +56,8 @@ stress: .venv/.tools
 	PYTHONPATH=tests $(BIN)/python -m support.truth
 	PYTHONPATH=tests $(BIN)/python -m support.machine --steps $(STEPS)
 	PYTHONPATH=tests $(BIN)/python -m support.party_machine --steps $(STEPS)
+	$(BIN)/python tests/support/manual.py --slow docs/studies.md
+	$(BIN)/python tests/support/manual.py --slow docs/t-plus-one.md
 
 fuzz: .venv/.tools
 	$(PIP) --group fuzz
