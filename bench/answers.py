@@ -15,7 +15,6 @@ from pathlib import Path
 SMALL, LARGE = 100_000, 1_000_000
 TURNS = 5
 PAST = "2026-03-04 12:00"
-LAST_ISD = "--until", "2026-03-06"  # Later no fail would be left to ask about.
 BUSIEST, QUIET = "ACC0001", "ACC0150"
 PROGRAM = Path(sys.executable).with_name("finality")
 
@@ -64,7 +63,7 @@ def main(scale: float) -> None:
         for count in (SMALL, int(LARGE * scale)):
             market, run = scratch / f"market-{count}", scratch / f"run-{count}"
             measured("generate", "--trades", count, "--seed", 1, "--out", market)
-            _, running_mb = measured("run", market, *LAST_ISD, "--out", run)
+            _, running_mb = measured("run", market, "--out", run)
             _, building_mb = measured("worklist", run, "--party", QUIET)
             times.append(questions(scratch, run))
         print(f"{count:,} trades / {SMALL:,} (at most 2, plus what it lists)")
@@ -76,7 +75,7 @@ def main(scale: float) -> None:
         print("peak memory (at most 1 GB beyond what is open)")
         print(f"  run {running_mb} MB, building the history {building_mb} MB", flush=True)
         for command in (
-            ("run", market, *LAST_ISD, "--out", run, "--resume", "--json"),
+            ("run", market, "--out", run, "--resume", "--json"),
             ("worklist", run, "--json"),
             ("worklist", run, "--causes"),
             ("audit", run, "--json"),

@@ -1,4 +1,4 @@
-"""Every command and public function, through each interface, as whole processes on a small and a large market.
+"""Every command and public function, through each interface, as whole processes on two sizes of market.
 
 A door's cost is in runs of the same large market from CSV. Its growth is for ten times the trades.
 
@@ -27,7 +27,7 @@ from support.postgres import Server
 
 PAST = "'2026-03-04 12:00'"
 MONTH = "--month 2026-03 --details {inputs}/details.yaml"
-# A door that begins with `!` is a function in `door_calls.py`. `{run}` has its history, and `{fresh}` has none.
+# A door that begins with `!` is a function in `door_calls.py`. `{fresh}` is `{run}` with no history.
 WEEK = {
     "run, CSV": "run {week} --out {out}",
     "run, CSV with semicolons and quotes": "run {inputs}/semicolons --out {out}",

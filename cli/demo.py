@@ -1,7 +1,6 @@
 """`finality demo`"""
 
 import shlex
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -17,9 +16,7 @@ from finality.cli import options
 from finality.cli.output import progress_bar
 from finality.cli.report import PAGE, print_measures
 from finality.core.model.errors import InputError
-from finality.core.scenario import Scenario
 from finality.formats import files
-from finality.formats.load import load
 from finality.lab.generate import Options, tables
 
 _TRADES = 5000
@@ -31,7 +28,7 @@ _HEADLINES = ("count_on_isd", "value_on_isd", "count_by_end", "in_parts", "inver
 def command(out: Path | None) -> None:
     """Settle a bundled market and show what happened."""
     with progress_bar("Settling") as progress:
-        result = run(_market(), out=out, progress=progress)
+        result = run(tables(trades=_TRADES, seed=1), out=out, progress=progress)
     measured = statistics(result)
     size = f"{_TRADES:,} trades, {Options.accounts} accounts and {Options.days} business days"
     print(f"Settled a generated market of {size}.")
@@ -43,13 +40,6 @@ def command(out: Path | None) -> None:
         print(f"  # {why}", *lines, sep="\n  ")
     if out:
         print(f"\n{_draw(result, measured, out / PAGE)}")
-
-
-def _market() -> Scenario:
-    """Stop on the last ISD, while there are still fails to look into. Every trade has matched by then."""
-    market = tables(trades=_TRADES, seed=1, late=0)
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # Of the rows that come later.
-        return load(market, until=max(market["instructions"]["isd"]))
 
 
 def _next_steps(result: Result, out: Path | None) -> Iterator[tuple[str, ...]]:

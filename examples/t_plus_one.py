@@ -81,7 +81,7 @@ def print_table(found):
 
 def settled(variant, folder):
     options = {name: value for name, value in variant.items() if name not in SETTINGS}
-    generate(folder, trades=TRADES, seed=SEED + 1, start=START, **options)
+    generate(folder, trades=TRADES, seed=SEED + 1, start=START, run_off=True, **options)
     return run(folder, settings={name: variant[name] for name in SETTINGS})
 
 

@@ -59,7 +59,8 @@ def recipe_of(market: object, fixed: Mapping[str, object], reading: Mapping[str,
         options, place = options_of(market), os.fspath(market)
     if options is None:
         raise InputError("replicas need a folder that `finality generate` wrote, with its options", place)
-    return Recipe(options, {}, reading).changed(fixed)
+    # An end that cut delays short would cut more of them on a shorter cycle, and so flatter it.
+    return Recipe(options | {"run_off": True}, {}, reading).changed(fixed)
 
 
 def with_assumed_cash_rate(details: Details) -> Details:

@@ -13,9 +13,8 @@ from finality.lab.generate.options import Options
 HOUR = 6
 DAY = 24 * HOUR
 OFFICE_HOURS = range(7 * HOUR, 18 * HOUR)  # They outlast the DvP cut-off, so that moving it matters.
-# Nothing comes more days than this after the last ISD. The market runs on until all has come: an end that
-# cut delays short would cut more of them on a shorter cycle, and so flatter it.
-DELAY_DAYS_MAX = 10
+DELAY_DAYS_MAX = 10  # Nothing comes more days than this after the last ISD.
+_LAST_ARRIVAL = 18 * HOUR + 3  # After the cut-offs, and before the next business day starts.
 _TIMES = [f"{hour:02}:{minute:02}" for hour in range(24) for minute in range(0, 60, 10)]
 
 
@@ -30,6 +29,7 @@ class Clock:
         for day in range(options.days):
             has_moved = options.t1_from is not None and self.dates[day] >= options.t1_from
             self.isds.append(day + (min(options.cycle, 1) if has_moved else options.cycle))
+        self.end = len(self.texts) if options.run_off else max(self.isds) * DAY + _LAST_ARRIVAL
 
 
 def during(hours: range, day: int, draw: Draw) -> int:

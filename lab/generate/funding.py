@@ -92,4 +92,5 @@ class Funding:
                 )
 
     def _deposit(self, at: int, firm: Firm, isin: str, quantity: str, amount: str) -> None:
-        self._deposits.append((self._clock.texts[at], firm.account, isin, quantity, amount))
+        if at <= self._clock.end:
+            self._deposits.append((self._clock.texts[at], firm.account, isin, quantity, amount))

@@ -67,12 +67,16 @@ class Instructing:
         """Return when a firm instructs. Its habits go by the time of trading, and not by the ISD."""
         if luck < firm.late_share:
             draw = stream(self._options.seed, f"late {ref}", firm.number)
-            return during(OFFICE_HOURS, traded // DAY + _DAYS_LATE.draw(draw), draw)
-        if firm.batch is None or is_repo:
-            return traded + 1 + int(luck * HOUR)
-        return traded - traded % DAY + firm.batch + int(luck * HOUR)
+            at = during(OFFICE_HOURS, traded // DAY + _DAYS_LATE.draw(draw), draw)
+        elif firm.batch is None or is_repo:
+            at = traded + 1 + int(luck * HOUR)
+        else:
+            at = traded - traded % DAY + firm.batch + int(luck * HOUR)
+        # What would come after the market's end comes just before it, and so still counts as a trade.
+        return at if at < self._clock.end else self._clock.end
 
     def _release(self, seller: Firm, ref: str, isd: int, sent: int) -> None:
         draw = stream(self._options.seed, f"release {ref}")
         at = max(sent, during(OFFICE_HOURS, isd + _DAYS_HELD.draw(draw), draw))
-        self._releases.append((self._clock.texts[at], ref, seller.account))
+        if at <= self._clock.end:
+            self._releases.append((self._clock.texts[at], ref, seller.account))

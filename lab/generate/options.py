@@ -51,6 +51,7 @@ class Options:
     short_cash: float | None = _cause("short_cash", "The share of accounts that fund each day as it goes.")
     repos: float = _option(0.0, "SHARE", "The share of trades that are same-day repos. Assumed.")
     gated: bool = _option(False, "SWITCH", "Flag the repos for the gate. Assumed off, as before T+1.")
+    run_off: bool = _option(False, "SWITCH", "Go on past the last ISD, until every fail has cleared.")
 
     def share_of(self, cause: str) -> float:
         """Return the share of one of the causes that may be left unstated."""

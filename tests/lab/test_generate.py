@@ -102,14 +102,17 @@ def test_scarcity_changes_only_the_seller_and_repos_only_the_trades_that_they_re
 
 
 def test_firms_instruct_at_the_same_times_on_a_shorter_cycle():
-    longer, shorter = (tables(trades=300, late=0.3, cycle=cycle)["instructions"] for cycle in (2, 1))
+    longer, shorter = (
+        tables(trades=300, late=0.3, cycle=cycle, run_off=True)["instructions"] for cycle in (2, 1)
+    )
     assert (longer["at"], longer["ref"]) == (shorter["at"], shorter["ref"])
 
 
 @pytest.mark.parametrize("cycle", [0, 1, 2])
-def test_the_market_goes_on_until_its_fails_have_cleared(cycle):
-    market = tables(trades=150, days=1, cycle=cycle, late=0.2, holds=0.2, scarcity=0.2, short_cash=0.2)
-    assert statistics(finality.run(market))["count_by_end"] == (150, 150)
+def test_a_market_ends_with_open_fails_unless_it_runs_off(cycle):
+    causes = {"trades": 150, "days": 1, "late": 0.2, "holds": 0.2, "scarcity": 0.2, "short_cash": 0.2}
+    assert finality.run(tables(**causes, cycle=cycle)).counts["failing"] > 0
+    assert finality.run(tables(**causes, cycle=cycle, run_off=True)).counts["settled"] == 150
 
 
 @pytest.mark.parametrize("options", [{}, {"cycle": 1, "repos": 0.2, "gated": True}, {"accounts": 4}])

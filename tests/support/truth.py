@@ -71,9 +71,7 @@ def main():
             both += len({each[:2] for each in foreseen} & {each[:2] for each in paid})
             all_foreseen, all_paid = all_foreseen + len(foreseen), all_paid + len(paid)
         print(f"Others perform: {others_perform}. {exact} of 20 markets exact.", end=" ")
-        print(
-            f"It foresaw {both / all_paid:.0%} of the fails, and {both / all_foreseen:.0%} of its own came true."
-        )
+        print(f"It foresaw {both / all_paid:.0%} of the fails, and was right in {both / all_foreseen:.0%}.")
         assert exact == 20 or not others_perform
 
 
