@@ -2,8 +2,6 @@
 
 from ._answers import holders as holders, query as query, table as table, worklist as worklist
 from ._engine import BlockingEngine as BlockingEngine, Engine as Engine
-from ._events import JournalEvent as JournalEvent
-from ._gate import Receipt as Receipt
 from ._messages import messages as messages, read_messages as read_messages
 from ._metrics import Metrics as Metrics
 from ._reports import (
@@ -17,13 +15,12 @@ from ._reports import (
 from ._result import Result as Result
 from ._run import run as run
 from ._speedups import BUILD as BUILD
-from ._status import Status as Status
 from .analysis.audit.findings import Audit as Audit
 from .analysis.audit.verify import audit as audit
 from .analysis.csdr.fails import Fails as Fails
 from .analysis.csdr.penalties import Penalties as Penalties
 from .analysis.csdr.reconciliation import Reconciliation as Reconciliation
-from .analysis.csdr.recorded import Records as Records
+from .analysis.csdr.recorded.history import Records as Records
 from .analysis.explain.order import Precedence as Precedence, explain_order as explain_order
 from .analysis.explain.status import Explanation as Explanation, explain as explain
 from .analysis.feeds import Posting as Posting, Update as Update
@@ -93,6 +90,9 @@ from .formats.csdr.xml import Filing as Filing, fails_xml as fails_xml
 from .formats.load import load as load
 from .formats.messages.read import Reading as Reading
 from .formats.messages.writing.outbox import Message as Message
+from .host.events import JournalEvent as JournalEvent
+from .host.reception import Receipt as Receipt
+from .host.status import Status as Status
 from .journal.copying import Copied as Copied, copy as copy
 from .journal.salvage import Salvage as Salvage, salvage as salvage
 from .lab.forecast.asking import forecast as forecast

@@ -13,15 +13,6 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import trio
 
-from finality._callers import Callers
-from finality._calls import Answer, Call, Work
-from finality._events import Cursor, check_start, first_wanted
-from finality._gate import Gate, Receipt
-from finality._host import Host
-from finality._pages import PAGE_MAX, OpenPage
-from finality._racing import RacingHost
-from finality._status import Status
-from finality._waiters import Postponed
 from finality.actors.clock import Clock
 from finality.actors.intake import Verdict
 from finality.actors.opening import Opening
@@ -39,6 +30,15 @@ from finality.core.model.events import ClockKind
 from finality.core.model.market import Market
 from finality.core.model.static_data import StaticData, check_form
 from finality.core.rules.ordering import Ordering
+from finality.host.callers import Callers
+from finality.host.calls import Answer, Call, Work
+from finality.host.events import Cursor, check_start, first_wanted
+from finality.host.pages import PAGE_MAX, OpenPage
+from finality.host.racing import RacingHost
+from finality.host.reception import Receipt, Reception
+from finality.host.status import Status
+from finality.host.thread import Host
+from finality.host.waiters import Postponed
 from finality.journal.copying import Copied, copy_of
 from finality.journal.reader import Reader
 from finality.journal.writer import Writer
@@ -92,7 +92,7 @@ class Client:
         if values.switch(standby, "standby") and path is None:
             raise InputError("a standby needs the journal that it is to follow", "path")
         opening = Opening(market, None if start is None else values.moment(start, "start"), kind, ordering)
-        self._gate: Gate | None = None
+        self._reception: Reception | None = None
         self._open_by_account: Involvement
 
         async def open_system(elapsed: Clock, nursery: trio.Nursery) -> System:
@@ -107,7 +107,7 @@ class Client:
                 journal.close()
                 raise
             self._open_by_account = Involvement(system.ledger.register, names_of_sides)
-            self._gate = Gate(system.ledger, chooser is not None)
+            self._reception = Reception(system.ledger, chooser is not None)
             return system
 
         values.switch(paused, "paused")
@@ -128,10 +128,10 @@ class Client:
         self._host.start()
         return self._host.opened
 
-    def _ready(self) -> Gate:
-        if self._gate is None:
+    def _ready(self) -> Reception:
+        if self._reception is None:
             raise EngineStopped("the engine is not open: use it in a `with` block")
-        return self._gate
+        return self._reception
 
     @property
     def _static(self) -> StaticData:

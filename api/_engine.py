@@ -10,13 +10,7 @@ from typing import Any, Self, cast
 
 import trio
 
-from finality._callers import Callers, Tasks, Threads
-from finality._calls import Answer, Call, Work, thread_mailbox
 from finality._client import Client, preparation
-from finality._events import JournalEvent
-from finality._gate import Receipt, receipt
-from finality._loops import in_thread, loop_mailbox
-from finality._racing import RacingHost
 from finality.analysis.feeds import Feed, Posting, Update
 from finality.analysis.holders import Holders
 from finality.analysis.result import Balances, Cash, InstructionState, Position
@@ -24,6 +18,12 @@ from finality.analysis.statement import Statement
 from finality.core.model import values
 from finality.core.model.commands import Command, StatementKind, Together
 from finality.core.model.errors import EngineStopped, InputError
+from finality.host.callers import Callers, Tasks, Threads
+from finality.host.calls import Answer, Call, Work, thread_mailbox
+from finality.host.events import JournalEvent
+from finality.host.loops import in_thread, loop_mailbox
+from finality.host.racing import RacingHost
+from finality.host.reception import Receipt, receipt
 from finality.journal.copying import Copied
 
 

@@ -5,9 +5,9 @@ from itertools import accumulate
 from typing import Any, get_args
 
 from finality._client import Client
-from finality._status import EngineState, Histogram
 from finality.core.model.errors import InputError
 from finality.core.model.extras import require
+from finality.host.status import EngineState, Histogram
 
 # Each has its name, its field of the status, and its help.
 _GAUGES = (

@@ -12,8 +12,6 @@ from typing import Any
 import msgspec
 import trio
 
-from finality._calls import Call, thread_mailbox
-from finality._host import COMMIT_SIZE, Host
 from finality._result import SAMPLE_SIZE, Result
 from finality.actors.clock import Clock
 from finality.actors.opening import Opening
@@ -33,6 +31,8 @@ from finality.core.model.settings import departures
 from finality.core.model.static_data import StaticData
 from finality.core.rules.ordering import Ordering
 from finality.core.scenario import KEPT, Scenario, check_times
+from finality.host.calls import Call, thread_mailbox
+from finality.host.thread import COMMIT_SIZE, Host
 from finality.journal.writer import Writer
 
 _IN_FLIGHT = 3  # Portions: one being synced, one being settled, and one waiting.

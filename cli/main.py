@@ -82,7 +82,7 @@ def _dispatch(arguments: list[str]) -> None:
 
     names = arguments[:1] if arguments[:1] and arguments[0] in COMMANDS else COMMANDS
     program = Program(
-        commands={name: import_module(f"finality.cli.{name}").command for name in names},
+        commands={name: import_module(f"finality.cli.commands.{name}").command for name in names},
         help="Settle securities by the published rules of T2S, and explain what happened.",
         params=[click.Option(["--version"], is_flag=True, help="Show the version and the build.")],
     )

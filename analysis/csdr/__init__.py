@@ -1,1 +1,1 @@
-"""The settlement fails report and the cash penalties of the CSDR, from one pass over a journal."""
+"""The settlement fails report and the cash penalties of the CSDR, as queries on a run or on records."""

@@ -6,8 +6,8 @@ from decimal import Decimal
 
 import msgspec
 
-from finality.analysis.csdr.cut_offs import Moved
 from finality.analysis.csdr.period import Period
+from finality.analysis.csdr.recorded.cut_offs import Moved
 
 Series = Mapping[date, Decimal]  # Each figure holds from its date on. One without a date has `date.min`.
 

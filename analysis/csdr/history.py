@@ -11,7 +11,7 @@ from finality.analysis.csdr.arrivals import IN_A_JOURNAL, Arrival
 from finality.analysis.csdr.details import Details
 from finality.analysis.csdr.failing import ENTRIES, open_days
 from finality.analysis.csdr.period import Period
-from finality.analysis.csdr.records import References
+from finality.analysis.csdr.recorded.records import References
 from finality.analysis.csdr.sql import exactly
 from finality.analysis.history.database import as_list
 from finality.analysis.history.excerpt import Excerpt

@@ -16,7 +16,7 @@ import msgspec
 from finality.analysis.csdr.history import History, Reach
 from finality.analysis.csdr.penalties import DAYS_A_YEAR, Charge, Day, Penalties, Penalty, plain
 from finality.analysis.csdr.period import Period
-from finality.analysis.csdr.records import References
+from finality.analysis.csdr.recorded.records import References
 from finality.analysis.csdr.reference import some
 from finality.analysis.csdr.reported import Reported, ReportedDay, Reports, standing
 from finality.core.model.bics import is_bic, same_party, spellings

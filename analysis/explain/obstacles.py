@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from finality.analysis.csdr.cut_offs import night_cycle_of
+from finality.analysis.csdr.recorded.cut_offs import night_cycle_of
 from finality.analysis.explain.corporate import bars
 from finality.analysis.explain.queues import Credit, Queue, credits_for
 from finality.analysis.explain.unmatched import mismatches

@@ -11,10 +11,10 @@ from datetime import time
 from decimal import Decimal
 
 from finality.analysis.csdr.arrivals import Arrival
-from finality.analysis.csdr.cut_offs import CutOffs
 from finality.analysis.csdr.history import History, JournalHistory
 from finality.analysis.csdr.penalties import EXEMPT_TYPES, Penalty, accounts_named, total, warnings_of
 from finality.analysis.csdr.period import Period
+from finality.analysis.csdr.recorded.cut_offs import CutOffs
 from finality.analysis.csdr.reference import Reference
 from finality.analysis.readiness.answer import Cost, Counterparty, Last, LateMatch, Readiness, Share
 from finality.analysis.readiness.lateness import Timetable, Verdict, penalties_for

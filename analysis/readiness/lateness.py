@@ -5,8 +5,8 @@ from datetime import date, datetime
 from typing import Any, NamedTuple
 
 from finality.analysis.csdr.arrivals import Arrival
-from finality.analysis.csdr.cut_offs import CutOffs, night_cycle_of
 from finality.analysis.csdr.penalties import Penalty, penalties_where
+from finality.analysis.csdr.recorded.cut_offs import CutOffs, night_cycle_of
 from finality.analysis.csdr.reference import Reference
 from finality.analysis.csdr.sql import Tables, lookup
 from finality.analysis.history.database import as_list

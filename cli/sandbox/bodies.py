@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, NotRequired, TypedDict
 
 from msgspec import Meta, Struct
 
-from finality._gate import Receipt
 from finality.analysis.result import Cash, InstructionState, Position
 from finality.cli.sandbox.clock import MILESTONES
+from finality.host.reception import Receipt
 from finality.lab.counterparty import BEHAVIOURS
 
 

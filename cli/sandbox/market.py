@@ -11,9 +11,7 @@ from typing import TypeVar
 
 from msgspec.structs import asdict, replace
 
-from finality._callers import Callers, Threads
 from finality._engine import BlockingEngine
-from finality._gate import Receipt, receipt, up_to_each_define
 from finality._metrics import Metrics
 from finality._run import run
 from finality.analysis.result import is_among, state_of
@@ -36,6 +34,8 @@ from finality.formats.messages.matched_legs import MatchedLegs
 from finality.formats.messages.read import read_bytes
 from finality.formats.messages.schemas import Schemas
 from finality.formats.messages.writing.outbox import Message, Outbox
+from finality.host.callers import Callers, Threads
+from finality.host.reception import Receipt, receipt, up_to_each_define
 from finality.journal.address import locate
 from finality.journal.follower import first_ledger
 from finality.journal.reader import Reader

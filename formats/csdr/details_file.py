@@ -11,9 +11,9 @@ from typing import Any
 
 import msgspec
 
-from finality.analysis.csdr.cut_offs import Moved, MovedDay
 from finality.analysis.csdr.details import PENALTY_RATES, Collected, Contact, Details, Reason, Series, System
 from finality.analysis.csdr.period import Period
+from finality.analysis.csdr.recorded.cut_offs import Moved, MovedDay
 from finality.core.model import values
 from finality.core.model.calendar import offset
 from finality.core.model.errors import InputError, InputErrors

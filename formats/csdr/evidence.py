@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from decimal import Decimal
 
-from finality.analysis.csdr.cut_offs import CutOffs
-from finality.analysis.csdr.records import Leg
+from finality.analysis.csdr.recorded.cut_offs import CutOffs
+from finality.analysis.csdr.recorded.records import Leg
 from finality.core.model.errors import InputError
 from finality.formats.csdr.advices import Advice
 

@@ -23,9 +23,9 @@ from decimal import Decimal
 from itertools import takewhile
 from pathlib import Path
 
-from finality.analysis.csdr.cut_offs import CutOffs
-from finality.analysis.csdr.reasons import KNOWN, NO_CAUSE, NOBODYS, OF_LATENESS
-from finality.analysis.csdr.records import Day, Leg, payment_of
+from finality.analysis.csdr.recorded.cut_offs import CutOffs
+from finality.analysis.csdr.recorded.reasons import KNOWN, NO_CAUSE, NOBODYS, OF_LATENESS
+from finality.analysis.csdr.recorded.records import Day, Leg, payment_of
 from finality.analysis.csdr.reference import some
 from finality.core.model import values
 from finality.core.model.bics import is_bic

@@ -8,9 +8,9 @@ from functools import cache, lru_cache, partial
 from operator import or_
 from typing import Any, NamedTuple, TypeVar
 
-from finality.analysis.csdr.cut_offs import CutOffs
-from finality.analysis.csdr.reasons import reasons_in
-from finality.analysis.csdr.records import LEGS, Day, load_days, payment_of
+from finality.analysis.csdr.recorded.cut_offs import CutOffs
+from finality.analysis.csdr.recorded.reasons import reasons_in
+from finality.analysis.csdr.recorded.records import LEGS, Day, load_days, payment_of
 from finality.analysis.csdr.sql import Columns, Database, lookup
 from finality.analysis.history.database import as_list
 from finality.core.model import values

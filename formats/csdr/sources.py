@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from finality.analysis import stored
-from finality.analysis.csdr.contradictions import Contradiction, Naming
-from finality.analysis.csdr.cut_offs import CutOffs, Moved
 from finality.analysis.csdr.history import History, JournalHistory
-from finality.analysis.csdr.recorded import Records
-from finality.analysis.csdr.records import load_legs
+from finality.analysis.csdr.recorded.contradictions import Contradiction, Naming
+from finality.analysis.csdr.recorded.cut_offs import CutOffs, Moved
+from finality.analysis.csdr.recorded.history import Records
+from finality.analysis.csdr.recorded.records import load_legs
 from finality.analysis.csdr.sql import Database, exactly
 from finality.analysis.stored import Progress, Stored
 from finality.core.model import values

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from finality.analysis.csdr.records import Record, RecordDay
+from finality.analysis.csdr.recorded.records import Record, RecordDay
 from finality.core.model import values
 from finality.core.model.commands import CorporateAction, Deposit, Instruct, Limit, Release, Trade
 from finality.core.model.errors import InputError

@@ -19,7 +19,6 @@ from typing import NamedTuple, cast
 import trio
 
 from finality._engine import Engine
-from finality._racing import RacingHost
 from finality._result import Result
 from finality.actors.schedules.interleaving import Option, token
 from finality.core.books.instructions import Transaction
@@ -28,6 +27,7 @@ from finality.core.model.admitted import Sent
 from finality.core.model.errors import InputError
 from finality.core.model.market import Market
 from finality.core.scenario import UNDATED_START, Scenario
+from finality.host.racing import RacingHost
 from finality.lab.races import reductions
 from finality.lab.races.explorer import Node, end_of
 from finality.lab.races.sampling import Pick, lines_of, scripted

@@ -11,7 +11,7 @@ from msgspec.structs import asdict
 
 import finality
 from finality import BlockingEngine, InputError
-from finality.cli.query import command
+from finality.cli.commands.query import command
 from finality.core.model.values import zoned
 from finality.lab.stress.markets import START, case
 from support.market import ISIN, at, money, scenario, stock, trade

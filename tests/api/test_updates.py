@@ -7,8 +7,9 @@ from decimal import Decimal
 import pytest
 import trio
 
-from finality import Account, BlockingEngine, Cancel, Engine, InputError, InstructionState, Market, _pages
+from finality import Account, BlockingEngine, Cancel, Engine, InputError, InstructionState, Market
 from finality.actors import system
+from finality.host import pages as _pages
 from support.market import ISIN, at, instruct, money, stock, trade
 
 START = "2026-03-02 09:00"

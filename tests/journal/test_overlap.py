@@ -11,8 +11,9 @@ from contextlib import closing, suppress
 
 import pytest
 
-from finality import BlockingEngine, EngineStopped, JournalError, _host, audit
+from finality import BlockingEngine, EngineStopped, JournalError, audit
 from finality.core.model.admitted import Traded
+from finality.host import thread as _host
 from finality.journal.reader import Reader
 from finality.journal.stores.postgres import PostgresWritingStore
 from finality.journal.stores.sqlite import SqliteWritingStore
@@ -134,7 +135,9 @@ def test_a_failed_sync_stops_an_engine_that_has_nothing_more_to_do(books, monkey
 
 KILLED = f"""
 import sys
-from finality import BlockingEngine, Deposit, Trade, _gate, _host
+from finality import BlockingEngine, Deposit, Trade
+from finality.host import reception as _gate
+from finality.host import thread as _host
 from finality.actors import system
 system.SNAPSHOT_EVERY, _gate.COMMIT_SIZE, _host.COMMIT_SIZE = 3000, 200, 200
 with BlockingEngine(sys.argv[1], start="{START}") as engine:

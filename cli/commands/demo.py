@@ -13,8 +13,8 @@ from finality.analysis.history.history import history_of
 from finality.analysis.statistics.summary import Statistics, statistics
 from finality.analysis.worklist import still_failing
 from finality.cli import options
+from finality.cli.commands.report import PAGE, print_measures
 from finality.cli.output import progress_bar
-from finality.cli.report import PAGE, print_measures
 from finality.core.model.errors import InputError
 from finality.formats import files
 from finality.lab.generate import Options, tables

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from finality._calls import Call
 from finality.analysis.result import state_of
 from finality.core.books.instructions import Instruction
 from finality.core.books.ledger import Ledger
 from finality.core.model.events import Booked, Cancelled
+from finality.host.calls import Call
 
 
 class Postponed(NamedTuple):

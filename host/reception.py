@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 import msgspec
 
-from finality._calls import Call
-from finality._host import COMMIT_SIZE
 from finality.actors.intake import Verdict
 from finality.actors.system import System
 from finality.core.books.ledger import Ledger
@@ -21,6 +19,8 @@ from finality.core.model.commands import Command, Define, Together
 from finality.core.model.errors import InputError
 from finality.core.model.events import Repeated
 from finality.core.model.plain import Plain
+from finality.host.calls import Call
+from finality.host.thread import COMMIT_SIZE
 
 # These are never settled among the commands of other calls.
 SELDOM = frozenset((Timed, ReportAsked, Subscribed, Defined))
@@ -64,7 +64,7 @@ class _Alone(msgspec.Struct, gc=False):
         return (await _settle([self.command], [self.admitted], self.edition, self.party, system))[0]
 
 
-class Gate:
+class Reception:
     """Sizes are admitted in minor units, so a job admits its commands again if static data has changed."""
 
     def __init__(self, ledger: Ledger, is_scheduled: bool) -> None:

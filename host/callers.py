@@ -15,9 +15,9 @@ from typing import Any
 
 import trio
 
-from finality._calls import Call, Mailbox
-from finality._loops import LoopMailbox, loop_mailbox
-from finality._trio_order import FixedOrder
+from finality.host.calls import Call, Mailbox
+from finality.host.loops import LoopMailbox, loop_mailbox
+from finality.host.trio_order import FixedOrder
 
 _PATIENCE = 0.05  # Seconds that a thread may take over its next call.
 _ALONE_MAX = 16  # Rounds in a row, after which a thread is taken to have no company.

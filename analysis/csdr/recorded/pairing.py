@@ -6,7 +6,7 @@ from datetime import date
 from itertools import groupby
 from typing import NamedTuple
 
-from finality.analysis.csdr.reasons import fault_of, reasons_in
+from finality.analysis.csdr.recorded.reasons import fault_of, reasons_in
 from finality.analysis.csdr.sql import Database
 from finality.core.model.static_data import StaticData
 

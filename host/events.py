@@ -6,11 +6,11 @@ from typing import Any
 
 import msgspec
 
-from finality._calls import Work
 from finality.actors.system import System
 from finality.core.model import values
 from finality.core.model.errors import InputError
 from finality.core.model.plain import Plain
+from finality.host.calls import Work
 from finality.journal.layout import Chain
 from finality.journal.reader import decode
 

@@ -19,9 +19,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import trio
 
-from finality._calls import Answer, Call, Mailbox, Work, thread_mailbox
-from finality._market import DurableMarket
-from finality._status import (
+from finality.actors.clock import Clock
+from finality.actors.system import System
+from finality.core.model.admitted import Defined
+from finality.core.model.errors import EngineStopped, InputError, JournalError
+from finality.core.model.events import Redefined
+from finality.host.calls import Answer, Call, Mailbox, Work, thread_mailbox
+from finality.host.market import DurableMarket
+from finality.host.status import (
     COMMIT_BOUNDS,
     LATENCY_BOUNDS,
     NOTHING_YET,
@@ -31,13 +36,8 @@ from finality._status import (
     Status,
     standing_of,
 )
-from finality._timekeeper import Timekeeper
-from finality._waiters import Postponed, Waiters
-from finality.actors.clock import Clock
-from finality.actors.system import System
-from finality.core.model.admitted import Defined
-from finality.core.model.errors import EngineStopped, InputError, JournalError
-from finality.core.model.events import Redefined
+from finality.host.timekeeper import Timekeeper
+from finality.host.waiters import Postponed, Waiters
 from finality.journal.stores.store import JournalUnreachable
 from finality.journal.writer import Writer
 

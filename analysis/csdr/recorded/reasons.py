@@ -5,7 +5,7 @@ from functools import cache
 
 from finality.analysis.csdr import faults
 from finality.analysis.csdr.faults import BLOCKED_SECURITY, OWN_CODES, SHARED_CODES, Fault
-from finality.analysis.csdr.records import Reasons
+from finality.analysis.csdr.recorded.records import Reasons
 from finality.core.model.errors import InputError
 from finality.core.model.values import suggest
 

@@ -15,14 +15,14 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from finality._callers import Callers
-from finality._calls import Answer, Call, Mailbox
-from finality._gate import SELDOM
-from finality._host import Host, Opener
 from finality.actors.schedules.interleaving import Named
 from finality.actors.system import System
 from finality.core.model.admitted import Acting, Sent
 from finality.core.model.errors import InputError, JournalError
+from finality.host.callers import Callers
+from finality.host.calls import Answer, Call, Mailbox
+from finality.host.reception import SELDOM
+from finality.host.thread import Host, Opener
 
 
 class _Held(NamedTuple):

@@ -5,15 +5,15 @@ from datetime import date, datetime, time
 from functools import cached_property
 from typing import Any
 
-from finality.analysis.csdr import contradictions, outcomes
 from finality.analysis.csdr.arrivals import IN_RECORDS
-from finality.analysis.csdr.contradictions import Contradiction, Naming
-from finality.analysis.csdr.cut_offs import CutOffs, Moved
 from finality.analysis.csdr.history import History, Reach
-from finality.analysis.csdr.pairing import pair
 from finality.analysis.csdr.period import Period
-from finality.analysis.csdr.reasons import fault_of, reasons_in
-from finality.analysis.csdr.records import References
+from finality.analysis.csdr.recorded import contradictions, outcomes
+from finality.analysis.csdr.recorded.contradictions import Contradiction, Naming
+from finality.analysis.csdr.recorded.cut_offs import CutOffs, Moved
+from finality.analysis.csdr.recorded.pairing import pair
+from finality.analysis.csdr.recorded.reasons import fault_of, reasons_in
+from finality.analysis.csdr.recorded.records import References
 from finality.analysis.csdr.reference import some
 from finality.analysis.csdr.sql import Database
 from finality.core.model.static_data import StaticData

@@ -10,7 +10,7 @@ from typing import Any
 import trio
 from trio.lowlevel import current_trio_token, in_trio_task
 
-from finality._calls import Answer, Call
+from finality.host.calls import Answer, Call
 
 _THREAD = threading.local()
 

@@ -1,0 +1,1 @@
+"""Put somebody's own records into the tables that a journal's history has."""
