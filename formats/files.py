@@ -39,6 +39,11 @@ def _identities(file: Path) -> list[object]:
     return found
 
 
+def as_input_error(error: OSError, place: object = "") -> InputError:
+    """Blame the file that the system names, or else `place`."""
+    return InputError(error.strerror or str(error), str(error.filename or place))
+
+
 def visible_files(folder: Path) -> list[Path]:
     """Return a folder's files in name order, without hidden ones and the locks that Excel leaves."""
     return sorted(
@@ -63,8 +68,10 @@ def check(files: Mapping[str, Path | None]) -> None:
 def _check(file: Path, place: str) -> None:
     if file.is_dir():
         raise InputError(f"{file} is a folder, and this takes a file", place)
-    for what in filter(None, map(_inputs.get({}).get, _identities(file))):
-        raise InputError(f"{file} is the {what}, and would be overwritten", place)
+    inputs = _inputs.get({})
+    for identity in _identities(file):
+        if identity in inputs:
+            raise InputError(f"{file} is the {inputs[identity]}, and would be overwritten", place)
     if _is_database(Path(_PART_OF_A_DATABASE.sub("", os.path.realpath(file)))):
         raise InputError(f"{file} is part of a journal, and would be overwritten", place)
     file.parent.mkdir(parents=True, exist_ok=True)
@@ -195,7 +202,7 @@ class Folder:
             shutil.rmtree(draft, ignore_errors=True)
 
     def _announce(self, files: Mapping[str, bytes]) -> None:
-        """They are listed first, so that the next run knows them wherever this one is cut short."""
+        """List files before they are written, so that the next run knows them even if this one is killed."""
         self._path.mkdir(parents=True, exist_ok=True)
         if new := [name for name in files if name not in self._written]:
             with self._list.open("a", encoding="utf-8") as listing:

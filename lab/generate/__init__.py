@@ -43,6 +43,7 @@ def generate(
     short_cash: float | None = None,
     repos: float = Options.repos,
     gated: bool = Options.gated,
+    run_off: bool = Options.run_off,
 ) -> None:
     """Write a market as CSV tables in the folder `out`. No table that is already there is overwritten.
 
@@ -57,7 +58,7 @@ def generate(
     try:
         _write(Path(out), options)
     except OSError as error:
-        raise InputError(error.strerror or str(error), str(error.filename or out)) from None
+        raise files.as_input_error(error, out) from None
 
 
 def tables(**options: object) -> dict[str, dict[str, list[str]]]:

@@ -185,3 +185,10 @@ def test_no_table_is_overwritten_or_mixed_into_the_market(tmp_path, name):
 def test_unusable_options_are_named(option):
     with pytest.raises(InputError, match=f"^{next(iter(option))}"):
         tables(**{"trades": 1, "seed": 1, **option})
+
+
+def test_every_option_can_be_given_for_a_folder_too(tmp_path):
+    generate(tmp_path / "first", trades=5, seed=1, run_off=True)
+    options = options_of(tmp_path / "first")
+    generate(tmp_path / "second", **options)
+    assert (options["run_off"], options_of(tmp_path / "second")) == (True, options)
