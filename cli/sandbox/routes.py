@@ -115,11 +115,12 @@ class Routes:
         if "number" not in request.query_params:
             page = await self._page(request, _in_query(request, "from", 1))
             return {"messages": list(map(_listed, page))}
-        if page := await self._page(request, _in_query(request, "number")):
-            return Response(
-                page[0].body, media_type="text/plain" if page[0].type[0] == "M" else "application/xml"
-            )
-        raise HTTPException(404, "the outbox has no such message")
+        number = _in_query(request, "number")
+        page = await self._page(request, number)
+        if not page or page[0].number != number:
+            raise HTTPException(404, "the outbox has no such message")
+        is_mt = page[0].type.startswith("MT")
+        return Response(page[0].body, media_type="text/plain" if is_mt else "application/xml")
 
     async def stream(self, request: Request) -> Any:
         """Follow a party's messages as server-sent events, until a reset."""

@@ -68,6 +68,7 @@ def test_a_one_sided_sese_023_gets_its_sese_025_and_the_same_bytes_in_another_pr
     assert (
         client.get("/outbox/AAAADEFF", params={"number": confirmation["number"]}).text == confirmation["body"]
     )
+    assert client.get("/outbox/AAAADEFF", params={"number": 0}).status_code == 404
     assert client.get("/balances?account=A").json()["cash"][0]["amount"] == "50000.00"
     with sandbox(tmp_path) as other:
         other.post("/messages", content=SALE)
