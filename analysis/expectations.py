@@ -34,12 +34,13 @@ def _row_faults(section: str, place: str, row: Any, rows: list[dict[str, Any]]) 
         return
     key = {field: row[field] for field in _KEYS[section] if field in row}
     found = [each for each in rows if all(each[field] == value for field, value in key.items())]
-    if not found and section not in _EMPTY:
+    if not found and section in _EMPTY:  # A result leaves out the balances that are empty.
+        found = [{**key, **_EMPTY[section]}]
+    if not found:
         yield f"{place}: there is none with {key}"
-    for each in found or ([{**key, **_EMPTY[section]}] if section in _EMPTY else []):
-        yield from _differences(
-            row, each, f"{place} ({' '.join(each[field] for field in _KEYS[section] if field in each)})"
-        )
+    for each in found:
+        name = " ".join(each[field] for field in _KEYS[section] if field in each)
+        yield from _differences(row, each, f"{place} ({name})")
 
 
 def _differences(wanted: Any, got: Any, place: str, numeric: bool = False) -> Iterator[str]:
@@ -59,9 +60,8 @@ def _differences(wanted: Any, got: Any, place: str, numeric: bool = False) -> It
         else:
             for index, (one, other) in enumerate(zip(wanted, got, strict=True)):
                 yield from _differences(one, other, f"{place}[{index}]")
-    elif (
-        isinstance(got, dict) and isinstance(wanted, str) and "ref" in got
-    ):  # A row may be given by its ref alone.
+    elif isinstance(got, dict) and isinstance(wanted, str) and "ref" in got:
+        # A row may be given by its ref alone.
         yield from _differences(wanted, got["ref"], place)
     elif not _same(wanted, got, numeric):
         yield f"{place}: expected {wanted} but got {got}"

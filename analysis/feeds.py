@@ -70,7 +70,7 @@ class Posting(result.Row, frozen=True):
 
 
 class Feed:
-    """It reads the journal behind the engine, which so does nothing for it."""
+    """A feed of updates or postings. It reads the journal, so the engine does no work for it."""
 
     def __init__(self, of_postings: bool, start: int, name: str | None, static: StaticData, seq: int) -> None:
         """`name` is an account or a firm. A firm has its accounts in `static` until after the event `seq`."""
@@ -216,7 +216,10 @@ def _decimal(minor: int, places: int, is_cash: bool) -> Decimal:
 
 
 class _Split:
-    """A size, with what has settled of it and what is left. Mostly it is whole, and the other side's too."""
+    """A size as decimals: the whole, what has settled and what is left.
+
+    Making a decimal is slow, and the next update often has the same figures, so the last ones are kept.
+    """
 
     def __init__(self, is_cash: bool) -> None:
         self._is_cash = is_cash

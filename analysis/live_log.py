@@ -14,7 +14,7 @@ from finality.journal.stores.store import JournalUnreachable
 PATIENCE = 3.0  # Seconds for which the end waits on one entry.
 _SLICE = 256  # Events.
 _PAUSES = (0.005, 0.5)  # Before an entry is tried again: the first, which doubles, and the longest.
-# Threads share one interpreter. While the engine is busy, this one rests so many times as long as it worked.
+# Threads share one interpreter, so beside a busy engine this thread rests `_REST` times as long as it worked.
 _REST, _BUSY_SECONDS = 5, 0.25
 
 
@@ -88,9 +88,10 @@ class LiveLog:
                 self._news.wait()
 
     def _send_all(self, entries: list[Entry]) -> bool:
-        """Say whether it got through them."""
+        """Send the entries, retrying until the logger takes them. Returns False if `finish` gave up."""
         is_a_file = isinstance(self._logger, JsonLines)
-        for some in [entries] if is_a_file and entries else ([entry] for entry in entries):
+        portions = [entries] if is_a_file and entries else [[entry] for entry in entries]
+        for some in portions:
             self._in_hand, pause = (some[0]["seq"], time.monotonic()), _PAUSES[0]
             while not self._send(some):
                 if self._abandoned:

@@ -291,7 +291,7 @@ _day_text = lru_cache(maxsize=256)(date.isoformat)
 
 
 def _stated(options: admitted.Options) -> Entry:
-    """Return those that are not the defaults."""
+    """Return the options that are not the defaults."""
     stated: Entry = {} if options is admitted.PLAIN_OPTIONS else _plain(options)
     stated.pop("origin", None)
     return stated

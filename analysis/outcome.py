@@ -40,7 +40,7 @@ class Outcome(ABC):
 
 
 class ReplayedOutcome(Outcome):
-    """It reads the rows that the history would store."""
+    """Replays a short journal in memory, and reads the rows that the history would store."""
 
     def __init__(self, journal: Reader, last: int) -> None:
         positions = Actors()

@@ -37,9 +37,9 @@ def answered(tables: Tables, sql: str) -> Iterator[duckdb.DuckDBPyRelation]:
     connection.execute("SET enable_external_access = false; SET lock_configuration = true")
     with _blamed_on_the_query():
         answer = connection.sql(statements[0].query)
-        for name, count in Counter(answer.columns).most_common(1):
-            if count > 1:
-                raise InputError(f"{count} columns are called {name}: give them other names with AS", "sql")
+        [(name, count)] = Counter(answer.columns).most_common(1)
+        if count > 1:
+            raise InputError(f"{count} columns are called {name}: give them other names with AS", "sql")
         yield answer
 
 
@@ -50,7 +50,7 @@ def rows_of(answer: duckdb.DuckDBPyRelation) -> Iterator[list[Any]]:
     """
     kinds = list(map(str, answer.types))
     as_text = [not (is_number(kind) or kind in ("BOOLEAN", "DATE")) for kind in kinds]
-    cells = [f"#{place}{'::VARCHAR' * is_text}" for place, is_text in enumerate(as_text, 1)]
+    cells = [f"#{place}::VARCHAR" if is_text else f"#{place}" for place, is_text in enumerate(as_text, 1)]
     for row in answer.project(", ".join(cells)).iter_rows():
         yield [
             datetime.fromisoformat(cell) if kind.endswith("WITH TIME ZONE") and _is_a_time(cell) else cell

@@ -34,7 +34,7 @@ class Row(Plain, msgspec.Struct, frozen=True, gc=False):
 
 
 class _Balance(Row, frozen=True, eq=False):
-    """Its last field, `seq`, is the event as of which it is. Two are equal if they are so apart from that."""
+    """A balance as of the event `seq`, which has to be the last field. Equality ignores that field."""
 
     def __eq__(self, other: Any) -> bool:
         return type(other) is type(self) and astuple(self)[:-1] == astuple(other)[:-1]
@@ -150,12 +150,12 @@ def own_accounts(directory: Directory, name: str, cash: bool) -> list[str]:
 
 
 def position(ledger: Ledger, name: str, isin: str) -> Position:
-    """Return that of an account, or the sum over a firm's."""
+    """Return an account's position, or the sum over a firm's accounts."""
     return _position(ledger, *_summed_over(ledger, name, False), isin)
 
 
 def cash(ledger: Ledger, name: str, currency: str) -> Cash:
-    """Return that of a cash account, or the sum over a firm's own."""
+    """Return a cash account's balance, or the sum over a firm's own cash accounts."""
     return _cash(ledger, *_summed_over(ledger, name, True), currency)
 
 

@@ -94,7 +94,7 @@ class _Waiting:
             for each, line in self._lines.items()
             if line and deficits[each] > each.amount
         }
-        # What they do not free waits in a circle, in which any shortage is as much a root as the next.
+        # What these roots do not free waits in a circle, in which any shortage is as much a root as the next.
         freed, circular = self.freed_by(roots), Counter[Balance]()
         for claimant, lacking in self._lacking.items():
             if claimant not in freed:
@@ -128,7 +128,7 @@ class _Waiting:
         return {each for first, each in claimants if copy.transaction(first.id).status == "settled"}
 
     def freed_by(self, credits: Mapping[Balance, int]) -> set[Claimant]:
-        """Return those that would settle on these credits, pass by pass. Nothing is changed."""
+        """Return the claimants that would settle on these credits, pass by pass. Nothing is changed."""
         gained, freed, passes = Counter(credits), set[Claimant](), OrderedDict.fromkeys(credits)
         joined: dict[tuple[Claimant, Balance], Claim] = {}
         while passes:

@@ -63,7 +63,7 @@ class Statement(Plain, msgspec.Struct, frozen=True):
 
 
 def question(static: StaticData, kind: str, account: str, delta: bool, recipient: str | None) -> ReportAsked:
-    """Its recipient is blank if that is each account's own party, as for a `Report`."""
+    """Check a query for a statement. A blank recipient is each account's own party, as for a `Report`."""
     kind, account = values.code(kind, REPORT_KINDS, "kind"), values.name(account, "account")
     recipient = values.optional_name(recipient, "recipient") or ""
     if static.directory.is_firm(recipient):

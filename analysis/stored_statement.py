@@ -86,7 +86,7 @@ def _is_by(taken: snapshot.Snapshot, until: date) -> bool:
 
 
 def _stop_the_clock(ledger: Ledger, at: datetime) -> None:
-    """That is no event of the journal, so it takes no number."""
+    """Move the clock to the moment asked about. The journal has no such event, so it takes no number."""
     ledger.set_time(Timed(at))
     ledger.seq -= 1
 
@@ -102,7 +102,7 @@ class _Shortcut:
                 self._folder = Folder.of(journal, address_of(source))
 
     def read(self, until: date) -> _Kept | None:
-        """Return the latest that is early enough."""
+        """Return the latest snapshot that is not after `until`."""
         if self._folder is None:
             return None
         day = until.date() if isinstance(until, datetime) else until
@@ -114,7 +114,7 @@ class _Shortcut:
         return None
 
     def write(self, name: str, reporter: CatchUp) -> None:
-        """A snapshot costs as much as what is open, so that much has to happen between two."""
+        """A snapshot costs time for each open instruction, so as many events have to pass first."""
         ledger = reporter.follower.ledger
         if self._folder is not None and ledger.seq - self.seq > RUN + len(ledger.register.instructions):
             self.seq, taken = ledger.seq, snapshot.capture(ledger, ledger.register.instructions)

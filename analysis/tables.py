@@ -204,7 +204,7 @@ class Tables:
 
 
 def _with_own_columns(sql: str, columns: dict[str, type], titles: list[str]) -> tuple[str, dict[str, type]]:
-    """A row finds them by its reference and its account. The titles are users' text, and stay out of SQL."""
+    """Join the user's own columns on, by reference and account. Their titles are kept out of the SQL."""
     account, columns = "account" if "account" in columns else "seller", dict(columns)
     for title in titles:
         while title.lower() in map(str.lower, columns):  # To DuckDB, `Ref` is `ref`.

@@ -104,7 +104,10 @@ def _accounts_of(excerpt: Excerpt, party: str) -> Accounts:
 
 
 def _waiting_as(ledger: Ledger, transaction: Transaction) -> object:
-    """Proceeds with no obstacle of their own wait as their pool does. To ask for each would be quadratic."""
+    """Return what a transaction waits as: itself, or its pool if it is proceeds with no obstacle of its own.
+
+    A pool is then asked about once. To ask for each of its members would be quadratic.
+    """
     if is_proceeds(transaction.terms) and not reasons.own_obstacles(ledger, transaction):
         return transaction.collection or transaction
     return transaction

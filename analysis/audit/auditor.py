@@ -20,7 +20,7 @@ from finality.core.facts import set_aside_for
 from finality.core.model import admitted, events, origins
 from finality.core.replay import apply, booking_of
 
-LISTED_MAX = 8  # With more ahead of a booking than this, the best-ranked stands for the rest.
+LISTED_MAX = 8  # With more claims than this ahead of a booking, the best-ranked stands for the rest.
 
 
 class Taking(NamedTuple):
@@ -122,7 +122,7 @@ class Auditor:
         line = self.waiting.lines.get(balance)
         if not line or not (ahead := line.count_ahead(rank)):
             return
-        # One that may not settle anyway has lost something only if too little is left for it.
+        # A claim that is barred from settling is harmed only if the booking leaves too little for it.
         claims = islice(line.between(before=rank), LISTED_MAX)
         harmed = (claim for claim in claims if claim.eligible or claim.need > balance.amount - size)
         listed = {claim.rank: claim for claim in islice(harmed, 1 if ahead > LISTED_MAX else None)}
@@ -224,7 +224,7 @@ class Auditor:
         self._reconsider(event.instruction)
 
     def _reconsider(self, id: int) -> None:
-        """One that lacks something keeps its place until its next attempt."""
+        """Place a transaction anew, unless it is short: then it keeps its place until its next attempt."""
         transaction = self._ledger.register[id].transaction
         if transaction and not transaction.shortage:
             self.waiting.update(transaction)

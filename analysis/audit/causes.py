@@ -48,7 +48,7 @@ def cause_of(
         return "ineligible"
     if recycling is None:
         return _OUTSIDE_A_PASS.get(trigger, "unexplained")
-    # A part of it may look possible and have been tried all the same, as when the buyer cannot pay for it.
+    # A part of the overtaken claim may look possible and yet have failed, as when the buyer cannot pay.
     tried_in_vain = overtaken.tried > recycling.id and overtaken.need > balance.amount
     if tried_in_vain or not _could_book(ledger, overtaken, balance, balance.amount):
         return "too-large"
@@ -58,7 +58,7 @@ def cause_of(
         recycling.skipped_at is not None and not _could_book(ledger, overtaken, balance, recycling.skipped_at)
     )
     if had_its_turn or overtaken.joined > recycling.id:
-        # It was short during this pass and is not now, so there was a second credit.
+        # The overtaken claim was short during this pass and is not now, so there was a second credit.
         return "unexplained" if ledger.static.settings.policy == "strict" else "competing-recycling"
     # A turn that comes after a transaction's own cut-off makes no attempt, and so leaves no trace.
     is_open = all(ledger.day.settles(each.terms) for each in settling_with(overtaken.transaction))

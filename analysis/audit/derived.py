@@ -18,7 +18,10 @@ from finality.journal.replay import Replay
 
 
 class Derived:
-    """It lists the snapshots first, so that none is later than the events that are then audited."""
+    """Checks a journal's snapshots and archive against a replay of its events.
+
+    The snapshots are listed first, so that none is later than the events that are then audited.
+    """
 
     def __init__(self, reader: Reader) -> None:
         self._reader = reader
@@ -31,7 +34,9 @@ class Derived:
         except JournalError as error:
             self._fault = error
         # The events after which `compare` has to be called.
-        self.taken_at = {*self._ledgers.values(), *([self._reporters.ledger.seq] if self._reporters else [])}
+        self.taken_at = set(self._ledgers.values())
+        if self._reporters:
+            self.taken_at.add(self._reporters.ledger.seq)
         self._statements: Statements | None = None
 
     def follow(self, ledger: Ledger) -> None:
@@ -98,7 +103,7 @@ class Derived:
                 )
             reader.check_archive()
         except JournalError:
-            # Otherwise a writer has gone on meanwhile.
+            # If a writer has added events meanwhile, the archive may rightly be ahead of the replay.
             if not reader.store.has_uncommitted() and reader.head()[0] == ledger.seq:
                 raise
 

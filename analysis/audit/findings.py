@@ -71,7 +71,7 @@ class Listener(Protocol):
 
 
 class Audit(msgspec.Struct):
-    """If the events are damaged it holds what was found up to the damage, and no balances."""
+    """An audit's findings. Of a damaged journal it has those up to the damage, and no balances."""
 
     journal_hash: str
     events: int = 0
@@ -82,7 +82,7 @@ class Audit(msgspec.Struct):
     passes: list[Pass] = []
     positions: list[Position] = []
     cash: list[Cash] = []
-    # As they are at the end, to tell whose a balance is.
+    # The accounts and currencies at the journal's end, which tell whose a balance is.
     accounts: list[Account] = []
     currencies: set[str] = set()
     issues: list[Issue] = []  # For each security, what was issued and what is held.
@@ -127,7 +127,7 @@ class Audit(msgspec.Struct):
         return directory
 
     def seen_by(self, account: str | None) -> "Audit":
-        """Return it without what is another firm's, or itself for no firm. `narrowed` does the inversions."""
+        """Return the audit without other firms' passes and balances. `narrowed` filters the inversions."""
         viewer = Viewer(self._directory(), account)
         if viewer.sees_all:
             return self

@@ -1,4 +1,4 @@
-"""Those that wait for one balance, in order of rank."""
+"""The claims that wait for one balance, in order of rank."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator

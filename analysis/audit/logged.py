@@ -45,7 +45,7 @@ def _files_in(folder: Path) -> list[Path]:
 
 
 def entries_in(source: Logged) -> Iterator[Entry]:
-    """Yield our own entries. Files are taken in the order of their first, whatever their names."""
+    """Yield finality's own entries. Files are taken in the order of their first entries, not by name."""
     given = iter([source] if isinstance(source, str | os.PathLike) else source)
     files: list[Path] = []
     for each in given:
@@ -108,7 +108,7 @@ class LoggedJournal(Reader):
         self._next = next(self._expected, None)
 
     def _take(self, entries: Iterator[Entry]) -> str | None:
-        """Return why it had to stop early, if it did."""
+        """Take in the entries up to the first gap or changed record, and return that fault, if any."""
         last = 0, 0
         for entry in entries:
             key = _key(entry)
@@ -154,8 +154,10 @@ class LoggedJournal(Reader):
 
     def check_rest(self) -> None:
         """Raise `JournalError` for what is wrong after the last entry that was compared."""
-        invented = self._repeats and f"event {min(self._repeats)[0]} has an entry too many"
-        if fault := self.fault or invented:
+        fault = self.fault
+        if not fault and self._repeats:  # These repeat no entry that the events give.
+            fault = f"event {min(self._repeats)[0]} has an entry too many"
+        if fault:
             raise JournalError(f"{self.name} is not intact: {fault}")
 
     def close(self) -> None:

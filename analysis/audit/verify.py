@@ -46,7 +46,7 @@ def verified(
     progress: Progress | None,
     against: Stored | None = None,
 ) -> Audit:
-    """With a `listener`, that gets the inversions and the passes, and memory holds only what is open."""
+    """Do an `audit`. A `listener` takes the inversions and the passes, so that memory need not hold them."""
     expected = None if expect_hash is None else values.journal_hash(expect_hash, "expect_hash")
     findings = Audit("")
     with _opened(source, against) as reader:
@@ -82,7 +82,7 @@ def _opened(source: Any, against: Stored | None) -> Reader:
 def _read_journal(
     reader: Reader, findings: Audit, listener: Listener | None, progress: Progress | None
 ) -> None:
-    # Before the head, since a writer may be adding to them all.
+    # The note and the snapshots are read before the head, so that a busy writer cannot put them ahead of it.
     written, derived = reader.note("last", int) or 0, Derived(reader)
     replay = _read(reader, findings, listener, progress, derived, None)
     if findings.events < written:

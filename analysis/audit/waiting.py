@@ -26,7 +26,7 @@ class Recycling(msgspec.Struct):
     attempted: set[int] = set()  # A struct copies an empty default.
     furthest: Claim | None = None  # The lowest-ranked of those attempted.
     skipped_at: int | None = None  # The least balance at which it passed over a run of hopeless attempts.
-    timed_out: int | None = None  # The event.
+    timed_out: int | None = None  # The event at which it timed out.
 
 
 class Waiting:

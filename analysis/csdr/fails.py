@@ -55,7 +55,10 @@ class Derogation(NamedTuple):
 
 
 class Fails:
-    """`missing` is what leaves figures incomplete, and `missing_to_file` all that the XML still needs."""
+    """The fails report of a month or a year.
+
+    `missing` is what leaves figures incomplete, and `missing_to_file` all that the XML still needs.
+    """
 
     def __init__(self, history: History, period: Period, reference: Reference) -> None:
         self.period, self.details, self.journal = period, reference.details, history.reach(period)
@@ -129,7 +132,8 @@ class Fails:
         """What the XML needs, and the details do not give."""
         system = self.details.system
         missing = [f"system: {field}" for field in System.__struct_fields__ if not getattr(system, field)]
-        missing += [] if self.details.reasons else ["reasons: the main reasons, and measures for improvement"]
+        if not self.details.reasons:
+            missing.append("reasons: the main reasons, and measures for improvement")
         if self.period.is_month:
             # While a ranking is unknown, anyone who failed may turn out to be in it.
             failing = [name for name, cell in self.participants.items() if cell.failed.volume]

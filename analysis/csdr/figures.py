@@ -88,7 +88,7 @@ class Totals(msgspec.Struct, gc=False):
 
 
 def ranking(cells: Mapping[str, Totals], measure: Measure, places: int) -> list[str] | None:
-    """Return those with the highest rates, and all who tie for last place. None if a rate is unknown."""
+    """Return the names with the highest fail rates, with any ties for last place. None if one is unknown."""
     shares = {name: cell.share(measure) for name, cell in cells.items() if cell.failed.volume}
     known = {name: share for name, share in shares.items() if share is not None}
     if len(known) < len(shares):

@@ -52,7 +52,7 @@ class History(ABC):
 
     static: StaticData
     warnings: Sequence[str] = ()
-    _arrivals: str  # The query for them.
+    _arrivals: str  # The query that `arrivals` runs.
 
     @abstractmethod
     def stream(self, sql: str, **parameters: object) -> Iterator[Any]:
@@ -60,11 +60,11 @@ class History(ABC):
 
     @abstractmethod
     def reach(self, period: Period) -> Reach:
-        """Return how much of a period it covers."""
+        """Return how much of a period the source covers."""
 
     @abstractmethod
     def covers(self, day: date) -> bool:
-        """Say whether it tells of the whole of a business day."""
+        """Say whether the source tells of the whole of a business day."""
 
     @abstractmethod
     def references(self, side: int) -> References:
@@ -86,7 +86,7 @@ class History(ABC):
             yield from self.stream(sql, first=period.first, last=period.last, open_days=days, **parameters)
 
     def accounts(self, period: Period) -> set[str]:
-        """Return those that are listed, and those that settled or failed in a period."""
+        """Return the accounts that are listed, and those that settled or failed in a period."""
         return {*self.static.directory.accounts, *[name for (name,) in self.of_entries(_ACTIVE, period)]}
 
 

@@ -116,11 +116,9 @@ class _Tariff(NamedTuple):
     per: int | None = None
 
     def cost(self, quantity: int, amount: int) -> int | None:
-        return (
-            None
-            if self.per is None
-            else half_up(quantity * self.of_quantity + amount * self.of_amount, self.per)
-        )
+        if self.per is None:
+            return None
+        return half_up(quantity * self.of_quantity + amount * self.of_amount, self.per)
 
 
 class Charge(msgspec.Struct, frozen=True, gc=False):
@@ -155,12 +153,12 @@ class Penalty(msgspec.Struct, frozen=True, gc=False):
     isd: Day | None = None
     payee_ref: str = ""  # Blank if only the payer's side is recorded, as `ref` is if only the payee's.
     payee_account: str = ""
-    deliverer_pays: bool = False  # The amount of the trade.
+    deliverer_pays: bool = False  # Whether the deliverer pays the trade's amount, and not the receiver.
     _ids: tuple[int, int] = (0, 0)  # Of the payer's instruction and the payee's.
 
     @property
     def id(self) -> str:
-        """Return a name that it keeps whenever it is worked out, from a journal or from records."""
+        """Return an id that is the same whenever the penalty is worked out, from a journal or records."""
         charged = "\n".join(
             [self.kind, self.account, self.ref or f"\n{self.payee_account}\n{self.payee_ref}"]
         )
@@ -179,7 +177,7 @@ class Net(msgspec.Struct, frozen=True):
     is_owed: Decimal | None
     penalties: int
     known_amount: Decimal = Decimal(0)  # Without the penalties that lack a price or a rate.
-    unknown: int = 0  # How many do.
+    unknown: int = 0  # How many penalties lack one.
 
 
 class Total(msgspec.Struct, frozen=True):
@@ -225,7 +223,7 @@ class Penalties(msgspec.Struct, frozen=True):
     missing: list[str]
     warnings: list[str]
     known_totals: dict[str, Total] = {}
-    party: str | None = None  # If they are only this one's.
+    party: str | None = None  # The one party that the penalties were narrowed to, if any.
     party_totals: dict[str, PartyTotals] = {}
     _basis: Any = None  # A `Basis`.
 
@@ -240,7 +238,7 @@ class Penalties(msgspec.Struct, frozen=True):
         }
 
     def described(self, penalty: Penalty) -> dict[str, Any]:
-        """Return one of them as JSON has it. With `plain`, 100,000 take a second longer."""
+        """Return a penalty as JSON has it. With the general `plain`, 100,000 take a second longer."""
         row = asdict(penalty)
         del row["_ids"]
         row["date"], row["isd"] = _iso(penalty.date), _iso(penalty.isd)
@@ -249,7 +247,7 @@ class Penalties(msgspec.Struct, frozen=True):
         return row
 
     def own_ref(self, penalty: Penalty) -> str:
-        """Return the reference by which the reader knows it: the party's, or else whichever is recorded."""
+        """Return the reference by which the reader knows a penalty: the party's, or else any recorded."""
         accounts = self._basis.accounts
         if accounts is not None and penalty.account not in accounts:
             return penalty.payee_ref
@@ -358,7 +356,7 @@ def incurred(
 def penalties_where(
     tables: Tables, reference: Reference, condition: str, **parameters: object
 ) -> Iterator[tuple[int, Penalty]]:
-    """Yield each with its deal, in the order of the fails. Python multiplies, so no figure is too long."""
+    """Yield each deal and penalty, in the order of the fails. Python multiplies, so nothing overflows."""
     static = reference.static
     sql, days = _CHARGES.replace("{condition}", condition), open_days(tables, static.calendar)
     tariff, firm = cache(partial(_tariff, reference)), cache(static.directory.firm)

@@ -73,9 +73,7 @@ class Dispute(msgspec.Struct, frozen=True):
     amount: Decimal
     net: Decimal
     penalties: int
-    unknown: (
-        int  # Of those, how many have an amount that we lack a figure for, or that is in another currency.
-    )
+    unknown: int  # How many of the penalties have an amount that is unknown, or in another currency.
 
 
 class Reconciliation(msgspec.Struct, frozen=True):
@@ -251,10 +249,9 @@ class _Names:
             if each.ref in by_ref and is_bic(each.party) and not is_bic(by_ref[each.ref]):
                 self._learnt.setdefault(each.party, by_ref[each.ref])
         asked = None if ours.party is None else _firm_asked(static, ours)
-        if asked is not None and not any(map(self._known, reports.parties)):
-            self._learnt |= dict.fromkeys(
-                reports.parties - self._learnt.keys() if len(reports.parties) == 1 else (), asked
-            )
+        if asked is not None and len(reports.parties) == 1 and not any(map(self._known, reports.parties)):
+            # Reports that are all to one unknown party are taken to be those of the party asked about.
+            self._learnt.setdefault(next(iter(reports.parties)), asked)
         self.covered = set(map(self.party, reports.parties)) if asked is None else {asked}
 
     def _known(self, name: str) -> str | None:
@@ -275,18 +272,17 @@ class _Names:
             return []
         is_learnt = theirs.counterparty in self._learnt and not self._known(theirs.counterparty)
         is_abridged = len(view.counterparty) > len(theirs.counterparty) == _NAME_LENGTH
-        return (
-            []
-            if is_learnt or is_abridged
-            else [Difference("counterparty", view.counterparty, theirs.counterparty)]
-        )
+        if is_learnt or is_abridged:
+            return []
+        return [Difference("counterparty", view.counterparty, theirs.counterparty)]
 
 
 def _firm_asked(static: StaticData, ours: Penalties) -> str:
     """Return the party that the penalties were narrowed to, as they name it."""
     accounts = ours._basis.accounts
-    for each in ours.penalties:
-        return each.payer if each.account in accounts else each.payee
+    if ours.penalties:
+        first = ours.penalties[0]
+        return first.payer if first.account in accounts else first.payee
     return static.directory.firm(ours.party or "")
 
 
@@ -302,9 +298,12 @@ def _matched(
     """Return the pairs, and what is left on either side. On one platform, its references have to agree."""
     matched, our_keys = [], {view: _our_keys(view) for view in views}
     unpaired = [(each, _their_keys(each[1][-1])) for each in theirs]
-    for step in range(len(unpaired[0][1]) if unpaired else 0):
+    steps = len(unpaired[0][1]) if unpaired else 0  # One for each kind of key, from the surest on.
+    for step in range(steps):
+        if not unpaired:
+            break
         waiting: dict[Hashable, deque[_View]] = defaultdict(deque)
-        for view, keys in our_keys.items() if unpaired else ():
+        for view, keys in our_keys.items():
             for key in keys[step]:
                 waiting[view.party, key].append(view)
         left = []
@@ -317,7 +316,8 @@ def _matched(
                 left.append(((party, versions), keys))
         unpaired = left
     views, theirs = list(our_keys), [each for each, _ in unpaired]
-    # One side's records lack the other's references, but that one's report has the same ids.
+    # One party's records lack its counterparty's references. A penalty has the same id in the reports to
+    # both parties, so a match in the one report finds the penalty in the other.
     ids = {id(view.penalty): versions[-1].id for view, versions in matched}
     by_id = {(view.party, ids[id(view.penalty)]): view for view in views if id(view.penalty) in ids}
     found_too = {
@@ -335,6 +335,7 @@ def _matched(
 
 
 def _drained(views: deque[_View], platform: str | None) -> Iterator[_View]:
+    """Take views off the front of a queue, up to the first that has another platform reference."""
     while views and (platform is None or views[0].references.platform in (None, platform)):
         yield views.popleft()
 
@@ -364,10 +365,8 @@ def _differences(view: _View, theirs: Reported, static: StaticData) -> list[Diff
     compare("quantity", first.quantity, theirs.quantity)
     if ours.method in ("CASH", "BOTH"):
         compare("cash amount", first.cash_amount, theirs.cash_amount)
-    reported, quoted_in = (
-        {each.date: each for each in theirs.days},
-        static.listing(ours.isin).currency,
-    )
+    reported = {each.date: each for each in theirs.days}
+    quoted_in = static.listing(ours.isin).currency
     for charge in ours.days:
         if day := reported.get(charge.date):
             for input, our_value, their_value in _figures(charge, day, quoted_in):
@@ -383,9 +382,8 @@ def _figures(
 ) -> Iterator[tuple[str, Decimal | None, Decimal | None]]:
     yield "price", charge.price, day.price if day.price_currency in (None, quoted_in) else None
     yield "rate", charge.security_rate, day.security_rate
-    if day.cash_rate is not None and not _is_alike(
-        charge.cash_rate, day.cash_rate
-    ):  # Some give it for a year.
+    # Most senders give the cash rate for a day. Some give it for a year, as ours is.
+    if day.cash_rate is not None and not _is_alike(charge.cash_rate, day.cash_rate):
         yield "rate", charge.cash_rate, round(day.cash_rate * DAYS_A_YEAR, 6)
 
 
@@ -399,9 +397,8 @@ def _text(value: object) -> str | None:
     if isinstance(value, list):
         return " ".join(map(str, value))
     if isinstance(value, Decimal):
-        return (
-            f"{value:f}".rstrip("0").rstrip(".") if len(f"{value:f}".partition(".")[2]) > 2 else f"{value:f}"
-        )
+        digits = f"{value:f}"
+        return digits.rstrip("0").rstrip(".") if len(digits.partition(".")[2]) > 2 else digits
     return None if value is None else str(value)
 
 

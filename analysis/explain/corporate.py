@@ -34,7 +34,7 @@ class Course(NamedTuple):
 
 
 def course_of(excerpt: Excerpt, ref: str) -> Course | None:
-    """Return that of the latest action with a reference. One that is still to come has `not-arrived`."""
+    """Return the course of the latest action with a reference. A future one's stage is `not-arrived`."""
     course = None
     for seq, event in excerpt.history.conditions:
         if isinstance(event, Announced) and event.ref == ref:

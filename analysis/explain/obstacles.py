@@ -176,10 +176,11 @@ def stored_obstacles(
             for name in (command.account, command.counterparty)
         )
         excerpt.unmatched(of=other, naming=own)
-    for member in settling_with(transaction) if transaction and static.credit_lines else ():
-        if (payer := member.payer) and (payer.account, payer.asset) in static.credit_lines:
-            for account in {member.paying_side.account, *static.directory.users_of(payer.account)}:
-                excerpt.load_account(account)
+    if transaction and static.credit_lines:
+        for member in settling_with(transaction):
+            if (payer := member.payer) and (payer.account, payer.asset) in static.credit_lines:
+                for account in {member.paying_side.account, *static.directory.users_of(payer.account)}:
+                    excerpt.load_account(account)
     return obstacles(excerpt.ledger, instruction, excerpt.waiting_for if counts_queues else None, viewer)
 
 

@@ -80,10 +80,8 @@ def explain_order(
     with open_journal(source) as reader:
         replay = Replay(reader, keeping=(ref, before))
         ledger = replay.ledger
-        auditor, evidence = (
-            Auditor(ledger, Audit(""), _Deaf()),
-            _Evidence(ledger, (ref, before), account, reader),
-        )
+        auditor = Auditor(ledger, Audit(""), _Deaf())
+        evidence = _Evidence(ledger, (ref, before), account, reader)
         verdict: tuple[str | None, str] = None, f"{ref} has not settled, so it did not go before {before}."
         for _, event in with_progress(replay.unapplied(), reader, progress):
             if (
@@ -178,12 +176,11 @@ def _cause(
     balance, claim = taking.balance, claims.get(taking.balance)
     if claim is None and lacks(ledger, other):
         return "too-large", stopped
-    ours, theirs = (
-        auditor.waiting.rank(*taking),
-        auditor.waiting.rank(members, balance, claim.need if claim else 0),
-    )
-    if trigger in ("first-attempt", "retry", "pre-emption"):
-        cause = trigger.replace("retry", "first-attempt")  # These take no notice of rank.
+    wanted_size = claim.need if claim else 0
+    ours, theirs = auditor.waiting.rank(*taking), auditor.waiting.rank(members, balance, wanted_size)
+    cause: str
+    if trigger in ("first-attempt", "retry", "pre-emption"):  # Such attempts take no notice of rank.
+        cause = "first-attempt" if trigger == "retry" else trigger
     elif ledger.ordering:
         return "own-ordering", f"The run used its own ordering rule, {ledger.ordering}."
     elif ours < theirs:
@@ -192,9 +189,7 @@ def _cause(
         cause = auditor.cause(event.attempt, ours, balance, claim)
     else:
         return "first-attempt", f"{side.ref} was on its way to a first attempt, which has no place in a pass."
-    need, available = (
-        sized(ledger, balance.place, size) for size in (claim.need if claim else 0, balance.amount)
-    )
+    need, available = sized(ledger, balance.place, wanted_size), sized(ledger, balance.place, balance.amount)
     why = WHY[cause].format(other=side.ref, need=need, available=available)
     return cause, f"Both draw on {balance_name(balance.place)}. {why}"
 

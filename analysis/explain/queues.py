@@ -43,8 +43,9 @@ def credits_for(ledger: Ledger, transaction: Transaction, queue_of: Queue) -> li
     """Return the credits that settle a transaction, in the order in which they have to come.
 
     It counts the queues as they stand. `rehearsal` then checks what the rivals would set off in turn.
-    The last sets it off, so there only those ahead of it count. What came in earlier has to last until
-    then, so there the whole queue does. The same goes for a transaction that is in no queue.
+    The last credit wakes the transaction, so on that balance only the rivals ahead of it count. An earlier
+    credit has to last until then, so on its balance the whole queue counts. The whole queue also counts
+    against a transaction that is in no queue yet.
     """
     own = Claimant(ledger, transaction)
     wanted = dict(own.takes)

@@ -55,7 +55,7 @@ def rehearsed(
         shortages = provision.in_full(after, settling_with(copy)).shortages
         for shortage in shortages or ():
             balance = ledger.books.at(shortage.balance.place)
-            # One that takes parts swallows each small addition, so they grow.
+            # A rival that settles in parts swallows each small addition, so the additions double.
             more = (shortage.need - shortage.available) << max(round - 2, 0)
             sizes = sizes | {balance: sizes[balance] + more} if balance in sizes else {balance: more} | sizes
         if not shortages or not all(balance.sub == "AWAS" and balance in own for balance in sizes):
@@ -69,7 +69,7 @@ def _credit(balance: Balance, size: int, own: dict[Balance, int], booked: list[T
 
 
 def _concerned(ledger: Ledger, own: list[Balance], queue_of: Queue) -> list[Transaction]:
-    """Return those in its own queues, and the nearest of those that their settling would wake."""
+    """Return the transactions that wait for the balances `own`, and the nearest that they would wake."""
     found = dict.fromkeys(each for balance in own for each in queue_of(balance))
     most, seen, ahead = len(found) + _DOWNSTREAM_MAX, set(own), deque(found)
     while ahead and len(found) < most:
@@ -87,11 +87,11 @@ class Rehearsal:
     def __init__(self, ledger: Ledger) -> None:
         stored = snapshot.capture(ledger, ledger.register.instructions)
         self._ledger = ledger
-        self._stored = replace(
-            stored, balances=[(place, 0) for place, _ in stored.balances]
-        )  # `after` fills them.
+        # The balances are left empty, since `after` takes their amounts from the ledger itself.
+        self._stored = replace(stored, balances=[(place, 0) for place, _ in stored.balances])
 
     def after(self, credits: dict[Balance, int], nets: bool = False) -> Ledger:
+        """Return a copy of the ledger in which the credits have come in, and settled all that they can."""
         positions = Actors()
 
         def open_balance(place: Place) -> Actor:
@@ -110,7 +110,7 @@ class Rehearsal:
         return copy
 
     def netted(self, balance: Balance, plenty: int) -> tuple[int, Ledger]:
-        """What is left over of a credit was needed only for a while. Return the rest, and its effect."""
+        """Credit `plenty` and net. Return how much of it was used up, and the ledger after just that much."""
         after = self.after({balance: plenty}, nets=True)
         needed = plenty - after.books.amount(balance.place)
         return needed, self.after({balance: needed}, nets=True) if 0 < needed < plenty else after

@@ -143,7 +143,7 @@ def _is_of_instruction(rejection: Decision) -> bool:
 
 
 def _is_of_request(rejection: Decision) -> bool:
-    """Such a one goes by the reference that it asked about, which may be anybody's or nobody's."""
+    """A rejected request goes by the reference that it asked about, which may be anybody's or nobody's."""
     event = rejection.event
     return isinstance(event, events.Rejected) and isinstance(event.command, admitted.Requested)
 
@@ -176,10 +176,8 @@ def _explained(
     excerpt: Excerpt, named: list[Instruction], history: list[Entry], viewer: Viewer
 ) -> Explanation:
     ledger, instruction, time = excerpt.ledger, named[0], excerpt.ledger.day.now
-    found, codes = (
-        stored_obstacles(excerpt, instruction, viewer, counts_queues=True),
-        list(instruction.reasons),
-    )
+    found = stored_obstacles(excerpt, instruction, viewer, counts_queues=True)
+    codes = list(instruction.reasons)
     transaction = None if instruction.finished else instruction.transaction
     no_part = why_no_part(ledger, transaction, viewer) if transaction else []
     chain = list(islice(upstream(excerpt, instruction, viewer), UPSTREAM_MAX + 1)) if transaction else []
@@ -192,17 +190,17 @@ def _explained(
     lines += corporate.offspring_lines(excerpt, instruction)
     if not instruction.finished:
         lines.append(f"Still to settle: {_sizes(ledger, instruction)}, due on {instruction.isd}.")
+    causes_upstream = [f"{each.depth}. {each.text}" for each in chain[:UPSTREAM_MAX]]
+    if len(chain) > UPSTREAM_MAX:
+        causes_upstream.append("... and more.")
     for title, section in (
         ("Why:", [f"{each.code}: {each.text}" for each in found]),
         ("Why no part settles:", no_part),
         ("What would clear it:", list(dict.fromkeys(each.remedy for each in found))),
-        (
-            "Upstream:",
-            [f"{each.depth}. {each.text}" for each in chain[:UPSTREAM_MAX]]
-            + (["... and more."] if len(chain) > UPSTREAM_MAX else []),
-        ),
+        ("Upstream:", causes_upstream),
     ):
-        lines += [title, *(f"  {line}" for line in section)] if section else []
+        if section:
+            lines += [title, *(f"  {line}" for line in section)]
     if others := [each.account for each in named[1:] if each is not instruction.counterpart]:
         lines.append(
             f"The reference is also used on account {', '.join(others)}: name the account to see it."

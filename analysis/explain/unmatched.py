@@ -21,7 +21,10 @@ class _Difference(NamedTuple):
 
 
 def mismatches(ledger: Ledger, instruction: Instruction, viewer: Viewer) -> list[Obstacle]:
-    """A party's is compared only with its own, and with those that name it as their counterparty."""
+    """Return how the nearest unmatched instruction differs from this one.
+
+    For a party only its own instructions count as near, and those that name it as their counterparty.
+    """
     command, party = cast(Instructed, instruction.command), ledger.static.directory.party
     own, named = party(command.account), party(command.counterparty)
     near = [

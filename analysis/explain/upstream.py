@@ -60,10 +60,9 @@ def _sources(excerpt: Excerpt, waiting: Instruction, viewer: Viewer) -> Iterator
     ledger, transaction = excerpt.ledger, waiting.transaction
     if transaction is None or waiting.finished:
         return
-    for earlier in (
-        earlier for side in filter(viewer.sees_side, transaction.sides) for earlier in awaited(side)
-    ):
-        yield _representative(earlier), f"has to settle before {waiting.ref}"
+    for side in filter(viewer.sees_side, transaction.sides):
+        for earlier in awaited(side):
+            yield _representative(earlier), f"has to settle before {waiting.ref}"
     members = settling_with(transaction)
     short = {lack.place for lack in lacks(ledger, transaction) if viewer.sees_balance(lack.place)}
     at_fault = [each.delivery for each in members if any(leg.place in short for leg in each.debited)]

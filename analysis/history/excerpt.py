@@ -45,7 +45,7 @@ class Excerpt:
         self._opened: set[tuple[str, str]] = set()
         self._unopened: list[Place] = []
         self.ledger = ledger = Ledger(opened, Books(self._open))
-        self._window_opened = 0  # The event.
+        self._window_opened = 0  # The event at which the latest partial window opened.
         time, self.seq = self._end_of(until)
         for seq, event in history.conditions[1:]:
             if seq > self.seq:
@@ -89,7 +89,7 @@ class Excerpt:
     # Balances.
 
     def _open(self, place: Place) -> Balance:
-        """The books name a balance for the first time. The account's others in that asset come with it."""
+        """Make a balance that the books ask for, and note the account's other sub-balances for loading."""
         key = place.account, place.asset
         self._read_amounts([place.asset])
         amounts = self._amounts.get(key, {})
@@ -191,12 +191,12 @@ class Excerpt:
         return [side for side in sides if result.is_among(side, accounts)]
 
     def waiting(self) -> list[Transaction]:
-        """Return all that are in any queue. A set is there under its first member."""
+        """Return the transactions that are in any queue. A set is there under its first member."""
         found = self.load(sorted(self.lookups.mentioned("waits")))
         return [each.transaction for each in found if each.transaction and each.transaction.shortage]
 
     def waiting_for(self, balance: Balance) -> list[Transaction]:
-        """Return those in a balance's queue, in no order."""
+        """Return the transactions in a balance's queue, in no order."""
         if (balance.account, balance.asset) not in self.lookups.awaited:
             return []
         found = self.load(self.lookups.mentioned("waits", balance.account, balance.asset))

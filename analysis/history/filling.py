@@ -113,7 +113,7 @@ class _Ended(StoredArchive):
 
 
 def _keep_checkpoint(shelf: str, follower: Follower, ended: _Ended, folder: Folder) -> None:
-    """One costs as much as what is open, so that much has to happen between two."""
+    """A checkpoint costs time for each open instruction and balance, so as many events have to pass first."""
     ledger = follower.ledger
     if ledger.seq - ended.checkpoint > RUN + len(ledger.register.instructions) + ledger.books.count:
         taken = snapshot.capture(ledger, ledger.register.instructions)
@@ -136,7 +136,8 @@ class _Findings:
 
     def add_inversion(self, inversion: Inversion) -> None:
         is_race, self._count = inversion.cause in _RACES, self._count + 1
-        age, listed = self._age(inversion) if is_race else None, msgspec.structs.asdict(inversion)
+        age = self._age(inversion) if is_race else None
+        listed = msgspec.structs.asdict(inversion)
         self._overtakings.append(rows.Overtakings(**listed, number=self._count, is_race=is_race, age=age))
 
     def add_pass(self, recycling: Pass) -> None:

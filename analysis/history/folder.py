@@ -21,7 +21,7 @@ _Kept = TypeVar("_Kept")
 
 
 class Folder:
-    """Where a journal's history is. It tells all that the journal does, so it takes the journal's mode."""
+    """The folder of a history. Its files reveal all that the journal does, so they get its permissions."""
 
     def __init__(self, path: Path, access: files.Access | None) -> None:
         self.path, self._access = path, access
@@ -38,7 +38,7 @@ class Folder:
             folder.path.mkdir(0o777 if folder._access is None else 0o700, exist_ok=True)
             for path in (folder.path, *folder.path.iterdir()):
                 folder.share(path)
-            Path(f"{address}.index").unlink(missing_ok=True)
+            Path(f"{address}.index").unlink(missing_ok=True)  # The cache of release 0.2.0, which nothing reads.
         return folder
 
     def share(self, path: Path) -> None:

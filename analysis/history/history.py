@@ -64,7 +64,7 @@ def history_of(source: Stored, progress: Progress | None = None) -> "History":
 
 
 class History:
-    """It has the events up to `seq`. It keeps the journal open only while it reads that."""
+    """The tables of a journal's events up to `seq`. The journal is open only while tables are filled."""
 
     def __init__(
         self,
@@ -91,7 +91,7 @@ class History:
             return self._mending(lambda: self.connection_for(sql).execute(sql, parameters).fetchall())
 
     def stream(self, sql: str, **parameters: object) -> Iterator[Any]:
-        """Do the same for more rows than memory may hold."""
+        """Answer a query as `rows` does, for more rows than memory may hold."""
         with self._lock:
             return streamed(self._mending(lambda: self._cursor(sql).execute(sql, parameters)))
 
@@ -106,11 +106,6 @@ class History:
                     self._define(name)
         return self._connection
 
-    @property
-    def connection(self) -> Connection:
-        """It has the views `deals`, `parts` and `fails`, in minor units."""
-        return self.connection_for("deals parts fails")
-
     @cached_property
     def conditions(self) -> list[tuple[int, AnyEvent]]:
         """The opening, the milestones, corporate actions, and changes of static data, blocks and limits."""
@@ -122,7 +117,10 @@ class History:
         return self.connection_for(sql).cursor()
 
     def _mending(self, ask: Callable[[], _Answer]) -> _Answer:
-        """Files go when another process merges them. If it is not that, they are damaged."""
+        """Ask, and if a file cannot be read, open the shelves again and retry.
+
+        Another process may have merged the file away. If two retries fail too, the shelves are built anew.
+        """
         for attempt in range(3):
             try:
                 return ask()

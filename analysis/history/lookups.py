@@ -79,7 +79,7 @@ def _among(column: str, ids: Sequence[int]) -> str:
 
 
 class Lookups:
-    """All of its answers are as of the event `seq`."""
+    """Queries on a history, all answered as of the event `seq`."""
 
     def __init__(self, history: History, seq: int) -> None:
         self._history, self._seq = history, seq
@@ -212,7 +212,8 @@ def _state(row: Sequence[Any] | None) -> tuple[int | None, TransactionState | No
 def seq_at(history: History, time: datetime | None) -> int:
     """Return the last event that happened up to and at a time. None stands for the end."""
     sql = "SELECT min(seq) - 1 FROM moments WHERE time > $time"
-    return (time and history.rows(sql, time=time)[0][0]) or history.seq
+    last: int | None = None if time is None else history.rows(sql, time=time)[0][0]
+    return last or history.seq
 
 
 def last_time(history: History) -> datetime | None:

@@ -14,7 +14,7 @@ _BOOKINGS = "SELECT ref, quantity, amount FROM booked ORDER BY seq, place"
 
 
 class StoredOutcome(Outcome):
-    """A plain row is what `as_dict` would make of the other. It spares `run --json` most of its work."""
+    """The `plain_` methods give `as_dict`'s rows directly, which spares `run --json` most of its work."""
 
     def __init__(self, history: History) -> None:
         self._history = history

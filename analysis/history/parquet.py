@@ -51,7 +51,7 @@ class Written(msgspec.Struct, frozen=True):
 
 
 class Parquet:
-    """It writes into a folder that nobody else reads."""
+    """Writes rows as Parquet files, into a folder of drafts that nobody else reads."""
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._connection = folder, connect()

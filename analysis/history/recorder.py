@@ -47,8 +47,8 @@ class Recorder:
         self._tables: dict[type, list[Any]] = {}
         self._moved: dict[Balance, int] = {}  # In this moment, each with its latest event.
         self._changed: dict[Instruction, int] = {}  # Since their last rows, likewise.
-        self._altered: set[int] = set()  # Those whose sides are no longer as they arrived.
-        self._executed = 0  # The latest request that was.
+        self._altered: set[int] = set()  # The ids of the instructions that are no longer as they arrived.
+        self._executed = 0  # The id of the latest request that was executed.
         positions.subscribe(self._balance_changed)
 
     def take(self, unapplied: list[Event]) -> None:

@@ -70,9 +70,8 @@ class Shelf(msgspec.Struct, frozen=True):
         found = folder.read(f"{self.name}.json", Catalogue, journal)
         if found is None or found == distrusted or not (self.is_incremental or found.seq == head[0]):
             return Catalogue()
-        return (
-            found if all(_is_intact(folder.path / each.name, each) for each in found.files) else Catalogue()
-        )
+        is_intact = all(_is_intact(folder.path / each.name, each) for each in found.files)
+        return found if is_intact else Catalogue()
 
     def _extend(
         self,
@@ -117,10 +116,8 @@ class Shelf(msgspec.Struct, frozen=True):
 def _is_intact(file: Path, listed: File) -> bool:
     try:
         found = file.stat()
-        is_untouched = (found.st_size, max(found.st_ctime_ns, found.st_mtime_ns)) == (
-            listed.size,
-            listed.changed,
-        )
+        changed = max(found.st_ctime_ns, found.st_mtime_ns)
+        is_untouched = found.st_size == listed.size and changed == listed.changed
         return is_untouched or zlib.crc32(file.read_bytes()) == listed.checksum
     except OSError:
         return False

@@ -29,7 +29,7 @@ class Notices:
         # A pre-advice goes by the reference of the instruction that released it.
         self._renamed: dict[int, str] = {}
         self._by_new_name: dict[tuple[str, str | None], Instruction] = {}  # With the account.
-        self._ended: dict[int, Item] = {}  # Of those: the ledger would not find them by that name.
+        self._ended: dict[int, Item] = {}  # The last states of the renamed ones, for later enquiries.
         self._made_way_for: str | None = None  # The last instruction for which a pre-advice was cancelled.
         self._rejections = Rejections(ledger, self.recipients)
         statements = StatementNotices(ledger, self.recipients, self._renamed)
@@ -150,7 +150,7 @@ class Notices:
         return notice
 
     def _allegement_changed(self, fact: facts.Alleged) -> list[Notice]:
-        """The counterparty hears of its end, and not of an amendment."""
+        """The counterparty hears when an alleged instruction matches or is withdrawn, not of amendments."""
         if fact.side.transaction is not None:
             return [self._allegement("sese.029", fact.side)]
         return [self._allegement("semt.020", fact.side)] if fact.side.withdrawn else []
@@ -237,8 +237,9 @@ class Notices:
     def _enquired(self, command: admitted.Enquired) -> Iterator[Notice]:
         origin, found = command.origin, self._asked_about(command)
         sender = self.recipients.answering(origin, command.account)
-        yield from warned(self._ledger, command, sender) if found else ()
-        if not found:
+        if found:
+            yield from warned(self._ledger, command, sender)
+        else:
             cause = f"the account {command.account} has no instruction {command.platform or command.target}"
             item = rejection(origin, (origin and origin.ref) or command.target, [("NRGN", cause)])
             yield Notice("admi.007", sender, item, command.channel)

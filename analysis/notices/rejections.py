@@ -100,7 +100,7 @@ class Rejections:
         return list(dict.fromkeys([*faults, *[each for each in others if each.code not in known]]))
 
     def _trade(self, trade: admitted.Traded, item: Item) -> Iterator[Notice]:
-        """One who sent both legs is the only one who knows of them. Of the operator's, both sides hear."""
+        """A party that sent a trade hears of its rejection alone. If the operator sent it, both sides do."""
         origin, recipients = origin_of(trade), self._recipients
         sides = [(trade.seller, trade.delivery), (trade.buyer, trade.receipt)]
         if origin is not None or recipients.acting is not None:

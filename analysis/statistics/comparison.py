@@ -42,7 +42,7 @@ def typed(stored: Row) -> Row:
 
 
 def with_later_measures(stored: Row) -> Row:
-    """Release 0.1.0 stored none of these, and 0.2.0 no totals."""
+    """Fill in what a sweep of an earlier release lacks: the totals, and before 0.2.0 the lanes' measures."""
     columns = [name + figure for name in (*OF_LANES, *TOTALS) for figure in _FIGURES]
     return stored | {column: stored.get(column) for column in columns}
 

@@ -76,9 +76,10 @@ def of_counts(history: "History", delays: Counter[int], due: int, in_parts: int)
 
 
 def of_values(history: "History", static: StaticData, currency: str) -> tuple[dict[str, Measure], int]:
-    """Return them in one currency, since a journal has no exchange rates, and how many trades have no value.
+    """Return the measures by value, and how many trades have no value in the currency.
 
-    A free delivery is worth its quantity at the price of its ISD.
+    A journal has no exchange rates, so only one currency counts. A free delivery is worth its quantity at
+    the price of its ISD.
     """
     due = still_open = missed = unvalued = 0
     for paid_in, count, *amounts in history.rows(queries.PAID_VALUES):
@@ -143,7 +144,7 @@ def unit_value(static: StaticData, currency: str, isin: str, day: date) -> tuple
 def of_order(
     history: "History", bookings: int | Decimal, threshold: int
 ) -> tuple[dict[str, Measure], str | None]:
-    """Return those that come of the audit, and the name of a user's own rule, under which none is judged."""
+    """Return the audit's measures, and the name of any user's ordering rule, which cannot be audited."""
     [(ordering, is_timed, in_passes, waited, attempts)] = history.rows(queries.AUDIT)
     [overtaking] = history.rows(queries.OVERTAKING_BOOKINGS, threshold=threshold)
     [(timeouts, passes)] = history.rows(queries.TIMEOUTS)

@@ -39,10 +39,12 @@ class CutOffs:
 
     def business_date(self, at: datetime) -> date:
         """A day whose cut-offs were postponed lasts until the last of them, even past midnight."""
-        for day in (at.date() - timedelta(days=1), at.date()) if self.moved else ():
-            if any(cut_off and at < cut_off for cut_off in self.moved.get(day, ())):
-                return min(day, self.calendar.business_date(at))
-        return self.calendar.business_date(at)
+        usual = self.calendar.business_date(at)
+        if self.moved:
+            for day in (at.date() - timedelta(days=1), at.date()):
+                if any(cut_off and at < cut_off for cut_off in self.moved.get(day, ())):
+                    return min(day, usual)
+        return usual
 
     def last_moment(self, named: date) -> datetime:
         """Return a time as it is, and for a date the end of that business day, postponed or not."""

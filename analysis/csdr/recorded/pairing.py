@@ -101,7 +101,7 @@ def pair(database: Database, static: StaticData) -> None:
 
 
 def _told_apart(legs: list[_LookAlike]) -> Iterator[tuple[int, int]]:
-    """Pair those with equal keys, the earliest first. Two that name different matches are no pair."""
+    """Pair records with equal keys, the earliest first. Two that name different matches are no pair."""
     for key in _KEYS:
         waiting: dict[Hashable, deque[_LookAlike]] = defaultdict(deque)
         for leg in legs:

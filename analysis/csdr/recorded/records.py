@@ -125,10 +125,14 @@ def load_legs(database: "Database", legs: list[Leg]) -> None:
 
 
 def load_days(database: "Database", days: dict[tuple[int, date], Day]) -> None:
-    """Each comes with the row of its record, and its date."""
+    """Make the table `days`. The key of a day is the row of its record, and its date."""
     rows = ((*key, day.row, " ".join(day.reasons), day.quantity, day.amount) for key, day in days.items())
     database.load_rows("days", DAYS, rows)
 
 
 def payment_of(quantity: int, amount: int, deliverer_pays: bool) -> Payment:
-    return "FOP" if not amount else "PFOD" if not quantity else "DWP" if deliverer_pays else "DVP"
+    if not amount:
+        return "FOP"
+    if not quantity:
+        return "PFOD"
+    return "DWP" if deliverer_pays else "DVP"
