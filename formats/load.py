@@ -14,6 +14,7 @@ from finality.core.model.settings import chosen_settings
 from finality.core.model.static_data import StaticData
 from finality.core.scenario import Scenario
 from finality.core.starting import started_at
+from finality.formats.files import as_input_error
 
 Source = str | PathLike[str] | Mapping[str, Any]
 _SCENARIO_SUFFIXES = (".yaml", ".yml", ".json")
@@ -73,7 +74,7 @@ def load(
         hints = Hints.of(columns, decimal, date_order, encoding, keep)
         return started(MarketTables(source, hints).scenario(chosen, until), True)
     except OSError as error:
-        raise InputError(error.strerror or str(error), str(error.filename or "")) from None
+        raise as_input_error(error) from None
 
 
 def _warned_of(scenario: Scenario) -> Scenario:

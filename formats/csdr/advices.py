@@ -139,10 +139,13 @@ def _status_advice(message: Message, place: str) -> Advice:
 
 
 def with_iso_statuses(advice: Advice, body: Field, details: Field | None, processing: str) -> Advice:
-    """The statuses are in `body`. A statement has another name than an advice for that of `processing`."""
+    """Add the statuses in `body`. `processing` is the element whose name differs in a statement."""
     stages = {"accepted": "AckdAccptd", "rejected": "Rjctd", "cancelled": "Canc"}
     advice.stage = next((stage for stage, name in stages.items() if body.all(f"{processing}/{name}")), None)
-    advice.matched = True if body.all("MtchgSts/Mtchd") else False if body.all("MtchgSts/Umtchd") else None
+    if body.all("MtchgSts/Mtchd"):
+        advice.matched = True
+    elif body.all("MtchgSts/Umtchd"):
+        advice.matched = False
     advice.accepted_at = r.moment(r.first(details, "AckdStsTmStmp"))
     advice.matched_at = r.moment(r.first(details, "MtchdStsTmStmp"))
     advice.failing = bool(body.all("SttlmSts/Flng"))

@@ -37,7 +37,10 @@ def without_copies(advices: list[Advice]) -> list[Advice]:
 
 
 def _repeats(advice: Advice, earlier: Advice) -> bool:
-    """The two tell the same. Parts of one size still differ in what they leave, or in what went before."""
+    """Say whether an advice is a copy of an earlier one that looks alike.
+
+    Two true parts of one size still differ in what they leave, or in what had settled before them.
+    """
     for figures in ((_left(advice), _left(earlier)), (advice.previously, earlier.previously)):
         if None not in figures:
             return figures[0] == figures[1]

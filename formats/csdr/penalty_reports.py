@@ -20,6 +20,7 @@ from typing import Any
 from finality.analysis.csdr.reported import Reported, ReportedDay, Reports
 from finality.core.model.errors import InputError
 from finality.formats.csdr import received as r
+from finality.formats.files import as_input_error
 from finality.formats.messages.reading.message import Field, Message
 from finality.formats.scenario_parts import Findings
 
@@ -49,7 +50,7 @@ def read_reports(source: str | os.PathLike[str]) -> Reports:
             except InputError as error:
                 findings.fault(error.within(place))
     except OSError as error:
-        raise InputError(error.strerror or str(error), str(error.filename or "")) from None
+        raise as_input_error(error) from None
     findings.refuse_if_faulty()
     if not found:
         raise InputError(
@@ -75,7 +76,8 @@ class _Pages:
         if re.fullmatch("[0-9]{1,5}", number):
             self._seen[report].add(int(number))
             self._places.setdefault(report, place)
-            self._last |= {report: int(number)} if is_last else {}
+            if is_last:
+                self._last[report] = int(number)
 
     def missing(self) -> list[str]:
         return [
@@ -129,7 +131,8 @@ def _of_semt044(message: Message, reports: Reports) -> Iterator[Reported]:
     reports.periods.add(None if list_type == "FWAM" else period)
     if is_monthly and period and owner and r.text(head, "ActvtyInd") in ("false", "0"):
         reports.with_monthly.add((owner, period.replace(day=1)))
-    parties |= {owner} if owner and not body.all("Pnlty") else set()
+    if owner and not body.all("Pnlty"):
+        parties.add(owner)
     for block in body.all("Pnlty"):
         party = r.needed(r.needed(block, "PtyId/Id"), *_PARTY).text
         parties.add(party)
@@ -187,7 +190,8 @@ def _iso_day(data: Field) -> ReportedDay:
 def _of_mt537(message: Message, reports: Reports) -> Iterator[Reported]:
     body, parties, is_monthly = message.body, reports.parties, r.text(message.body, "22a::SFRE") == "MNTH"
     sent, owner = r.day(r.first(body, "98a::PREP", "98a::STAT")), _mt_party(body, "ACOW") or message.recipient
-    parties |= {owner} if owner and not body.all("PENA/PENACUR") else set()
+    if owner and not body.all("PENA/PENACUR"):
+        parties.add(owner)
     for listed in body.all("PENA"):
         list_type, covered = r.text(listed, "22a::CODE"), r.text(listed, "69a::STAT")
         period = r.moment_in(covered[:8], "69a::STAT").date() if covered and list_type != "FWAM" else None
@@ -272,7 +276,7 @@ def _status(status: str | None, why: str | None, list_type: str | None, amount: 
 
 
 def _date(kind: str, days: tuple[ReportedDay, ...], detected: date | None) -> date | None:
-    """Some send a list on the day after, and date it so. The day that a fail is charged for is sure."""
+    """Prefer the day that a fail is charged for, since some senders date a list by the day after."""
     return days[0].date if kind == "SEFP" and days else detected
 
 

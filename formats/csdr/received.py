@@ -34,7 +34,7 @@ def message_files(source: Path) -> list[Path]:
 
 
 def messages(files: list[Path], findings: Findings) -> Iterator[tuple[str, Message]]:
-    """Yield each with its place. One that cannot be parsed may be one that matters, so it is a fault."""
+    """Yield each message with its place. One that cannot be parsed might matter, so it is a fault."""
     for file in files:
         with note_input(file).open("rb") as opened:
             data = opened.read(FILE_BYTES_MAX + 1)
@@ -60,7 +60,7 @@ def first(parent: Field | None, *paths: str) -> Field | None:
 
 def text(parent: Field | None, *paths: str) -> str | None:
     found = first(parent, *paths)
-    return found.text or None if found else None
+    return found.text if found and found.text else None
 
 
 def needed(parent: Field, *paths: str) -> Field:
@@ -112,8 +112,10 @@ def number(field: Field | None) -> Decimal | None:
 
 
 def currency(field: Field | None) -> str | None:
-    parts = _MT_NUMBER.fullmatch(field.text) if field else None
-    return (field.attributes.get("Ccy") or (parts["currency"] if parts else None)) if field else None
+    if field is None:
+        return None
+    parts = _MT_NUMBER.fullmatch(field.text)
+    return field.attributes.get("Ccy") or (parts["currency"] if parts else None)
 
 
 def is_negative(field: Field) -> bool:

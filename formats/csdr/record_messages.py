@@ -22,6 +22,7 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from itertools import takewhile
 from pathlib import Path
+from typing import TypeVar
 
 from finality.analysis.csdr.recorded.cut_offs import CutOffs
 from finality.analysis.csdr.recorded.reasons import KNOWN, NO_CAUSE, NOBODYS, OF_LATENESS
@@ -37,6 +38,7 @@ from finality.formats.csdr import evidence, received
 from finality.formats.csdr.advices import Advice, Terms, advice_in
 from finality.formats.scenario_parts import Findings
 
+_Value = TypeVar("_Value")
 _MOMENT = timedelta(microseconds=1)
 _UNTIMED = "These have advices without a time, so the last reason holds for every day: {}."
 _OWN_PLACEHOLDERS = ("XXXXZZ00XXX",)  # In the header of an MT message to a party that has no BIC.
@@ -70,7 +72,7 @@ class RecordMessages:
         return legs
 
     def _by_instruction(self) -> Iterator[list[Advice]]:
-        """The platform's reference tells them apart. A message without one goes by the owner's."""
+        """Yield the advices of each matched instruction, by the platform's reference or else the owner's."""
         keys: dict[Hashable, Hashable] = {}
         for advice in self._advices:
             key = advice.platform_ref or (advice.ref, advice.terms and advice.terms.account)
@@ -116,19 +118,17 @@ class RecordMessages:
         """If the messages begin after the match, it is taken to have been in time."""
         accepted = next((advice for advice in advices if advice.stage == "accepted"), None)
         matched = next((advice for advice in advices if advice.matched), advices[-1])
-        leg.accepted_at = next(
-            filter(None, [each.accepted_at for each in advices]), accepted.at if accepted else None
-        )
+        leg.accepted_at = _first(each.accepted_at for each in advices) or (accepted.at if accepted else None)
         seen_unmatched = accepted or any(advice.matched is False for advice in advices)
         seen_unmatched = seen_unmatched or not set(matched.reasons).isdisjoint(OF_LATENESS)
-        leg.matched_at = next(filter(None, [each.matched_at for each in advices]), None)
+        leg.matched_at = _first(each.matched_at for each in advices)
         leg.matched_at = leg.matched_at or (matched.at if seen_unmatched else None)
-        leg.match_ref = next(filter(None, [each.match_ref for each in advices]), None)
+        leg.match_ref = _first(each.match_ref for each in advices)
         own, other = (matched.platform_ref or "").rstrip("B"), (matched.other_platform_ref or "").rstrip("B")
         if own and other and not leg.match_ref:
             leg.match_ref = " ".join(sorted([matched.platform_ref or "", matched.other_platform_ref or ""]))
         leg.other_refs = frozenset(ref for each in advices for ref in each.other_refs)
-        leg.platform_ref = next(filter(None, [each.platform_ref for each in advices]), None)
+        leg.platform_ref = _first(each.platform_ref for each in advices)
         if accepted is not None and accepted.matched and own == (other or own):
             leg.came_last = "both"  # It came already matched.
         elif own.isdigit() and other.isdigit() and len(own + other) < 40:  # They are given out in order.
@@ -156,10 +156,19 @@ class RecordMessages:
                 if advice.failing and not was_failing and advice.stage is None:
                     day = cut_offs.business_date(advice.at)
                 leg.days[day] = Day(leg.row, reasons)
-                # For earlier days.
-                leg.reasons = reasons if set(leg.reasons) <= set(NOBODYS) else leg.reasons
+                if set(leg.reasons) <= set(NOBODYS):  # The first real reason explains earlier days too.
+                    leg.reasons = reasons
             was_failing = was_failing or advice.failing
         leg.last_told = max([each.at.date() for each in advices if each.at], default=None)
+
+
+def _first(stated: Iterable[_Value | None]) -> _Value | None:
+    """Return the first value that any of the messages gives."""
+    return next(filter(None, stated), None)
+
+
+def decimal_places(size: Decimal) -> int:
+    return len(f"{size:f}".partition(".")[2].rstrip("0"))
 
 
 def is_a_firms(bic: str) -> bool:
@@ -175,7 +184,7 @@ def static_records_in(described: Iterable[Terms]) -> Iterator[Account | Security
             if account and bic and is_a_firms(bic):
                 owners.setdefault(account, bic)
         if terms.isin:
-            places = len(f"{terms.quantity:f}".partition(".")[2].rstrip("0"))
+            places = decimal_places(terms.quantity)
             decimals[terms.isin] = terms.in_face, max(places, decimals.get(terms.isin, (False, 0))[1])
     yield from (Account(account=account, owner=bic) for account, bic in owners.items())
     for isin, (in_face, places) in decimals.items():
@@ -185,12 +194,10 @@ def static_records_in(described: Iterable[Terms]) -> Iterator[Account | Security
 
 def _described(row: int, advices: list[Advice], described: list[Terms], static: StaticData) -> Leg:
     def stated(field: str, code: str) -> str:
-        return values.name(
-            next(filter(None, [getattr(each, field) for each in reversed(described)]), None), code
-        )
+        return values.name(_first(getattr(each, field) for each in reversed(described)), code)
 
     terms, listing = described[0], static.listing(stated("isin", "the security"))
-    isd = next(filter(None, [each.isd for each in described]), None)
+    isd = _first(each.isd for each in described)
     if isd is None:
         raise InputError("none of this instruction's messages gives its intended settlement date")
     confirmed = [each for each in advices if each.settled_on and each.terms]
@@ -202,18 +209,16 @@ def _described(row: int, advices: list[Advice], described: list[Terms], static: 
     before = list(takewhile(lambda each: each.settled_on is None, advices))
     if advised := [each.terms.quantity for each in before if each.terms]:  # The parts have to fit into that.
         sizes[0] = max(advised)
-    currency = next(filter(None, [each.currency for each in described]), None)
+    currency = _first(each.currency for each in described)
     if currency is None and any(each.is_paid for each in described):
         raise InputError("it is against payment, and none of its messages gives the amount")
     money = static.money(currency) if currency and sizes[1] else None
     quantity = to_minor(sizes[0], listing.decimals, "quantity")
     amount = to_minor(sizes[1], money.decimals, "amount") if money else 0
-    other = next(filter(None, [each.counterparty for each in reversed(described)]), None)
+    other = _first(each.counterparty for each in reversed(described))
     return Leg(
         row,
-        next(filter(None, [each.ref for each in reversed(advices)]), None)
-        or advices[0].platform_ref
-        or "NONREF",
+        _first(each.ref for each in reversed(advices)) or advices[0].platform_ref or "NONREF",
         terms.delivers,
         stated("account", "the account"),
         other or stated("counterparty_bic", "the counterparty"),
@@ -222,10 +227,10 @@ def _described(row: int, advices: list[Advice], described: list[Terms], static: 
         amount,
         money.code if money else None,
         payment_of(quantity, amount, terms.deliverer_pays),
-        next(filter(None, [each.type for each in described]), "TRAD"),
+        _first(each.type for each in described) or "TRAD",
         isd,
         deliverer_pays=terms.deliverer_pays,
-        trade_date=next(filter(None, [each.trade_date for each in described]), None),
+        trade_date=_first(each.trade_date for each in described),
         ends_buy_in=any(each.ends_buy_in for each in described),
     )
 

@@ -60,7 +60,7 @@ class _Named(NamedTuple):
 
 
 class RecordTables:
-    """It fills the tables `legs` and `days`."""
+    """Checks the user's tables, and loads their rows into the database's tables `legs` and `days`."""
 
     def __init__(self, database: Database, static: StaticData, cut_offs: CutOffs, findings: Findings) -> None:
         self._database, self._static, self._cut_offs, self._findings = database, static, cut_offs, findings
@@ -135,10 +135,10 @@ class RecordTables:
                 money.code if amount else None for money, amount in zip(monies, amounts, strict=True)
             ],
             "payment": list(map(_payment, given["payment"], map(bool, quantities), map(bool, amounts))),
-            "type": (_each(_type, given["type"])),
+            "type": _each(_type, given["type"]),
             "isd": given["isd"],
-            "settled_on": (_each(self._settled_on, given["settled_on"])),
-            "reasons": (_each(_reasons, given["reason"])),
+            "settled_on": _each(self._settled_on, given["settled_on"]),
+            "reasons": _each(_reasons, given["reason"]),
         }
         if any(given["sent_both"]):
             legs["sent_both"] = [values.switch(cell or False, "sent_both") for cell in given["sent_both"]]
@@ -180,11 +180,8 @@ class RecordTables:
         load_days(self._database, self._days)
 
     def _add_day(self, number: int, row: _Row, legs: dict[tuple[str, str], _Named]) -> None:
-        account, ref, day = (
-            self._accounts["account"](row["account"]),
-            values.name(row["ref"], "ref"),
-            row["date"],
-        )
+        account = self._accounts["account"](row["account"])
+        ref, day = values.name(row["ref"], "ref"), row["date"]
         leg = legs.get((account, ref))
         if leg is None:
             if ref in self._unreadable:
@@ -200,7 +197,7 @@ class RecordTables:
             to_minor(amount, self._money(leg.currency).decimals, "settled_amount") if amount else None,
         )
         earlier = self._days.setdefault((leg.row, day), read)
-        if earlier is not read and not leg.is_internal:  # Both legs of that have these names.
+        if earlier is not read and not leg.is_internal:  # Both sides of an internal deal list it.
             _merge(earlier, read)
         if read.reasons and leg.cancelled_at == datetime.combine(day, time()):
             # It has a reason for the day on which it was cancelled, so that was after the cut-off.

@@ -118,7 +118,8 @@ class _Party:
             }
             writer = Writer()
             writer.write({"Document": in_namespace("semt.044.001.01", {"SctiesTxPnltiesRpt": content})})
-            name = f"{self._short}-{period}{f'-page{page}' * (page > 1)}-semt.044.xml"
+            numbered = f"-page{page}" if page > 1 else ""
+            name = f"{self._short}-{period}{numbered}-semt.044.xml"
             warnings = [f"{name} has {written} for {exact}." for exact, written in writer.stand_ins.items()]
             yield PenaltyReport(self._name, period, name, writer.finish(), warnings)
 
@@ -164,7 +165,7 @@ class _Party:
     def _details(self, line: _Line) -> Tree:
         """As in T2S, an individual id is the common one after F for the failing party, or N for the other."""
         penalty = line.penalty
-        amount = p.money(f"{penalty.amount or 0:f}" if penalty.amount else "0", penalty.currency)
+        amount = p.money(f"{penalty.amount:f}" if penalty.amount else "0", penalty.currency)
         return {
             "Id": {"MktInfrstrctrId": penalty.id, "Id": ("F" if line.pays else "N") + penalty.id},
             "Tp": penalty.kind,
@@ -201,7 +202,8 @@ class _Party:
     def _transaction(self, line: _Line) -> Tree:
         penalty, charge = line.penalty, line.penalty.days[0]
         is_charged = line.pays or (penalty.payee_account, penalty.payee_ref) == (penalty.account, penalty.ref)
-        side = penalty.side if is_charged else "receive" if penalty.side == "deliver" else "deliver"
+        opposite = "receive" if penalty.side == "deliver" else "deliver"
+        side = penalty.side if is_charged else opposite
         in_face = self._static.listing(penalty.isin).security.quoted_in == "face"
         quantity = fitting.number(f"{charge.quantity:f}", 18, 5 if in_face else 17)
         has_cash, paid = penalty.payment != "FOP", "receive" if penalty.deliverer_pays else "deliver"

@@ -25,7 +25,7 @@ from finality.formats.csdr import received
 from finality.formats.csdr.details_file import Given, read_details
 from finality.formats.csdr.record_messages import RecordMessages
 from finality.formats.csdr.record_tables import RecordTables
-from finality.formats.files import visible_files
+from finality.formats.files import as_input_error, visible_files
 from finality.formats.scenario_parts import Blame, Findings, static_data
 from finality.formats.tables.hints import RECORDED, Hints, plain_name
 from finality.formats.tables.reader import TableReader
@@ -45,7 +45,7 @@ def history_of(source: Source, cut_offs: Moved, progress: Progress | None) -> Hi
 
 
 def holds_records(source: object) -> bool:
-    """Anything else is taken for a journal, whose reader then says what is wrong with it."""
+    """Say whether a source is tables or messages. Anything else is left to the reader of journals."""
     if not isinstance(source, str | os.PathLike):
         return isinstance(source, Mapping)
     values.check_path(source, "source")
@@ -92,7 +92,7 @@ def _read(
         with exactly():
             records = reading.records(settings, until)
     except OSError as error:
-        raise InputError(error.strerror or str(error), str(error.filename or "")) from None
+        raise as_input_error(error) from None
     records.read_again = partial(_read, source, hints, settings, until)
     return records
 
@@ -193,7 +193,7 @@ _NOTHING = (
 
 
 def _message_files(source: Path) -> list[Path]:
-    if any(plain_name(file.stem) == "records" for file in (visible_files(source) if source.is_dir() else [])):
+    if source.is_dir() and any(plain_name(file.stem) == "records" for file in visible_files(source)):
         return []
     return [file for file in received.message_files(source) if plain_name(file.stem) not in _STATIC]
 

@@ -48,7 +48,7 @@ _REPEATABLE = ("SAFE", "CASH", "DEPT", "ICAG")  # A message names several of eac
 
 
 def admit_all(admission: Admission, reading: Reading, matched: MatchedLegs) -> list[Admitted]:
-    """What `matched` remarks on is added to the reading's warnings."""
+    """Admit a file's commands. A trade that both parties sent adds a warning to the `reading`."""
     admitted = []
     for command, source in zip(reading.commands, reading._sources, strict=True):
         each, meant = admit(admission, command, source), source.meant
@@ -85,7 +85,7 @@ def _refused(admission: Admission, command: commands.Command, faults: list[comma
     ref, channel = getattr(command, "ref", None), getattr(command, "channel", None)
     details = ref, claims.own_account(command), stated.message_type if stated else None, channel
     refuse = refusal(faults[0].code, InputError(faults[0].cause), *details)
-    if stated is not None:  # The others may be what is unusable.
+    if stated is not None:  # Only these claims are kept, since any other may be the unusable value.
         stated = commands.Claims(
             message_type=stated.message_type, sender=stated.sender, message_ref=stated.message_ref
         )

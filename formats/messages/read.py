@@ -79,7 +79,10 @@ class Source(NamedTuple):
 
 
 class _Commands(list[Command]):
-    """A file's commands. They can be compared with a plain list of what they ask for, without claims."""
+    """A file's commands, which also equal the same list without the messages' `claims`.
+
+    The manual compares `reading.commands` with commands that a user writes, and those have no claims.
+    """
 
     def __eq__(self, other: object) -> bool:
         asked = [replace(each, claims=None) if isinstance(each, Claiming) else each for each in self]

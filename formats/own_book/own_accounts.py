@@ -37,7 +37,7 @@ class OwnAccounts:
             self.cash[holding.account][holding.asset] += holding.size
             self._cash_begins[holding.account] = statements[-1].order
         self._notified = {each.news.account for each in told if isinstance(each.news, Entry)}
-        # What is told at the very moment of a statement, and has no number to say otherwise, is in it.
+        # A statement includes what was told at its very moment, unless the running numbers say otherwise.
         messages: list[Told | Page] = [*told, *statements]
         for each in sorted(messages, key=lambda each: (each.order, isinstance(each, Page))):
             if isinstance(each, Page):
@@ -142,7 +142,9 @@ class OwnAccounts:
 
     def _securities(self) -> Iterator[Holding]:
         for account, positions in sorted(self._positions.items()):
-            for isin in sorted(positions) if ("holdings", account) in self._stated else ():
+            if ("holdings", account) not in self._stated:  # Movements alone do not say what is held.
+                continue
+            for isin in sorted(positions):
                 for sub_balance, size in sorted(_sub_balances(positions[isin]).items()):
                     if size:
                         yield Holding(account, isin, False, size, sub_balance)

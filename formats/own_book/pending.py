@@ -54,16 +54,15 @@ class Pending:
         """If a statement `shows_original` sizes, only advices and postings tell of the parts that settled."""
         self._shows_original = shows_original
         self._open: dict[object, Open] = {}
-        self._keys: dict[
-            tuple[str | None, bool | None], object
-        ] = {}  # By the owner's reference and the side.
+        # The keys of `_open`, by the owner's reference and whether the instruction delivers.
+        self._keys: dict[tuple[str | None, bool | None], object] = {}
         self._ended: set[object] = set()
 
     def __iter__(self) -> Iterator[Open]:
         return iter(self._open.values())
 
     def _key(self, advice: Advice) -> object:
-        """The platform's reference tells them apart. A message without one goes by the owner's."""
+        """Return the key of an advice's instruction: the platform's reference, or else the owner's."""
         name = advice.ref, advice.terms.delivers if advice.terms else None
         known = self._keys.get(name) if advice.ref else None
         if advice.platform_ref and not isinstance(known, tuple):
@@ -118,7 +117,7 @@ class Pending:
         return self._leave(key, Left(order, quantity, amount))
 
     def take_postings(self, postings: list[Advice], begins: Order | None, ends: Order) -> None:
-        """A pending delta is silent on what settled in full, so only these tell of it."""
+        """A pending delta is silent on what settled in full, so only the postings tell of it."""
         parts: defaultdict[object, list[Terms]] = defaultdict(list)
         for posting in postings:
             if posting.terms:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Hashable, Iterator
 from datetime import datetime
-from decimal import Decimal
 from pathlib import Path
 
 from finality.core.model.calendar import Calendar
@@ -11,7 +10,7 @@ from finality.core.model.errors import InputError
 from finality.core.model.market import Account, Security
 from finality.formats.csdr import advices, received
 from finality.formats.csdr.advices import Advice
-from finality.formats.csdr.record_messages import is_a_firms, static_records_in
+from finality.formats.csdr.record_messages import decimal_places, is_a_firms, static_records_in
 from finality.formats.messages.reading.message import Message
 from finality.formats.own_book.iso_pages import iso_pages, notified
 from finality.formats.own_book.mt_pages import mt_pages
@@ -89,15 +88,11 @@ class Post:
         yield from (Account(account=account, owner=bic) for account, bic in self._recipients.items())
         for position in [each for page in self.pages for each in page.positions]:
             sizes = [position.total, *[size for _, size in position.restricted]]
-            places = max(counted.get(position.isin, (False, 0))[1], *map(_places, sizes))
+            places = max(counted.get(position.isin, (False, 0))[1], *map(decimal_places, sizes))
             counted[position.isin] = position.in_face, places
         for isin, (in_face, places) in counted.items():
             if in_face or places:
                 yield Security(isin=isin, quoted_in="face" if in_face else "units", decimals=places)
-
-
-def _places(size: Decimal) -> int:
-    return len(f"{size:f}".partition(".")[2].rstrip("0"))
 
 
 def _identity(advice: Advice) -> Hashable:

@@ -11,6 +11,7 @@ from finality.analysis.stored import Stored, has_journal
 from finality.core.model import values
 from finality.core.model.errors import InputError
 from finality.core.scenario import Scenario
+from finality.formats.files import as_input_error
 from finality.formats.load import Source, load
 from finality.formats.own_book.from_journal import from_journal
 from finality.formats.own_book.from_messages import from_messages, statement_files
@@ -50,5 +51,5 @@ def _from_files(source: Path, party: str, as_of: date | None, reading: dict[str,
         if statement_files(source):
             return from_messages(source, party, as_of, **reading)
     except OSError as error:
-        raise InputError(error.strerror or str(error), str(error.filename or "")) from None
+        raise as_input_error(error) from None
     return from_scenario(load(source, **reading), party, as_of)

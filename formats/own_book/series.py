@@ -15,7 +15,7 @@ _Pages = dict[int, Page]  # Of one statement, by number.
 
 
 def needed_statements(pages: Iterable[Page], findings: Findings) -> list[Page]:
-    """Return those that bear on the end, in order. A fault in what has been superseded does no harm."""
+    """Return the statements that bear on the final state, in order. Superseded ones are not checked."""
     series = _series(pages, findings)
     needed: list[Page] = []
     for (kind, account), statements in series.items():
@@ -111,8 +111,9 @@ def _missing_between(earlier: Page, later: Page) -> Iterator[InputError]:
     if earlier.number is None or later.number is None:
         return
     is_covered = not later.is_delta and later.since is not None and later.since <= earlier.at
-    following = earlier.number + 1
-    expected = [following, *([] if later.number_max is None else [earlier.number % later.number_max + 1])]
+    expected = [earlier.number + 1]
+    if later.number_max is not None:
+        expected.append(earlier.number % later.number_max + 1)
     starts_the_day = later.number == 1 and later.at.date() > earlier.at.date()  # Some count each day afresh.
     if not (later.number in expected or is_covered or starts_the_day):
         missing = replace(earlier, number=expected[-1])

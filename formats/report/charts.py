@@ -116,7 +116,9 @@ def through_the_day(statistics: Statistics) -> Drawing:
         counts, so_far, total = Counter({day.start: 0, day.start + _DAY_MINUTES: 0}), 0, moments.total()
         for (_, at), count in moments.items():
             counts[day.minute(at)] += count
-        for minute in sorted(counts) if total else ():
+        if not total:
+            return
+        for minute in sorted(counts):
             so_far += counts[minute]
             yield {"minute": minute, "share": so_far / total}
 

@@ -27,7 +27,10 @@ _SIGNS = {"EUR": "€", "GBP": "£", "USD": "$", "JPY": "¥", "CHF": "Fr"}
 
 
 def may_be_no_names(cells: list[str]) -> bool:
-    """To look first for what all those words have is several times as fast as to look up each cell."""
+    """Say whether a column of names may hold a word for no value, or a spreadsheet's error.
+
+    To search the joined cells for the marks of those is several times as fast as to look up each cell.
+    """
     joined = "\n" + "\n".join(cells)
     has_a_mark = any(mark in joined for mark in "n-<([?.\\") or not joined.isascii()
     may_lack = has_a_mark or ("N" in joined and "\nN" in joined)

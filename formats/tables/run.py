@@ -70,7 +70,8 @@ class MarketTables:
             with self._tables.noting():
                 if table := self._tables.table(name):
                     self._read_commands(table)
-                    kept += [table.kept] if table.kept.columns else []
+                    if table.kept.columns:
+                        kept.append(table.kept)
         messages: list[Admitted] = []
         for path in self._inbox:
             with self._tables.noting():
@@ -106,7 +107,9 @@ class MarketTables:
         bulk = Bulk(table, self._admission, self._dates) if table.name in ("trades", "instructions") else None
         cash_above = 0
         for part in table.parts():
-            self._fields.update(part.columns if bulk else ())
+            if bulk:
+                self._fields.update(part.columns)
+            # If the quick way meets a fault, the rows are read again one by one, to name its cell.
             with suppress(InputError):
                 if bulk:
                     self._arrive(part.columns.get("at", [""]), bulk.commands(part))

@@ -23,7 +23,7 @@ from finality.formats.tables.header import HeaderFinder
 from finality.formats.tables.hints import ROW_KINDS, plain_name, words_of
 
 SET_ASIDE = "_"  # A name that starts so is the user's word that it is no input.
-_FILES_MAX, _DEPTH_MAX = 200, 3  # So much of a subfolder is looked at.
+_FILES_MAX, _DEPTH_MAX = 200, 3  # No more of a subfolder is looked at.
 _PUT_AWAY = re.compile(r"(archived?|old|backup|done|processed|outbox)s?([_0-9]*)")
 # Documents, pictures, scripts, backups, and what a download leaves beside a file.
 _NO_DATA = re.compile(

@@ -246,7 +246,7 @@ class Table:
         return self._conventions[field]
 
     def _shown_in(self, positions: list[int], is_a_number: bool) -> set[str]:
-        """It takes a pass of its own, since the telling cell may be the last."""
+        """Return the conventions that some columns show. It reads them whole, as the last cell may tell."""
         read = number_readings if is_a_number else time_readings
         shown: set[frozenset[str]] = set()
         for batch in self._batches(lambda *_: None):

@@ -85,7 +85,7 @@ def _texts(cells: Any) -> list[str]:
 
 
 def _widened(cell: object) -> object:
-    """A float of 32 bits has seven digits."""
+    """Round a float of 32 bits to the seven digits that it really has."""
     if not isinstance(cell, float):
         return cell
     if abs(cell) >= 100_000:

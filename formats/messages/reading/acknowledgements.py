@@ -56,7 +56,7 @@ def _objection(sound: re.Match[str] | None) -> str | None:
 
 
 def _apply(ack: Acknowledgement, before: Sent | None, after: object) -> Message | None:
-    """Mark the neighbours that it may be of. If it objects and is of neither, return that as a fault."""
+    """Mark the messages that `ack` may be of. If it objects and is of neither neighbour, return a fault."""
     meant, objection = _meant(ack, before, after), _objection(ack.sound)
     doubt = f"; line {ack.line} may be of either neighbour, so put it on its message's first line"
     for each in meant:
@@ -69,7 +69,7 @@ def _apply(ack: Acknowledgement, before: Sent | None, after: object) -> Message 
 
 
 def _meant(ack: Acknowledgement, before: Sent | None, after: object) -> list[Sent]:
-    """Its number decides, and failing that its place."""
+    """Return the neighbours that an acknowledgement may be of: by sequence number, or else by position."""
     number = _number(ack.sound["header"] if ack.sound else "")
     near = [each for each in (before, after) if isinstance(each, Sent)]
     fitting = [each for each in near if _number(each.header) == number != _UNNUMBERED]

@@ -178,7 +178,7 @@ def _spans(data: bytes) -> Iterator[tuple[int, int]]:
 def _elements(
     data: bytes, opening: re.Pattern[bytes], begin: int, end: int, trailer: bytes = b""
 ) -> Iterator[tuple[int, int]]:
-    """One that is never closed reaches to the next."""
+    """Yield where each element that `opening` finds lies. One that is never closed reaches to the next."""
     starts = (start for start in opening.finditer(data, begin, end) if start["tag"])
     for start, following in pairwise(chain(starts, [None])):
         assert start is not None

@@ -96,7 +96,10 @@ def instruction(message: Message) -> Sequence[commands.Command]:
 
 
 def _holds_set(indicator: Field | None, is_matched: bool) -> list[str]:
-    held, codes = _hold(indicator, ["PTYH", "CSDH", "CVAL", *["PRCY", "BOTH"] * is_matched])
+    known = ["PTYH", "CSDH", "CVAL"]
+    if is_matched:  # Only the sender of both sides can hold the other side.
+        known += ["PRCY", "BOTH"]
+    held, codes = _hold(indicator, known)
     return codes if held else []
 
 

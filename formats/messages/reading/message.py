@@ -160,7 +160,9 @@ class Message:
     def read(self, file: str) -> Sequence[commands.Command]:
         """Return its commands, or one refusal that lists every fault."""
         translated = self.attempt(self._translated)
-        for ignored in [] if self.faults else self.body.unread(self.inert):
+        if self.faults:
+            return [self._refusal(file)]
+        for ignored in self.body.unread(self.inert):
             cause = f"{ignored.text[:40]!r} is not supported, and"
             if _DECISIVE.search(f"{ignored.place}={ignored.text}"):
                 self.faults.append(Unusable("OTHR", f"{cause} would change what settles", ignored.place))
@@ -186,7 +188,7 @@ class Message:
             return None
 
     def limit_references(self, references: Iterable[Field], length: int, code: str) -> None:
-        """An answer could not quote a longer one."""
+        """Note a fault for each reference that is too long for an answer to quote."""
         for each in references:
             if len(each.text) > length:
                 cause = f"the reference has {len(each.text)} characters, and may have {length}"
@@ -216,8 +218,8 @@ class Message:
             sender=_quotable(self.sender),
             message_ref=_quotable(self.own_ref),
             security=_quotable(self.meant.isin) if self.faults and self.meant else None,
-            lapses=tuple(self.lapses) or (),
-            warnings=tuple(warnings[:LISTED_MAX]) or (),
+            lapses=tuple(self.lapses),
+            warnings=tuple(warnings[:LISTED_MAX]),
         )
         signed: commands.Command = replace(command, claims=claims)
         return signed

@@ -152,7 +152,7 @@ def _pre_advice(body: Field) -> str | None:
 
 
 def _sub_balance(body: Field) -> str:
-    """Its codes are always some CSD's own, so it is read under any scheme."""
+    """The codes of `:22F::SSBT` are always some CSD's own, so the field is read under any scheme."""
     names = dict.fromkeys(field.name for field in body.children if field.name.startswith("22a::SSBT"))
     return terms.sub_balance(body.one(*names))
 

@@ -165,11 +165,14 @@ def modifications(
         if part and (hold or (hold is False and "party" not in kinds)):
             raise Unusable("DQUA", "only the release of a party's hold can be of a part", part.place)
         # Settlement may follow any request, so a hold goes before an amendment and a release after it.
-        requests += [commands.Hold(**about, **common, kind=kind) for kind in kinds if hold]
-        requests += [commands.Amend(**about, **common, **changed)] if changed else []
-        for kind in sorted(kinds, key=lambda kind: kind == "party") if hold is False else ():
-            size = quantity(part) if part and kind == "party" else None
-            requests.append(commands.Release(**about, **common, quantity=size, kind=kind))
+        if hold:
+            requests += [commands.Hold(**about, **common, kind=kind) for kind in kinds]
+        if changed:
+            requests.append(commands.Amend(**about, **common, **changed))
+        if hold is False:
+            for kind in sorted(kinds, key=lambda kind: kind == "party"):
+                size = quantity(part) if part and kind == "party" else None
+                requests.append(commands.Release(**about, **common, quantity=size, kind=kind))
     own_ref = message.own_ref
     return [
         replace(request, request=f"{own_ref}/{number}" if own_ref and number > 1 else own_ref)

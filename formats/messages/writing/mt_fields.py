@@ -20,7 +20,7 @@ _CHAINS = {"Dlvrg": ("SELL", "DECU", "DEAG"), "Rcvg": ("BUYR", "RECU", "REAG")}
 
 
 class Fields:
-    """It writes those of one message, and remembers each value that did not fit."""
+    """Writes the fields of one message, and remembers each value that did not fit."""
 
     def __init__(self, context: Context) -> None:
         self.context, self.sender = context, context.settings.sender_bic or _TEST_BIC
@@ -71,8 +71,10 @@ class Fields:
         own_side, side = ("Dlvrg", "Rcvg") if item["side"] == "deliver" else ("Rcvg", "Dlvrg")
         owner = context.static.directory.party(other)
         agent = [self._party(_CHAINS[side][-1], owner, context.bic(owner) is not None)]
-        agent += [] if other in context.static.directory.firms else [self.account(other)]
-        agent += [f":20C::PROC//{self._name(deal.other_ref, 16)}"] if deal.other_ref else []
+        if other not in context.static.directory.firms:
+            agent.append(self.account(other))
+        if deal.other_ref:
+            agent.append(f":20C::PROC//{self._name(deal.other_ref, 16)}")
         place = deal.stated.get("PSET") or pieces.depository(context, deal, side, other)
         place_line = f":95P::PSET//{place if place and is_bic(place) else self.sender}"
         chain = [*self._clients(item, own_side, True), *self._clients(item, side, False), agent, [place_line]]
@@ -111,7 +113,7 @@ def dates(item: Item) -> Lines:
 
 
 def transaction_type(item: Item) -> str:
-    """This list has no code for "other"."""
+    """MT has no code for "other", so a type that it does not know goes as a private code."""
     code = item["type"] if re.fullmatch("[A-Z0-9]{4}", item["type"]) else "OTHR"
     return f":22F::SETR/{'' if code in codes.ALLEGED_TYPES else OWN_NAME}/{code}"
 

@@ -65,7 +65,7 @@ class Outbox:
             yield from self.take(seq, event)
 
     def _context(self, notice: Notice) -> Context:
-        """Return that of the next message."""
+        """Return the context of the next message to be sent."""
         id = str(self._sent + 1 + self._ledger.static.settings.reference_offset).zfill(10)
         return Context(self._ledger, id, notice.recipient, self._notices.recipients.bic(notice.recipient))
 
