@@ -1,4 +1,4 @@
-"""What `finality fails`, `finality penalties` and `finality reconcile` share."""
+"""What the commands on recorded outcomes share: `fails`, `penalties`, `reconcile` and `readiness`."""
 
 import warnings
 from decimal import Decimal
@@ -49,7 +49,9 @@ def shown(number: Decimal | None) -> str:
 
 
 def with_unknown(known: Decimal, unknown: int) -> str:
-    return shown(known) if not unknown else f"{shown(known)} + {unknown:,} unknown" if known else "unknown"
+    if not unknown:
+        return shown(known)
+    return f"{shown(known)} + {unknown:,} unknown" if known else "unknown"
 
 
 def print_remarks(report: Fails | Penalties | Reconciliation, method: str) -> None:

@@ -95,6 +95,9 @@ def as_words(given: dict[str, Any]) -> list[str]:
     words = []
     for name, value in given.items():
         flag = {"settings": "--set", "columns": "--column"}.get(name, f"--{name.replace('_', '-')}")
-        for each in [f"{key}={text}" for key, text in value.items()] if isinstance(value, dict) else [value]:
-            words += [flag, each] if each else []
+        if isinstance(value, dict):
+            for key, text in value.items():
+                words += [flag, f"{key}={text}"]
+        elif value:
+            words += [flag, value]
     return words

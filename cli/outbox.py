@@ -18,7 +18,7 @@ _FILES_AT_ONCE = 256
 
 
 class Mailing:
-    """Made before the run, so that unusable options cost no time."""
+    """Writes and validates a run's messages. It is made before the run, to refuse unusable options early."""
 
     def __init__(self, out: Address | None, messages: bool, xsd: Path | None) -> None:
         if messages and not isinstance(out, Path):

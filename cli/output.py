@@ -37,7 +37,7 @@ def _json_pieces(value: object) -> Iterator[bytes]:
     if isinstance(value, Iterator):
         yield b"["
         for number, rows in enumerate(iter(lambda: list(islice(value, _ROWS_AT_ONCE)), [])):
-            yield b", " * (number > 0) + _json(rows)[1:-1]
+            yield (b", " if number else b"") + _json(rows)[1:-1]
         yield b"]"
     elif isinstance(value, dict) and any(isinstance(part, Iterator) for part in value.values()):
         for number, (name, part) in enumerate(value.items()):

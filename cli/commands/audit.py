@@ -73,9 +73,8 @@ def command(
         raise InputError("it goes with --log alone", "--follow" if follow else "--start")
     files.check({"--csv": csv})
     source: Any = sources[0] if len(sources) == 1 else list(map(Path, sources))
-    for each in sources if len(sources) > 1 else ():
-        if not is_a_log(each):
-            raise InputError("give one journal, or else only files of a log", "DIR|LOG")
+    if len(sources) > 1 and not all(map(is_a_log, sources)):
+        raise InputError("give one journal, or else only files of a log", "DIR|LOG")
     if log and is_a_log(source):
         raise InputError("it writes the log of a journal, and this is a log already", "--log")
     if log and account:
@@ -112,7 +111,7 @@ def command(
 
 
 def _print_log(journal: Address, start: int, follow: bool, expect_hash: str | None) -> None:
-    """The audit is made meanwhile. The log of only a part checks no more than the hashes on its way."""
+    """Print the log while a helper audits the journal. With `start` or `follow` only hashes are checked."""
     lines, faults, unreadable = JsonLines(sys.stdout.buffer), None, None
     with (
         open_journal(journal) as reader,
@@ -128,7 +127,7 @@ def _print_log(journal: Address, start: int, follow: bool, expect_hash: str | No
                 lines.write(entries)
         except JournalError as error:
             unreadable = error
-        if faults is not None and faults.result():  # They say more than why the log had to end.
+        if faults is not None and faults.result():  # The audit's faults say more than `unreadable` does.
             sys.stderr.writelines(f"{fault}\n" for fault in faults.result())
             sys.exit(1)
     if unreadable is not None:

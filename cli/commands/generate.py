@@ -16,11 +16,8 @@ _TYPES = {"N": int, "S": int, "SHARE": float, "DATE": str}
 def _market_options() -> list[click.Parameter]:
     found: list[click.Parameter] = []
     for each in fields(Options):
-        flag, kind, meaning = (
-            f"--{each.name.replace('_', '-')}",
-            each.metadata["kind"],
-            each.metadata["meaning"],
-        )
+        flag = f"--{each.name.replace('_', '-')}"
+        kind, meaning = each.metadata["kind"], each.metadata["meaning"]
         if kind == "SWITCH":
             found.append(click.Option([flag], is_flag=True, help=meaning))
         else:

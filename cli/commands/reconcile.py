@@ -95,10 +95,11 @@ def _print(found: Reconciliation) -> None:
 
 
 def _row(listed: str, each: Finding) -> tuple[object, ...]:
-    inputs = [
-        f"{it.input} {it.ours or 'unknown'} against {it.theirs or 'unknown'}{f' on {it.on}' * bool(it.on)}"
-        for it in each.differences
-    ]
+    inputs = []
+    for difference in each.differences:
+        ours, theirs = difference.ours or "unknown", difference.theirs or "unknown"
+        when = f" on {difference.on}" if difference.on else ""
+        inputs.append(f"{difference.input} {ours} against {theirs}{when}")
     amounts = (
         "" if listed == "only theirs" else shown(each.ours),
         "" if listed == "only ours" else shown(each.theirs),

@@ -51,7 +51,8 @@ def command(
 
     if not (token or is_loopback(host)):
         raise InputError(f"{host} is not loopback, so it needs --token or FINALITY_TOKEN", "--host")
-    warnings.filterwarnings("ignore", "`simulate` is for the sandbox")  # Which runs its input first.
+    # The sandbox begins with a plain `run` of its input, which would warn that nothing is simulated there.
+    warnings.filterwarnings("ignore", "`simulate` is for the sandbox")
     scenario = load(source, **reading)
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     with (

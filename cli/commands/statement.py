@@ -82,7 +82,7 @@ def _print_table(statement: Statement, names_accounts: bool) -> None:
 
 
 def _print_csv(items: list[dict[str, Any]]) -> None:
-    fields = list(dict.fromkeys(field for item in items for field in item))  # Items differ in theirs.
+    fields = list(dict.fromkeys(field for item in items for field in item))  # Not all have every field.
     rows = ([each if type(each) is int else _cell(each) for each in map(item.get, fields)] for item in items)
     if items:
         write_rows(fields, rows, sys.stdout, "\n")
@@ -93,4 +93,6 @@ def _cell(value: object) -> str:
         return " ".join(f"{key}={size}" for key, size in value.items())
     if isinstance(value, list):
         return " ".join(value)
-    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else str(value)

@@ -70,7 +70,10 @@ def print_findings(rows: Sequence[Row]) -> None:
 
 def print_comparison(rows: Sequence[Row]) -> None:
     groups, telling = variants(rows), findings.measures_to_show(rows)
-    for name in (*_SHOWN, *TOTALS, *(OF_LANES if "lanes" in rows[0] else ())):
+    names = [*_SHOWN, *TOTALS]
+    if "lanes" in rows[0]:
+        names += OF_LANES
+    for name in names:
         if name not in telling and name != _SHOWN[0]:  # That nothing settled is worth saying.
             continue
         spreads = {label: spread(runs, name) for label, runs in groups.items()}

@@ -25,9 +25,11 @@ class Guard:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         refusal = self._refusal(Headers(scope=scope)) if scope["type"] == "http" else None
-        await (JSONResponse({"error": refusal[1]}, refusal[0]) if refusal else self._app)(
-            scope, receive, send
-        )
+        if refusal is None:
+            await self._app(scope, receive, send)
+        else:
+            status, cause = refusal
+            await JSONResponse({"error": cause}, status)(scope, receive, send)
 
     def _refusal(self, headers: Headers) -> tuple[int, str] | None:
         host = headers.get("host", "").lower()

@@ -126,14 +126,15 @@ class SandboxMarket:
         self._engine._submit_admitted([])
 
     def metrics(self) -> Metrics:
-        """Unlike the rest, this may be called at any time."""
+        """Return the engine's metrics. Unlike the other methods, this one need not wait for its turn."""
         return Metrics(self._engine)
 
     def reset(self, repeat_references: bool = False) -> None:
         """Start again from the input. The journal so far is kept until the next reset."""
         given = max(self.ledger.seq, sum(map(len, self.outboxes.values())))
         unused = ((self.ledger.static.settings.reference_offset + given) // _OFFSET_STEP + 1) * _OFFSET_STEP
-        note = self.folder / ".unused-references"  # A run that repeats them may come between two that do not.
+        # The first unused reference is kept on disk, since a reset that repeats references would forget it.
+        note = self.folder / ".unused-references"
         with suppress(OSError, ValueError):
             unused = max(unused, int(note.read_text()))
         self._files.clear()
