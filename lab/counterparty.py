@@ -31,7 +31,7 @@ _PREFIX = "SIM-"
 
 
 class Counterparty:
-    """It works from a ledger that holds the whole history, so a restart makes it do nothing twice."""
+    """Answers the instructions in a ledger. That has the whole history, so a restart repeats no answer."""
 
     def __init__(self, ledger: Ledger, chosen: Mapping[str, str]) -> None:
         self._ledger = ledger
@@ -50,7 +50,7 @@ class Counterparty:
         )
 
     def choose(self, account: str, behaviour: object, ref: str | None = None) -> list[Command]:
-        """Return the holds and releases that bring what it has matched already into line."""
+        """Set a behaviour. Return the holds and releases that apply it to the trades already matched."""
         self._set(account, ref, behaviour)
         commands: list[Command] = []
         for side, other, played in self._matched():
@@ -85,7 +85,7 @@ class Counterparty:
         return commands
 
     def _to_list(self) -> list[Account]:
-        """Return those that it plays and that `unlisted: auto` would take for a slip in typing."""
+        """Return the simulated accounts that `unlisted: auto` would take for slips in typing."""
         static, directory = self._ledger.static, self._ledger.static.directory
         if static.settings.unlisted != "auto" or not directory.accounts:
             return []
@@ -98,7 +98,9 @@ class Counterparty:
 
     def _matched(self) -> Iterator[tuple[Instruction, Instruction, str]]:
         """Yield each open side that it plays, with the other side and the behaviour."""
-        for transaction in self._ledger.register.open() if self._behaviours else ():
+        if not self._behaviours:
+            return
+        for transaction in self._ledger.register.open():
             for side in transaction.sides:
                 other = side.counterpart
                 if other is not None and (played := self._behaviour(side.account, other.ref)):

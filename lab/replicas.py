@@ -29,7 +29,7 @@ class Recipe(NamedTuple):
     steps: Sequence[Command] = ()
 
     def changed(self, changes: Mapping[str, object]) -> "Recipe":
-        """Each is one of the generator's options, or else a setting."""
+        """Return the recipe with changes, each to one of the generator's options or else to a setting."""
         options, settings = dict(self.options), dict(self.settings)
         for name, value in changes.items():
             if name in options:

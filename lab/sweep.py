@@ -110,8 +110,8 @@ def sweep(
     values.check_function(warn, "warn")
     if out is not None:
         values.check_file(out, "out")
-    for name in sorted(reading.keys() - inspect.signature(load).parameters.keys()):
-        raise InputError("neither `sweep` nor `load` has such an argument", name)
+    if unknown := reading.keys() - inspect.signature(load).parameters.keys():
+        raise InputError("neither `sweep` nor `load` has such an argument", min(unknown))
     numbers: Sequence[int | None] = (
         [None] if seeds is None else range(1, values.whole(seeds, range(1, RUNS_MAX + 1), "seeds") + 1)
     )
@@ -174,7 +174,8 @@ def sweep(
             if progress:
                 progress(len(results), total)
 
-    origin |= {"lanes": lanes} if lanes else {}
+    if lanes:
+        origin["lanes"] = lanes
     rows = Sweep(
         {**job.variant, "seed": job.seed, **_decoded(results[job.key]), "settings": job.case.settings}
         | job.case.origin
@@ -199,9 +200,9 @@ def _check(vary: Mapping[str, Sequence[object]], fixed: Mapping[str, object], ru
 
 def _refuse_generator_options(vary: Mapping[str, object], fixed: Mapping[str, object]) -> None:
     for place, names in (("vary", vary), ("settings", fixed)):
-        for name in sorted(names.keys() & set(OPTIONS)):
+        if options := names.keys() & set(OPTIONS):
             cause = "it is an option of the generator, which only replicas can vary or set"
-            raise InputError(cause, f"{place}, {name}")
+            raise InputError(cause, f"{place}, {min(options)}")
 
 
 def _named(source: Source | None, markets: _Markets | None) -> _Markets:
@@ -233,7 +234,7 @@ def _scenario(
     reading: Mapping[str, Any],
     changes: Mapping[str, object],
 ) -> Scenario:
-    """Read it anew for each variant, because the end of a run from tables depends on the calendar."""
+    """Read the source anew for each variant: the end of a run from tables depends on the calendar."""
     if not isinstance(source, Scenario):
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # `warn` is told each once.
             scenario = load(source, settings={**fixed, **changes}, **reading)

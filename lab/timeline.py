@@ -113,7 +113,7 @@ def race_page(found: "Race", command: Sequence[str] = ()) -> str:
 
 
 def _most_telling(own: list[Inversion], of_all: list[list[Inversion]]) -> Inversion | None:
-    """Prefer one that some other outcome lacks, since that is what the schedule decided."""
+    """Prefer an inversion that some other outcome lacks, since that is what the schedule decided."""
     pairs = [{(each.first, each.overtaken) for each in inversions} for inversions in of_all]
     everywhere = set.intersection(*pairs)
     return min(own, key=lambda each: (each.first, each.overtaken) in everywhere, default=None)

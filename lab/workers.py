@@ -23,7 +23,7 @@ _Done = TypeVar("_Done")
 
 
 def ship(scenario: Scenario) -> bytes:
-    """Unlike a pickle, it is the same bytes for equal scenarios, by which a sweep knows its finished runs."""
+    """Encode a scenario. Unlike pickles, equal ones give equal bytes, so a sweep knows its finished runs."""
     return msgspec.json.encode((scenario.market, scenario.start, scenario.opening, scenario.steps))
 
 
@@ -35,7 +35,7 @@ def unship(shipped: bytes) -> Scenario:
 
 
 class Workers(ExitStack):
-    """Its processes start with the first jobs that need them, and end with its `with` block."""
+    """Runs jobs. Any processes start with the first jobs that need them, and end with the `with` block."""
 
     def __init__(self, scheduler: str | None, count: int | None) -> None:
         super().__init__()

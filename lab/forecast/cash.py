@@ -21,7 +21,7 @@ class Credit(NamedTuple):
 
 class Ladder(NamedTuple):
     credits: list[Credit]
-    # If all were paid for and nothing were added, and so perhaps negative.
+    # Each day's closing balance if every purchase settled and no cash were added. It may be negative.
     closing: dict[Place, dict[date, int]]
 
 
@@ -34,8 +34,10 @@ def plan_of(credits: list[Credit]) -> Plan:
 
 
 def ladder(stage: Stage, reference: Reference, base: Trial) -> Ladder:
-    """With netting the least that can do is what each day ends short by. If a trial shows that it does not,
-    the need is the lowest that the balance falls to during the day.
+    """Return the cash to pay in, so that nothing fails for the lack of it.
+
+    With netting it may be enough to pay in what each day ends short by. If a trial shows that trades still
+    fail, the need is the lowest that the balance falls to during the day.
     """
     short = list(dict.fromkeys(_short_of_cash(base)))
     if not short:
@@ -53,7 +55,8 @@ def ladder(stage: Stage, reference: Reference, base: Trial) -> Ladder:
     )
     lines = {place: _credit_line(stage, place) for place in short}
     # Collateral decides how much of a line can be drawn, so smaller shares of it are tried in turn.
-    for quarters in range(4, -1, -1) if any(lines.values()) else [0]:
+    most = 4 if any(lines.values()) else 0
+    for quarters in range(most, -1, -1):
         credits = [each for at in short for each in _steps(stage, at, closing[at], lines[at] * quarters // 4)]
         if not _short_of_cash(Trial(stage, reference, plan_of(credits))):
             return Ladder(credits, closing)

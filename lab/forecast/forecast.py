@@ -56,7 +56,9 @@ def _fail(stage: Stage, miss: Miss) -> ForecastFail:
 def _unmatched(stage: Stage) -> Iterator[ForecastFail]:
     """Who pays for late matching depends on who instructs last, which is not known yet."""
     for side in stage.book.open:
-        for day in () if side.is_matched else stage.days:
+        if side.is_matched:
+            continue
+        for day in stage.days:
             if side.isd <= day:
                 whose = side.account, side.counterparty, side.isin, side.quantity, side.amount
                 yield ForecastFail(side.ref, day, "NMAS", None, side.currency or "EUR", *whose)

@@ -30,7 +30,7 @@ class Remedy(NamedTuple):
 
 
 def candidates(stage: Stage, base: Trial, cash: list[Credit], weigh: Callable[[Miss], int]) -> list[Remedy]:
-    """Return them with the most that each could save first."""
+    """Return the remedies worth a trial, starting with the one that could save the most."""
     by_place: dict[Place, list[Miss]] = defaultdict(list)
     by_side: dict[tuple[str, str], list[Miss]] = defaultdict(list)
     for miss in base.misses:
@@ -57,7 +57,7 @@ def candidates(stage: Stage, base: Trial, cash: list[Credit], weigh: Callable[[M
 
 
 def _loans(stage: Stage, place: Place, misses: list[Miss]) -> list[Credit]:
-    """Each day it has to have what all that day's fails lack together."""
+    """Return one loan that is large enough for all that the fails of the worst day lack together."""
     lacks = {each.day: -each.available for each in misses}
     for each in misses:
         lacks[each.day] += each.quantity

@@ -15,7 +15,7 @@ from finality.core.model.market import Account
 from finality.core.model.numbers import to_minor
 from finality.core.model.static_data import StaticData
 
-# What is taken to last, since a forecast cannot know when it ends: on the other side, and on the firm's own.
+# Reasons that are taken to last, since a forecast cannot know when they end: the counterparty's, the firm's.
 _THEIRS = ("CLAC", "CMON", "PRCY", "BLOC")
 _OURS = ("CSDH", "CVAL", "CDLR", "PRSY", "SBLO", "LINK", "INBC")
 
@@ -87,12 +87,13 @@ def _deals(sides: list[OpenSide]) -> list[tuple[OpenSide, ...]]:
     lone: dict[object, list[int]] = {}
     for side in sides:
         if side.is_matched:
-            accounts = (side.account, side.counterparty)[:: 1 if side.side == "deliver" else -1]
+            delivers = side.side == "deliver"
+            accounts = (side.account, side.counterparty) if delivers else (side.counterparty, side.account)
             terms = accounts, side.isin, side.quantity, side.isd, side.currency
-            if waiting := lone.get((terms, side.side != "deliver")):
+            if waiting := lone.get((terms, not delivers)):
                 deals[waiting.pop(0)] += (side,)
             else:
-                lone.setdefault((terms, side.side == "deliver"), []).append(len(deals))
+                lone.setdefault((terms, delivers), []).append(len(deals))
                 deals.append((side,))
     return deals
 

@@ -34,7 +34,7 @@ class Miss(NamedTuple):
     amount: int
     penalty: int | None  # None if a price or a rate is unknown.
     short_of: Place | None
-    available: int  # There.
+    available: int  # What the balance `short_of` had.
 
 
 class Trial:
@@ -70,15 +70,15 @@ class Trial:
                 if each.isd <= day and calendar.is_open(day, each.terms.currency):
                     by_cut_off[calendar.cut_off(day, each.terms.currency, each.terms.type)].append(each)
             for cut_off in sorted(by_cut_off):
-                if cut_off > stage.book.as_of:
-                    self._go_to(cut_off)
-                    for each in by_cut_off[cut_off]:
-                        if each.status not in FINAL:
-                            self._note_miss(each, day)
+                self._go_to(cut_off)
+                for each in by_cut_off[cut_off]:
+                    if each.status not in FINAL:
+                        self._note_miss(each, day)
             self._go_to(calendar.clock_time(day))
             for account, balances in ledger.books.cash.items():
-                for balance in balances.values() if account != stage.others else ():
-                    self.closing[balance.place][day] = balance.amount
+                if account != stage.others:
+                    for balance in balances.values():
+                        self.closing[balance.place][day] = balance.amount
 
     def _go_to(self, time: datetime) -> None:
         commands: list[Admitted] = []
@@ -98,13 +98,16 @@ class Trial:
             if own and terms.type not in EXEMPT_TYPES:
                 method = METHODS[terms.payment, delivers]
                 penalty = self._cost(side.isin, terms.currency or "EUR", method, day, *left)
+            # The stage puts a CSD hold in the place of any reason that lasts, and `stuck` has the true one.
             reason = own if own and own != "CSDH" else staged.stuck or own or next(iter(told), "CYCL")
             short = (shortage.balance.place, shortage.balance.amount) if own and shortage else (None, 0)
             self.misses.append(Miss(staged, side, day, reason, bool(own), *left, penalty, *short))
 
     def _lowest_noter(self, ledger: Ledger) -> Callable[[int, object], None]:
         def note(seq: int, event: object) -> None:
-            for part in event.parts if isinstance(event, Booked) else ():
+            if not isinstance(event, Booked):
+                return
+            for part in event.parts:
                 if (payer := ledger.transaction(part.transaction).payer) is not None:
                     lowest, day = self.lowest[payer.place], ledger.day.today
                     lowest[day] = min(payer.amount, lowest.get(day, payer.amount))

@@ -38,5 +38,5 @@ def skewed(ranked: Sequence[_Choice]) -> Weighted[_Choice]:
 
 
 def struck(draw: Draw, count: int, share: float) -> list[int]:
-    """Return which of so many a cause strikes. A greater share strikes the same ones, and more."""
+    """Return the numbers below `count` that a cause strikes. A greater share strikes those, and more."""
     return [number for number in range(count) if draw() < share] if share else []

@@ -43,7 +43,7 @@ class Dealing:
         ]
 
     def outright(self, day: int, trades: int) -> Iterator[Deal]:
-        """Yield the deals that come to so many trades on a day."""
+        """Yield a day's deals, until their steps add up to the number of `trades`."""
         draw = stream(self._seed, "deals", day)
         while trades:
             security, payment = self._securities.draw(draw), _PAYMENTS.draw(draw)

@@ -47,7 +47,7 @@ def silenced(
 
 
 def _giving_sides(command: Traded | Instructed) -> Iterator[tuple[str, str]]:
-    """Yield for each the field that has its options, and its account."""
+    """Yield for each side that delivers or pays the command's field with its options, and its account."""
     if isinstance(command, Traded):
         sides = [("delivery", command.seller, True), ("receipt", command.buyer, False)]
     else:

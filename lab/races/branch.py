@@ -28,7 +28,7 @@ class Paused(Exception):
 
 
 class Branch(Watched):
-    """It is its own schedule, and asks `steer` wherever there is a choice."""
+    """A market that is its own schedule: wherever there is a choice, it asks `steer`."""
 
     def __init__(
         self,

@@ -28,12 +28,12 @@ from finality.lab.races.sampling import Pick, lines_of
 from finality.lab.races.watched import Watched
 from finality.lab.workers import unship
 
-# Whether it skips and merges; and if so, whether it has to count on protection timeouts.
+# `unpruned` runs every schedule. `pruned` skips steps that cannot matter and merges equal states. `timed`
+# prunes less, for a market in which a pass may time out.
 Mode = Literal["unpruned", "pruned", "timed"]
-_FORCED_MAX = (
-    64  # Choices with one option worth trying that are made in a row, before the budget has its say.
-)
-_COPY_EVERY = 4  # Steps. To take so few again is cheaper than a copy.
+# After this many choices in a row with one option worth trying, a branch pauses so that the budget applies.
+_FORCED_MAX = 64
+_COPY_EVERY = 4  # Steps. To repeat fewer from an earlier copy is cheaper than to make a new one.
 _STATIC = 2  # The place of the static data among what is shared. Each new ledger has its own, all alike.
 _Result = TypeVar("_Result")
 
@@ -129,7 +129,9 @@ class Explorer:
         self, node: Node, option: int, mode: Mode, known: Container[bytes], copied: dict[bytes, int]
     ) -> Node:
         branch = self._start() if node.copy is None else _Loader(node.copy, self._shared).load()
-        script = deque([*node.choices[len(branch.choices) :], *[option] * (option >= 0)])
+        script = deque(node.choices[len(branch.choices) :])
+        if option >= 0:  # The start has no option to take.
+            script.append(option)
         worthwhile: Sequence[int] = ()
 
         def steer(_: Branch, options: Sequence[Option]) -> int:

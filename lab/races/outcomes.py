@@ -43,7 +43,7 @@ class Outcome:
 
     @property
     def result(self) -> Result:
-        """That of the run which `replay` repeats."""
+        """The result of the run that `replay` repeats."""
         return self._repeated[0]
 
     @cached_property
@@ -95,7 +95,7 @@ class Tally:
 
     def _objection(self, outcome: Outcome) -> str | None:
         if outcome.error is not None:
-            outcome.result  # noqa: B018  # Repeating it proves that its token does.
+            outcome.result  # noqa: B018  # This runs the schedule again, to prove that the token repeats it.
             return _raised(outcome.error)
         if self._check is None:
             return None

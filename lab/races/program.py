@@ -111,11 +111,9 @@ class _Run(Watched):
 
     def _could_time_out(self) -> bool:
         """Each command and each leg may start a pass, and each pass may attempt all that is open."""
-        settings, open = (
-            self.ledger.static.settings,
-            self.ledger.register.open_count + len(self.could_arrive()),
-        )
-        attempts = (len(self.backlog.passes) + len(self.could_arrive()) + 2 * open) * open + self.recycled
+        settings, arriving = self.ledger.static.settings, len(self.could_arrive())
+        open = self.ledger.register.open_count + arriving
+        attempts = (len(self.backlog.passes) + arriving + 2 * open) * open + self.recycled
         is_late = attempts * Fraction(settings.attempt_cost) > Fraction(settings.timeout_base)
         return settings.policy == "t2s" and is_late
 
@@ -128,7 +126,7 @@ class _Run(Watched):
 
 
 class ProgramSearch:
-    """It takes the schedules with the fewest departures from the first options first."""
+    """Searches a program's schedules, starting with those that depart least often from the first option."""
 
     def __init__(
         self, program: Program, market: Market | None, start: datetime | str | None, prune: bool, runs: int

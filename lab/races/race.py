@@ -105,11 +105,13 @@ def race(
         if check is not None and search.is_long:  # Its samples meet a late race long before the search does.
             search.is_in_order = False
             sample()
-        for end in () if tally.counterexample else search.ends():
-            if end is not None and (tally.add(end) or (not budget and len(tally.outcomes) >= _OUTCOMES_MAX)):
-                break
-            if progress and end is None:
-                progress(search.choices, search.choices_max)
+        if not tally.counterexample:
+            for end in search.ends():
+                if end is None:  # A round is over.
+                    if progress:
+                        progress(search.choices, search.choices_max)
+                elif tally.add(end) or (not budget and len(tally.outcomes) >= _OUTCOMES_MAX):
+                    break
 
     covered = "Every schedule was covered."
     if not (search.complete or tally.counterexample):
@@ -140,7 +142,7 @@ def _replayed(search: Searcher, token: Recorded) -> Node:
 
 
 def _sample(search: Searcher, tally: Tally, seed: int, wanted: int | None) -> int:
-    """Return how many it drew."""
+    """Play schedules drawn at random into the tally, and return how many were played."""
     count = steps = 0
     for pick in islice(samples(seed), wanted or _SAMPLES_MAX):
         end = search.play(pick)

@@ -18,7 +18,7 @@ from finality.lab.workers import Workers, ship
 _ROUND = 2048  # Choices that are gone into at a time, at the most.
 _ROUND_SIZE = 100_000
 _LONG = 500  # Commands.
-_SHARE_LEAST = 16  # Fewer are not worth sending to a worker.
+_SHARE_LEAST = 16  # Fewer nodes than this are not worth sending to the workers.
 
 
 class _Replay(Recorded):
@@ -128,10 +128,13 @@ class Search:
         return self._attempts_in_time is not None and attempts > self._attempts_in_time
 
     def _could_time_out(self) -> bool:
-        """Merging has joined short ways with long ones, so this looks for the longest."""
+        """Say whether any schedule has enough attempts for a timeout.
+
+        Equal states were merged, however many attempts led to each, so this finds the longest way to each.
+        """
         most = {b"": 0}
-        for key in TopologicalSorter(self._ways_in).static_order() if self.complete else ():
-            most[key] = max(
-                [most[way] + attempts for way, attempts in self._ways_in.get(key, {}).items()] or [0]
-            )
+        if self.complete:
+            for key in TopologicalSorter(self._ways_in).static_order():
+                ways = self._ways_in.get(key, {})
+                most[key] = max((most[way] + attempts for way, attempts in ways.items()), default=0)
         return self._is_late(max(self._recycled_most, *most.values()))

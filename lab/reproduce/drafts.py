@@ -138,7 +138,7 @@ class _Stage:
     def _credits(self) -> Iterator[_Plot]:
         available, funds = self._incident.available, self._funds + self._first_funds
         waiting: list[Command] = [self._waits, self._trade(self._first)]
-        if self._incident.is_pass_elsewhere:
+        if self._incident.is_pass_elsewhere:  # The credit that set it off was to the other leg's balance.
             yield _Plot(self._start, [*self._funds, self._credit(available)], [*waiting, *self._first_funds])
             both = Together([self._credit(available), *self._first_funds])
             yield _Plot(self._start, self._funds, [*waiting, both])

@@ -14,7 +14,7 @@ POLICIES = ("t2s", "parallel", "strict")
 
 
 def audited(policy: str, bookings: int, trades: int = 20_000) -> Counter[str]:
-    """Settle generated markets until there have been so many bookings, and count what the audit finds."""
+    """Settle generated markets until they have made `bookings`, and count what the audit finds."""
     found: Counter[str] = Counter()
     for seed in count(1):
         market = tables(

@@ -86,7 +86,8 @@ def _branches(reader: Reader) -> Iterator[str]:
         if isinstance(event, events.Booked):
             yield f"a booking by {event.attempt.trigger}"
             yield from {f"a movement of {move.purpose}" for move in event.movements}
-            yield from ["a set booked together"] * (len(event.parts) > 1)
+            if len(event.parts) > 1:
+                yield "a set booked together"
         elif isinstance(event, events.Rejected | events.Cancelled):
             yield f"{type(event).__name__.lower()} with {event.code}"
         elif isinstance(event, events.Decided):
