@@ -10,7 +10,7 @@ from contextlib import suppress
 from datetime import date, datetime
 
 from finality.actors.reporter import CatchUp
-from finality.analysis.history.folder import Folder
+from finality.analysis.history.folder import HistoryFolder
 from finality.analysis.statement import Statement, answer, question
 from finality.analysis.stored import Progress, Stored, open_journal
 from finality.core import replay
@@ -99,7 +99,7 @@ class _Shortcut:
         self.seq = 0  # Of the snapshot that was last gone on from, or kept.
         if isinstance(source, str | os.PathLike):
             with suppress(OSError):
-                self._folder = Folder.of(journal, address_of(source))
+                self._folder = HistoryFolder.of(journal, address_of(source))
 
     def read(self, until: date) -> _Kept | None:
         """Return the latest snapshot that is not after `until`."""

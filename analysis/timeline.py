@@ -33,10 +33,10 @@ _SHORTEST_ATTEMPT = Decimal("0.9")  # On a lane, as a share of `attempt_cost`.
 _TAKING_NO_TIME = ("optimisation", "pre-emption")
 _OF_ATTEMPTS = (events.Booked, events.Failed, events.Skipped)
 
-Kind = Literal["credit", "debit", "start", "failed", "booked", "timeout", "lane"]
+MarkKind = Literal["credit", "debit", "start", "failed", "booked", "timeout", "lane"]
 
 
-class Row(NamedTuple):
+class Track(NamedTuple):
     """Rows sort as they are drawn."""
 
     section: int
@@ -44,12 +44,12 @@ class Row(NamedTuple):
     name: str
 
 
-CREDITS = Row(0, 0, "Credits")
+CREDITS = Track(0, 0, "Credits")
 _OUTSIDE_PASSES, PASSES, _LANES = 1, 2, 3
 
 
 class Mark(msgspec.Struct, frozen=True):
-    kind: Kind
+    kind: MarkKind
     title: str
     detail: str = ""
 
@@ -57,7 +57,7 @@ class Mark(msgspec.Struct, frozen=True):
 class Moment(msgspec.Struct):
     seq: int
     time: datetime
-    marks: dict[Row, Mark]
+    marks: dict[Track, Mark]
     levels: dict[str, str]  # What each balance has after it.
     is_pivot: bool = False
     others: int = 0  # Attempts on other trades, for which it stands.
@@ -120,7 +120,7 @@ class _Follower:
         self._awaited = list(focus.trades)
         self._followed: dict[Transaction, str] = {}  # Each under the reference that was asked for.
         self._amounts: dict[Balance, int] = {}  # Of those that are watched.
-        self._passes: dict[int, Row] = {}
+        self._passes: dict[int, Track] = {}
         self._passes_seen = 0
         self._is_on_lanes = False
         self._lane_ends: list[datetime] = []
@@ -180,7 +180,7 @@ class _Follower:
         if self._ledger.books.at(event.place) not in self._amounts:
             return
         self._passes_seen += 1
-        row = self._passes[self._ledger.seq] = Row(PASSES, self._ledger.seq, f"Pass {self._passes_seen}")
+        row = self._passes[self._ledger.seq] = Track(PASSES, self._ledger.seq, f"Pass {self._passes_seen}")
         mark = Mark("start", "starts", f"{event.selected:,} waiting")
         if self._moments and CREDITS in self._moments[-1].marks:
             self._moments[-1].marks[row] = mark
@@ -227,18 +227,18 @@ class _Follower:
     def _which(self, balance: Balance) -> str:
         return f"in balance {list(self._amounts).index(balance) + 1}" if len(self._amounts) > 1 else ""
 
-    def _lane(self) -> Row:
+    def _lane(self) -> Track:
         """A journal has only the end of an attempt. Lanes are alike, so it gets the first that was free."""
         now, cost = self._ledger.day.now, Decimal(self._ledger.static.settings.attempt_cost)
         began = now - timedelta(microseconds=int(cost * _SHORTEST_ATTEMPT * 10**6))
         free = [index for index, end in enumerate(self._lane_ends) if end <= began]
         index = free[0] if free else len(self._lane_ends)
         if index == _LANES_MAX:
-            return Row(_LANES, index, "More lanes")
+            return Track(_LANES, index, "More lanes")
         self._lane_ends[index : index + 1] = [now]
-        return Row(_LANES, index, f"Lane {index + 1}")
+        return Track(_LANES, index, f"Lane {index + 1}")
 
-    def _add_others(self, marks: dict[Row, Mark], count: int, booked: int) -> None:
+    def _add_others(self, marks: dict[Track, Mark], count: int, booked: int) -> None:
         """A single attempt on another trade has its name. Several in a row are only counted."""
         row, last = next(iter(marks)), self._moments[-1] if self._moments else None
         if last is not None and last.others and row in last.marks and CREDITS not in last.marks:
@@ -264,13 +264,13 @@ class _Follower:
             self._amounts[balance] = balance.amount
             if change > 0 or (change < 0 and not was_shown):
                 size = size_text(self._ledger, balance.place, abs(change))
-                kind: Kind = "credit" if change > 0 else "debit"
+                kind: MarkKind = "credit" if change > 0 else "debit"
                 self._add({CREDITS: Mark(kind, f"{'+' if change > 0 else '-'}{size}", self._which(balance))})
 
     def _levels(self) -> dict[str, str]:
         return {_label(each): size_text(self._ledger, each.place, each.amount) for each in self._amounts}
 
-    def _add(self, marks: dict[Row, Mark]) -> Moment:
+    def _add(self, marks: dict[Track, Mark]) -> Moment:
         seq, pivot = self._ledger.seq, self._focus.pivot
         is_pivot = seq == pivot and _has_booked(marks, self._focus.trades[0][0])
         moment = Moment(seq, self._ledger.day.now, marks, self._levels(), is_pivot)
@@ -293,7 +293,7 @@ class _Follower:
         return Timeline(moments, [_label(each) for each in self._amounts], waiting, self._left_out, has_lanes)
 
 
-def _has_booked(marks: dict[Row, Mark], ref: str) -> bool:
+def _has_booked(marks: dict[Track, Mark], ref: str) -> bool:
     return any(mark.kind == "booked" and mark.title == ref for mark in marks.values())
 
 
@@ -302,9 +302,9 @@ def _is_a_first_failure(moment: Moment) -> bool:
     return mark is not None and mark.kind == "failed"
 
 
-def _row_outside_passes(trigger: str) -> Row:
+def _row_outside_passes(trigger: str) -> Track:
     name = "Other passes" if trigger == "credit" else trigger.replace("-", " ").capitalize()
-    return Row(_OUTSIDE_PASSES, 0, name)
+    return Track(_OUTSIDE_PASSES, 0, name)
 
 
 def _label(balance: Balance) -> str:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from finality.analysis.csdr.sql import lookup
 
 
-class Arrival(NamedTuple):
+class SideTimes(NamedTuple):
     """One party's side of a trade. What the source does not tell is None."""
 
     ref: str

@@ -4,7 +4,7 @@ As in ESMA's guidelines, the days before a late match count, and one on which it
 """
 
 from finality.analysis.csdr.period import Period
-from finality.analysis.csdr.sql import Tables, lookup
+from finality.analysis.csdr.sql import FailTables, lookup
 from finality.analysis.history.database import as_list
 from finality.core.model.calendar import Calendar
 
@@ -32,7 +32,7 @@ ENTRIES = f"""
         FROM ({FAIL_DAYS}) WHERE counts_for BETWEEN $first AND $last)"""
 
 
-def open_days(tables: Tables, calendar: Calendar) -> str:
+def open_days(tables: FailTables, calendar: Calendar) -> str:
     """Return the days that late matches may have missed, by currency."""
     return as_list(
         (currency, day)

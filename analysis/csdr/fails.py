@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 from finality.analysis.csdr import kinds, penalties
 from finality.analysis.csdr.counting import Cell, Count, Leg
 from finality.analysis.csdr.details import System
-from finality.analysis.csdr.figures import MEASURES, Figure, Measure, Totals, ranking, text
+from finality.analysis.csdr.figures import MEASURES, Figure, RateBasis, Totals, ranking, text
 from finality.analysis.csdr.history import History
 from finality.analysis.csdr.period import Period, spans
 from finality.analysis.csdr.reference import Reference, some
@@ -51,7 +51,7 @@ class Derogation(NamedTuple):
     """Whether a year's fails are few enough, and by which measure. Unknown while a value is."""
 
     eligible: bool | None
-    measure: Measure | None = None
+    measure: RateBasis | None = None
 
 
 class Fails:

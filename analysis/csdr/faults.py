@@ -13,30 +13,30 @@ SHARED_CODES = ("BLOC", "INBC", "LINK")  # Both sides see these alike, whichever
 BLOCKED_SECURITY = "SBLO"  # It counts against both (UDFS, table 82).
 
 
-class Fault(NamedTuple):
+class OwnReasons(NamedTuple):
     """Each side's own reason, as an ISO code. A side that only waits for the other has none."""
 
     deliverer: str | None
     receiver: str | None
 
 
-def at_cut_off(ledger: Ledger, transaction: Transaction) -> Fault:
+def at_cut_off(ledger: Ledger, transaction: Transaction) -> OwnReasons:
     deliverer, receiver = (_own_reason(ledger, side) for side in transaction.sides)
     return of_own_reasons(deliverer, receiver, transaction.reasons[0] == ("PART",))
 
 
-def of_own_reasons(deliverer: str | None, receiver: str | None, only_partly_settled: bool) -> Fault:
+def of_own_reasons(deliverer: str | None, receiver: str | None, only_partly_settled: bool) -> OwnReasons:
     if deliverer in ("LACK", "PREL") and receiver == "MONY":
         receiver = None  # Cash is not tested while securities are short.
     if not (deliverer or receiver) and only_partly_settled:
         deliverer = "PART"
-    return Fault(deliverer, receiver)
+    return OwnReasons(deliverer, receiver)
 
 
-def of_late_match(pair: Transaction) -> Fault:
+def of_late_match(pair: Transaction) -> OwnReasons:
     """The side that instructed last is late. In a pair that arrived already matched, both are."""
     delivery, receipt = (abs(side.id) for side in pair.sides)
-    return Fault(LATE if delivery >= receipt else None, LATE if receipt >= delivery else None)
+    return OwnReasons(LATE if delivery >= receipt else None, LATE if receipt >= delivery else None)
 
 
 def _own_reason(ledger: Ledger, side: Instruction) -> str | None:

@@ -10,8 +10,8 @@ import msgspec
 from finality.analysis.csdr.rounding import rounded
 from finality.core.model.numbers import amount_text
 
-Measure = Literal["volume", "value"]
-MEASURES: tuple[Measure, ...] = ("volume", "value")
+RateBasis = Literal["volume", "value"]
+MEASURES: tuple[RateBasis, ...] = ("volume", "value")
 RANK_MAX = 99  # The schema gives a rank two digits.
 
 
@@ -64,14 +64,14 @@ class Totals(msgspec.Struct, gc=False):
     def total(self) -> Figure:
         return self.settled + self.failed
 
-    def share(self, measure: Measure, failed: Figure | None = None) -> Fraction | None:
+    def share(self, measure: RateBasis, failed: Figure | None = None) -> Fraction | None:
         """Return exactly what part of the total failed, or what part one kind of `failed` is."""
         failed, total = failed or self.failed, self.total
         if measure == "volume":
             return Fraction(failed.volume, total.volume or 1)
         return None if total.unvalued else Fraction(failed.known_cents, total.known_cents or 1)
 
-    def rate(self, measure: Measure, failed: Figure | None = None) -> Decimal | None:
+    def rate(self, measure: RateBasis, failed: Figure | None = None) -> Decimal | None:
         """Return the share as a percentage with two decimals."""
         share = self.share(measure, failed)
         return None if share is None else rounded(100 * share, 2)
@@ -87,7 +87,7 @@ class Totals(msgspec.Struct, gc=False):
         }
 
 
-def ranking(cells: Mapping[str, Totals], measure: Measure, places: int) -> list[str] | None:
+def ranking(cells: Mapping[str, Totals], measure: RateBasis, places: int) -> list[str] | None:
     """Return the names with the highest fail rates, with any ties for last place. None if one is unknown."""
     shares = {name: cell.share(measure) for name, cell in cells.items() if cell.failed.volume}
     known = {name: share for name, share in shares.items() if share is not None}

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import msgspec
 
-from finality.analysis.csdr.arrivals import IN_A_JOURNAL, Arrival
+from finality.analysis.csdr.arrivals import IN_A_JOURNAL, SideTimes
 from finality.analysis.csdr.details import Details
 from finality.analysis.csdr.failing import ENTRIES, open_days
 from finality.analysis.csdr.period import Period
@@ -70,9 +70,9 @@ class History(ABC):
     def references(self, side: int) -> References:
         """Return the other references of an instruction, given its id."""
 
-    def arrivals(self, accounts: Iterable[str]) -> list[Arrival]:
+    def arrivals(self, accounts: Iterable[str]) -> list[SideTimes]:
         """Return the instructions of some accounts, matched or not, with their times."""
-        return list(map(Arrival._make, self.stream(self._arrivals, accounts=as_list(zip(accounts)))))
+        return list(map(SideTimes._make, self.stream(self._arrivals, accounts=as_list(zip(accounts)))))
 
     def uncovered(self, period: Period, details: Details) -> list[date]:
         """Return the business days of which nothing is known, from the source or by the user's word."""

@@ -19,7 +19,7 @@ from finality.analysis.csdr.history import History, JournalHistory, Reach
 from finality.analysis.csdr.period import Period
 from finality.analysis.csdr.reference import Reference
 from finality.analysis.csdr.rounding import half_up, rounded
-from finality.analysis.csdr.sql import Tables, lookup
+from finality.analysis.csdr.sql import FailTables, lookup
 from finality.analysis.history.database import as_list
 from finality.core.model import values
 from finality.core.model.bics import spellings
@@ -344,7 +344,7 @@ def assess(
 
 
 def incurred(
-    tables: Tables, reference: Reference, deals: Iterable[int], seq: int
+    tables: FailTables, reference: Reference, deals: Iterable[int], seq: int
 ) -> dict[int, list[Penalty]]:
     """Return the penalties that some deals had by an event."""
     found = defaultdict(list)
@@ -354,7 +354,7 @@ def incurred(
 
 
 def penalties_where(
-    tables: Tables, reference: Reference, condition: str, **parameters: object
+    tables: FailTables, reference: Reference, condition: str, **parameters: object
 ) -> Iterator[tuple[int, Penalty]]:
     """Yield each deal and penalty, in the order of the fails. Python multiplies, so nothing overflows."""
     static = reference.static

@@ -18,7 +18,7 @@ from finality.analysis.csdr.penalties import DAYS_A_YEAR, Charge, Day, Penalties
 from finality.analysis.csdr.period import Period
 from finality.analysis.csdr.recorded.records import References
 from finality.analysis.csdr.reference import some
-from finality.analysis.csdr.reported import Reported, ReportedDay, Reports, standing
+from finality.analysis.csdr.reported import ReceivedReports, ReportedDay, ReportedPenalty, standing
 from finality.core.model.bics import is_bic, same_party, spellings
 from finality.core.model.static_data import StaticData
 
@@ -114,7 +114,7 @@ class _View(msgspec.Struct, eq=False):
         return self.penalty.payee if self.pays else self.penalty.payer
 
     def finding(
-        self, theirs: Reported | None, differences: Sequence[Difference] = (), note: str | None = None
+        self, theirs: ReportedPenalty | None, differences: Sequence[Difference] = (), note: str | None = None
     ) -> Finding:
         penalty = self.penalty
         ours = _signed(penalty.amount, self.pays)
@@ -124,7 +124,9 @@ class _View(msgspec.Struct, eq=False):
         return Finding(*own, *amounts, theirs.id if theirs else None, inputs, tuple(differences), note)
 
 
-_Theirs = tuple[str, list[Reported]]  # The party as we name it, and the versions of a penalty that stand.
+_Theirs = tuple[
+    str, list[ReportedPenalty]
+]  # The party as we name it, and the versions of a penalty that stand.
 
 
 def _our_keys(view: _View) -> list[list[Hashable]]:
@@ -145,7 +147,7 @@ def _our_keys(view: _View) -> list[list[Hashable]]:
     ]
 
 
-def _their_keys(theirs: Reported) -> list[list[Hashable]]:
+def _their_keys(theirs: ReportedPenalty) -> list[list[Hashable]]:
     pays, kind, date, platform = theirs.pays, theirs.kind, theirs.date, theirs.platform_ref
     refs = [ref for ref in (theirs.ref, platform, *theirs.other_refs) if ref]
     return [
@@ -162,7 +164,7 @@ def _their_keys(theirs: Reported) -> list[list[Hashable]]:
     ]
 
 
-def reconciled(ours: Penalties, reports: Reports) -> Reconciliation:
+def reconciled(ours: Penalties, reports: ReceivedReports) -> Reconciliation:
     static: StaticData = ours._basis.reference.static
     history: History = ours._basis.history
     names = _Names(static, ours, reports)
@@ -219,7 +221,9 @@ def reconciled(ours: Penalties, reports: Reports) -> Reconciliation:
     )
 
 
-def _why_nothing_is_compared(ours: Penalties, reports: Reports, is_any_compared: bool) -> Iterator[str]:
+def _why_nothing_is_compared(
+    ours: Penalties, reports: ReceivedReports, is_any_compared: bool
+) -> Iterator[str]:
     """To have compared nothing is not to agree."""
     if not ours.journal.any_of_period:
         yield f"our source does not cover {ours.month}"
@@ -233,7 +237,7 @@ def _why_nothing_is_compared(ours: Penalties, reports: Reports, is_any_compared:
 class _Names:
     """Tells which of our parties a report means. It has BICs, where records may have only accounts."""
 
-    def __init__(self, static: StaticData, ours: Penalties, reports: Reports) -> None:
+    def __init__(self, static: StaticData, ours: Penalties, reports: ReceivedReports) -> None:
         self._static, self._learnt = static, dict[str, str]()
         self._ours = {name for each in ours.penalties for name in (each.payer, each.payee)}
         by_ref = {
@@ -261,13 +265,13 @@ class _Names:
     def party(self, name: str) -> str:
         return self._known(name) or self._learnt.get(name, name)
 
-    def learn(self, matched: list[tuple["_View", list[Reported]]]) -> None:
+    def learn(self, matched: list[tuple["_View", list[ReportedPenalty]]]) -> None:
         """The penalties that both have show which BIC is which of our counterparties."""
         for view, versions in matched:
             if is_bic(versions[-1].counterparty) and not is_bic(view.counterparty):
                 self._learnt.setdefault(versions[-1].counterparty, view.counterparty)
 
-    def differences(self, view: "_View", theirs: Reported) -> list[Difference]:
+    def differences(self, view: "_View", theirs: ReportedPenalty) -> list[Difference]:
         if not theirs.counterparty or same_party(self.party(theirs.counterparty), view.counterparty):
             return []
         is_learnt = theirs.counterparty in self._learnt and not self._known(theirs.counterparty)
@@ -294,7 +298,7 @@ def _views(penalty: Penalty, history: History) -> Iterator[_View]:
 
 def _matched(
     views: list[_View], theirs: list[_Theirs], is_one_platform: bool
-) -> tuple[list[tuple[_View, list[Reported]]], list[_View], list[_Theirs]]:
+) -> tuple[list[tuple[_View, list[ReportedPenalty]]], list[_View], list[_Theirs]]:
     """Return the pairs, and what is left on either side. On one platform, its references have to agree."""
     matched, our_keys = [], {view: _our_keys(view) for view in views}
     unpaired = [(each, _their_keys(each[1][-1])) for each in theirs]
@@ -340,7 +344,7 @@ def _drained(views: deque[_View], platform: str | None) -> Iterator[_View]:
         yield views.popleft()
 
 
-def _differences(view: _View, theirs: Reported, static: StaticData) -> list[Difference]:
+def _differences(view: _View, theirs: ReportedPenalty, static: StaticData) -> list[Difference]:
     """An input that they leave out cannot differ. The amount is named if nothing else explains it,
     and also if it is unknown, since what cannot be compared does not agree.
     """
@@ -408,7 +412,7 @@ def _signed(amount: Decimal | None, pays: bool) -> Decimal | None:
     return _NO_CENTS - amount if pays else _NO_CENTS + amount
 
 
-def _unknown_to_us(party: str, theirs: Reported, names: _Names, history: History) -> Finding:
+def _unknown_to_us(party: str, theirs: ReportedPenalty, names: _Names, history: History) -> Finding:
     own = party, names.party(theirs.counterparty), theirs.ref or "", theirs.kind, theirs.date, theirs.currency
     note = _UNCOVERED if theirs.date and not history.covers(theirs.date) else None
     return Finding(*own, None, _signed(theirs.amount, theirs.pays), theirs.id, note=note)

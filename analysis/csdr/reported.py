@@ -21,7 +21,7 @@ class ReportedDay(msgspec.Struct, frozen=True):
     cash_rate: Decimal | None = None  # Percent, as it is given: usually for a day.
 
 
-class Reported(msgspec.Struct, frozen=True, kw_only=True):
+class ReportedPenalty(msgspec.Struct, frozen=True, kw_only=True):
     """One penalty in the report to one party. Whatever that leaves out is None."""
 
     id: str  # The same in the reports to both parties.
@@ -55,8 +55,8 @@ class Reported(msgspec.Struct, frozen=True, kw_only=True):
         return day is None or month.holds(day)
 
 
-class Reports(msgspec.Struct):
-    penalties: list[Reported] = []
+class ReceivedReports(msgspec.Struct):
+    penalties: list[ReportedPenalty] = []
     parties: set[str] = set()  # To whom they are, also those that list nothing.
     periods: set[Date | None] = set()  # A day of each one's period, if it says.
     with_monthly: set[tuple[str, Date]] = set()  # Each party and month with a list that names all penalties.
@@ -64,12 +64,12 @@ class Reports(msgspec.Struct):
     warnings: list[str] = []
 
 
-def standing(penalties: list[Reported]) -> Iterator[list[Reported]]:
+def standing(penalties: list[ReportedPenalty]) -> Iterator[list[ReportedPenalty]]:
     """Yield for each penalty its last amendment and what has repeated it since, or else all its reports.
 
     A daily and a monthly list have to agree, so neither hides the other.
     """
-    versions: dict[tuple[str, str, bool], list[Reported]] = defaultdict(list)
+    versions: dict[tuple[str, str, bool], list[ReportedPenalty]] = defaultdict(list)
     for each in penalties:
         versions[each.party, each.id, each.pays].append(each)
     _direct_zeros(versions)
@@ -90,7 +90,7 @@ def standing(penalties: list[Reported]) -> Iterator[list[Reported]]:
         yield whole[-1:] if whole[-1].removed else [each for each in whole[amended:] if not each.removed]
 
 
-def _direct_zeros(versions: dict[tuple[str, str, bool], list[Reported]]) -> None:
+def _direct_zeros(versions: dict[tuple[str, str, bool], list[ReportedPenalty]]) -> None:
     """A penalty that is removed has the amount zero, which has no sign to say who would have paid."""
     for party, id, pays in list(versions):
         listed, opposite = versions[party, id, pays], versions.get((party, id, not pays))

@@ -19,7 +19,7 @@ from finality.core.model.errors import InputError
 Columns = Mapping[str, Sequence[object]]  # Some rows of a table. A column that is left out is null.
 
 
-class Tables(Protocol):
+class FailTables(Protocol):
     """Has `deals`, `parts` and `fails`, in minor units."""
 
     def stream(self, sql: str, **parameters: object) -> Iterator[Any]: ...

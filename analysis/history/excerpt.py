@@ -10,7 +10,7 @@ from typing import cast
 from finality.analysis import result
 from finality.analysis.history import lookups
 from finality.analysis.history.history import History
-from finality.analysis.history.lookups import Lookups, Standing
+from finality.analysis.history.lookups import Lookups, StoredInstruction
 from finality.core import replay
 from finality.core.books import snapshot
 from finality.core.books.balances import Balance, Books, headroom_of
@@ -133,7 +133,7 @@ class Excerpt:
     def load(self, ids: Iterable[int]) -> list[Instruction]:
         """Return instructions, loaded with their counterparts and all that they are linked with."""
         wanted = list(ids)
-        new: dict[int, Standing] = {}
+        new: dict[int, StoredInstruction] = {}
         lacking, pools = set(wanted), set[tuple[str, str | None]]()
         while lacking := {id for id in lacking if id <= self.seq and id not in self._loaded}:
             found = self.lookups.standings(sorted(lacking))
@@ -145,7 +145,9 @@ class Excerpt:
             self._restore([new[id] for id in sorted(new)])
         return [self.ledger.register[id] for id in wanted if id <= self.seq]
 
-    def _settling_with(self, standing: Standing, pools: set[tuple[str, str | None]]) -> Iterator[int]:
+    def _settling_with(
+        self, standing: StoredInstruction, pools: set[tuple[str, str | None]]
+    ) -> Iterator[int]:
         if standing.deal and standing.progress and standing.progress.receipt:
             yield from (standing.deal, abs(standing.progress.receipt))
         for _, side in standing.rest.sides:
@@ -154,7 +156,7 @@ class Excerpt:
                 ref, owner = key
                 yield from self.lookups.mentioned("pool", ref, owner or "")
 
-    def _restore(self, new: list[Standing]) -> None:
+    def _restore(self, new: list[StoredInstruction]) -> None:
         ledger = self.ledger
         self._read_amounts({asset for each in new for asset in assets_of(each.command) if asset})
         sides: dict[int, SideState] = {}
@@ -231,14 +233,14 @@ class Excerpt:
                 yield side, amount if place.cash else quantity
 
 
-def _on_arrival(standing: Standing) -> TransactionState | None:
+def _on_arrival(standing: StoredInstruction) -> TransactionState | None:
     if type(standing.command) is Instructed:
         return None
     receipt = -standing.id if type(standing.command) is Traded else None
     return TransactionState(receipt, *sizes_of(standing.command), "pending", NO_REASONS, (), 0, 0, None)
 
 
-def _plain_sides(standing: Standing) -> list[tuple[int, SideState]]:
+def _plain_sides(standing: StoredInstruction) -> list[tuple[int, SideState]]:
     id, command, entered = standing.id, standing.command, standing.entered
     if isinstance(command, Traded):
         return [(id, SideState(entered, command.delivery)), (-id, SideState(entered, command.receipt))]

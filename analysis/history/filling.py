@@ -10,7 +10,7 @@ from finality.actors.position import Actors
 from finality.analysis.audit.auditor import Auditor
 from finality.analysis.audit.findings import Audit, Inversion, Pass
 from finality.analysis.history import rows
-from finality.analysis.history.folder import Folder
+from finality.analysis.history.folder import HistoryFolder
 from finality.analysis.history.parquet import Parquet
 from finality.analysis.history.recorder import Recorder
 from finality.analysis.statistics.timing import Timing
@@ -29,7 +29,7 @@ _RACES = frozenset(("young-group", "competing-recycling", "timeout", "unexplaine
 
 
 def fill_facts(
-    journal: Reader, folder: Folder, parquet: Parquet, after: int, last: int, progress: Progress | None
+    journal: Reader, folder: HistoryFolder, parquet: Parquet, after: int, last: int, progress: Progress | None
 ) -> None:
     positions = Actors()
     follower, ended = _follower_after(after, "facts", journal, folder, positions)
@@ -44,7 +44,7 @@ def fill_facts(
 
 
 def fill_postings(
-    journal: Reader, folder: Folder, parquet: Parquet, after: int, last: int, progress: Progress | None
+    journal: Reader, folder: HistoryFolder, parquet: Parquet, after: int, last: int, progress: Progress | None
 ) -> None:
     follower, ended = _follower_after(after, "postings", journal, folder, Actors())
     ledger = follower.ledger
@@ -69,7 +69,7 @@ def _row_of(ledger: Ledger, number: int, leg: facts.Leg) -> rows.Legs:
 
 
 def fill_findings(
-    journal: Reader, folder: Folder, parquet: Parquet, after: int, last: int, progress: Progress | None
+    journal: Reader, folder: HistoryFolder, parquet: Parquet, after: int, last: int, progress: Progress | None
 ) -> None:
     """An auditor has no snapshot, so it always begins with the first event."""
     follower = Follower(journal, first_ledger(journal), StoredArchive(journal))
@@ -89,7 +89,7 @@ def fill_findings(
 
 
 def _follower_after(
-    seq: int, shelf: str, journal: Reader, folder: Folder, positions: Actors
+    seq: int, shelf: str, journal: Reader, folder: HistoryFolder, positions: Actors
 ) -> tuple[Follower, "_Ended"]:
     """Go on from a shelf's checkpoint. The events between that and `seq` have their rows already."""
     kept = (
@@ -112,7 +112,7 @@ class _Ended(StoredArchive):
     checkpoint = 0  # The event from which its follower began.
 
 
-def _keep_checkpoint(shelf: str, follower: Follower, ended: _Ended, folder: Folder) -> None:
+def _keep_checkpoint(shelf: str, follower: Follower, ended: _Ended, folder: HistoryFolder) -> None:
     """A checkpoint costs time for each open instruction and balance, so as many events have to pass first."""
     ledger = follower.ledger
     if ledger.seq - ended.checkpoint > RUN + len(ledger.register.instructions) + ledger.books.count:

@@ -20,25 +20,27 @@ _VERSION = f"{rows.VERSION}.{snapshot.VERSION}"
 _Kept = TypeVar("_Kept")
 
 
-class Folder:
+class HistoryFolder:
     """The folder of a history. Its files reveal all that the journal does, so they get its permissions."""
 
     def __init__(self, path: Path, access: files.Access | None) -> None:
         self.path, self._access = path, access
 
     @staticmethod
-    def of(journal: Reader, address: Address) -> "Folder":
+    def of(journal: Reader, address: Address) -> "HistoryFolder":
         """A database has no folder, so its history is in the user's cache, where only they may look."""
         if not isinstance(address, Path):
             cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "finality")
             cache.mkdir(0o700, parents=True, exist_ok=True)
             address = cache / hashlib.sha256(journal.name.encode()).hexdigest()[:32]
-        folder = Folder(Path(f"{address}.history").absolute(), journal.store.access())
+        folder = HistoryFolder(Path(f"{address}.history").absolute(), journal.store.access())
         with suppress(OSError):  # What is read-only may be up to date.
             folder.path.mkdir(0o777 if folder._access is None else 0o700, exist_ok=True)
             for path in (folder.path, *folder.path.iterdir()):
                 folder.share(path)
-            Path(f"{address}.index").unlink(missing_ok=True)  # The cache of release 0.2.0, which nothing reads.
+            Path(f"{address}.index").unlink(
+                missing_ok=True
+            )  # The cache of release 0.2.0, which nothing reads.
         return folder
 
     def share(self, path: Path) -> None:

@@ -15,7 +15,7 @@ import msgspec
 
 from finality.analysis.history import rows
 from finality.analysis.history.database import Connection, connect, literally, quoted, streamed
-from finality.analysis.history.folder import Folder
+from finality.analysis.history.folder import HistoryFolder
 from finality.analysis.history.parquet import FIGURE, columns_of, name_of
 from finality.analysis.history.shelf import Catalogue, Shelf
 from finality.analysis.history.views import MACROS, VIEWS
@@ -75,7 +75,7 @@ class History:
     ) -> None:
         """`head` is the last event that counts, with its hash. Without an `address` nothing is kept."""
         self.open_journal, self._address, self._progress = open_journal, address, progress
-        self._shelved: dict[Shelf, tuple[Folder, Catalogue]] = {}
+        self._shelved: dict[Shelf, tuple[HistoryFolder, Catalogue]] = {}
         self._defined: set[str] = set()
         self._lock = threading.RLock()
         self._connection = connect()
@@ -138,7 +138,7 @@ class History:
             raise JournalError(f"{journal.name} was replaced while it was being read")
         if self._address is not None:
             with suppress(*_FAULTS):
-                folder = Folder.of(journal, self._address)
+                folder = HistoryFolder.of(journal, self._address)
                 self._shelved[shelf] = (
                     folder,
                     shelf.reaching(head, journal, folder, self._progress, distrusted),
@@ -151,8 +151,8 @@ class History:
             raise JournalError(f"the history of {journal.name} cannot be written: {error}") from error
 
     @cached_property
-    def _temporary(self) -> Folder:
-        return Folder(private_place(self).parent, PRIVATE)
+    def _temporary(self) -> HistoryFolder:
+        return HistoryFolder(private_place(self).parent, PRIVATE)
 
     def _define(self, name: str) -> None:
         shelf, table = _STORED[name]

@@ -31,7 +31,7 @@ _NOTHING_MORE = Rest()
 _numbers = count()
 
 
-class Standing(NamedTuple):
+class StoredInstruction(NamedTuple):
     """An instruction, or both sides of a trade, after some event."""
 
     id: int
@@ -43,7 +43,7 @@ class Standing(NamedTuple):
     rest: Rest
 
 
-class Part(NamedTuple):
+class BookedPart(NamedTuple):
     seq: int
     time: datetime
     business_date: date
@@ -85,7 +85,7 @@ class Lookups:
         self._history, self._seq = history, seq
         self._open_table: str | None = None
 
-    def standings(self, ids: Sequence[int]) -> list[Standing]:
+    def standings(self, ids: Sequence[int]) -> list[StoredInstruction]:
         changed = {
             row[0]: row[1:]
             for row in self._history.rows(
@@ -99,7 +99,7 @@ class Lookups:
             f"SELECT seq, command, isd, time FROM accepted WHERE {_among('seq', ids)}"
         )
         return [
-            Standing(id, _COMMAND.decode(command), isd, time, *_state(changed.get(id)))
+            StoredInstruction(id, _COMMAND.decode(command), isd, time, *_state(changed.get(id)))
             for id, command, isd, time in arrived
         ]
 
@@ -121,14 +121,14 @@ class Lookups:
         """Each account and asset that has ever had a queue. It saves a query for each holder in a pool."""
         return set(self._history.rows("SELECT DISTINCT name, asset FROM mentions WHERE topic = 'waits'"))
 
-    def parts(self, deal: int) -> list[Part]:
+    def parts(self, deal: int) -> list[BookedPart]:
         found = self._history.rows(
             """SELECT seq, time, business_date, quantity, amount, completes, attempt FROM parts
             WHERE deal = $deal AND seq <= $seq ORDER BY seq""",
             deal=deal, seq=self._seq,
         )  # fmt: skip
         return [
-            Part(
+            BookedPart(
                 seq,
                 time,
                 day,

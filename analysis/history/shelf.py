@@ -16,7 +16,7 @@ from pathlib import Path
 import msgspec
 
 from finality.analysis.history import rows
-from finality.analysis.history.folder import Folder
+from finality.analysis.history.folder import HistoryFolder
 from finality.analysis.history.parquet import Parquet, Written
 from finality.analysis.stored import Progress
 from finality.journal import files
@@ -45,14 +45,14 @@ class Shelf(msgspec.Struct, frozen=True):
 
     name: str
     tables: tuple[type[rows.Row], ...]
-    fill: Callable[[Reader, Folder, Parquet, int, int, Progress | None], None]
+    fill: Callable[[Reader, HistoryFolder, Parquet, int, int, Progress | None], None]
     is_incremental: bool = True
 
     def reaching(
         self,
         head: tuple[int, str],
         journal: Reader,
-        folder: Folder,
+        folder: HistoryFolder,
         progress: Progress | None,
         distrusted: Catalogue | None = None,
     ) -> Catalogue:
@@ -65,7 +65,7 @@ class Shelf(msgspec.Struct, frozen=True):
             return found if found.seq >= head[0] > 0 else self._extend(found, head, journal, folder, progress)
 
     def _catalogue(
-        self, head: tuple[int, str], journal: Reader, folder: Folder, distrusted: Catalogue | None
+        self, head: tuple[int, str], journal: Reader, folder: HistoryFolder, distrusted: Catalogue | None
     ) -> Catalogue:
         found = folder.read(f"{self.name}.json", Catalogue, journal)
         if found is None or found == distrusted or not (self.is_incremental or found.seq == head[0]):
@@ -78,7 +78,7 @@ class Shelf(msgspec.Struct, frozen=True):
         old: Catalogue,
         head: tuple[int, str],
         journal: Reader,
-        folder: Folder,
+        folder: HistoryFolder,
         progress: Progress | None,
     ) -> Catalogue:
         drafts = folder.path / f".{self.name}"
@@ -104,7 +104,7 @@ class Shelf(msgspec.Struct, frozen=True):
                 file.unlink()
         return new
 
-    def _shelved(self, written: Written, folder: Folder) -> File:
+    def _shelved(self, written: Written, folder: HistoryFolder) -> File:
         folder.share(written.file)
         file = written.file.replace(folder.path / f"{self.name}-{written.table}-{written.file.name}")
         files.sync(file)
@@ -124,7 +124,7 @@ def _is_intact(file: Path, listed: File) -> bool:
 
 
 @contextmanager
-def _locked(folder: Folder, name: str) -> Iterator[None]:
+def _locked(folder: HistoryFolder, name: str) -> Iterator[None]:
     """Wait for whoever is doing the same work. SQLite's lock holds on every system, also between threads."""
     file = folder.path / name
     with closing(sqlite3.connect(file, timeout=0.5, isolation_level=None)) as lock:

@@ -10,14 +10,14 @@ from collections.abc import Mapping, Sequence
 from datetime import time
 from decimal import Decimal
 
-from finality.analysis.csdr.arrivals import Arrival
+from finality.analysis.csdr.arrivals import SideTimes
 from finality.analysis.csdr.history import History, JournalHistory
 from finality.analysis.csdr.penalties import EXEMPT_TYPES, Penalty, accounts_named, total, warnings_of
 from finality.analysis.csdr.period import Period
 from finality.analysis.csdr.recorded.cut_offs import CutOffs
 from finality.analysis.csdr.reference import Reference
 from finality.analysis.readiness.answer import Cost, Counterparty, Last, LateMatch, Readiness, Share
-from finality.analysis.readiness.lateness import Timetable, Verdict, penalties_for
+from finality.analysis.readiness.lateness import LatenessJudge, Timeliness, penalties_for
 from finality.core.model.calendar import Calendar
 from finality.core.model.errors import InputError
 from finality.core.model.settings import Settings
@@ -37,10 +37,10 @@ def assess(history: History, reference: Reference, party: str, assumed: Mapping[
     """`assumed` has the settings in which the timetable under T+1 differs from that of the source."""
     static, settings = history.static, history.static.settings.changed(assumed)
     moved = {} if isinstance(history, JournalHistory) else reference.details.cut_offs
-    today = Timetable(CutOffs(static.calendar, moved), is_t1=False)
+    today = LatenessJudge(CutOffs(static.calendar, moved), is_t1=False)
     is_unmoved = settings.dvp_cut_off == static.settings.dvp_cut_off
     future = CutOffs(Calendar(settings, static.market.currencies), moved if is_unmoved else {})
-    under_t1 = Timetable(future, is_t1=True, has_real_cut_offs=is_unmoved)
+    under_t1 = LatenessJudge(future, is_t1=True, has_real_cut_offs=is_unmoved)
 
     accounts = accounts_named(static, party)
     arrivals = history.arrivals(accounts)
@@ -87,7 +87,7 @@ def assess(history: History, reference: Reference, party: str, assumed: Mapping[
     )
 
 
-def _check(trades: Sequence[Arrival], party: str) -> None:
+def _check(trades: Sequence[SideTimes], party: str) -> None:
     if not trades:
         raise InputError(f"{party} is no account, BIC or LEI that has a trade in the source", "party")
     dated = [each for each in trades if each.trade_date] or trades
@@ -104,13 +104,13 @@ def _check(trades: Sequence[Arrival], party: str) -> None:
             raise InputError(cause, f"{each.ref} of {each.account}, trade_date")
 
 
-def _for_the_night(verdicts: Sequence[Verdict]) -> Share:
+def _for_the_night(verdicts: Sequence[Timeliness]) -> Share:
     made_it = [each.made_the_night for each in verdicts if each.made_the_night is not None]
     return Share.among(made_it, f"{_TIMED} that are due after their trade date")
 
 
 def _late_matches(
-    verdicts: Sequence[Verdict], real: Sequence[Verdict], history: History, reference: Reference
+    verdicts: Sequence[Timeliness], real: Sequence[Timeliness], history: History, reference: Reference
 ) -> list[LateMatch]:
     penalties, found = penalties_for(verdicts, history, reference), []
     for verdict, really in zip(verdicts, real, strict=True):
@@ -139,7 +139,7 @@ def _late_matches(
     return found
 
 
-def _who_was_last(arrival: Arrival) -> Last:
+def _who_was_last(arrival: SideTimes) -> Last:
     if arrival.came_last is None:
         return "unknown"
     if arrival.came_last == "both":
@@ -160,7 +160,7 @@ def _costs(late: Sequence[LateMatch], static: StaticData) -> list[Cost]:
 
 
 def _counterparties(
-    timed: Sequence[Arrival], late: Sequence[LateMatch], static: StaticData
+    timed: Sequence[SideTimes], late: Sequence[LateMatch], static: StaticData
 ) -> list[Counterparty]:
     instructions = Counter(static.directory.firm(each.counterparty) for each in timed)
     by_name = defaultdict(list)
@@ -192,7 +192,7 @@ def _assumptions(future: Settings, today: Settings) -> list[str]:
     ]
 
 
-def _doubts(timed: Sequence[Arrival], history: History) -> list[str]:
+def _doubts(timed: Sequence[SideTimes], history: History) -> list[str]:
     calendar, moments = history.static.calendar, [each.matched_at for each in timed if each.matched_at]
     doubts = []
     if longer := sum(calendar.days_between(each.trade_date or each.isd, each.isd) > 2 for each in timed):

@@ -25,7 +25,7 @@ _UNDOING = "it undoes an earlier message: take both out"
 _ISO_ISSUERS = ("FINALITY", "T2S")  # Their private codes are ISO's, where a schema lacks one.
 
 
-class Terms(msgspec.Struct, kw_only=True, gc=False):
+class AdvisedTerms(msgspec.Struct, kw_only=True, gc=False):
     delivers: bool
     account: str | None
     owner: str | None
@@ -55,7 +55,7 @@ class Advice(msgspec.Struct, kw_only=True, gc=False):
     other_platform_ref: str | None
     other_refs: frozenset[str]
     match_ref: str | None = None
-    terms: Terms | None
+    terms: AdvisedTerms | None
     stage: str | None = None  # `accepted`, `rejected` or `cancelled`.
     matched: bool | None = None
     accepted_at: datetime | None = None
@@ -110,7 +110,7 @@ def sent_at(message: Message) -> datetime | None:
 
 
 def iso_head(
-    message: Message, place: str, ids: Field | None, parties: Field | None, terms: Terms | None
+    message: Message, place: str, ids: Field | None, parties: Field | None, terms: AdvisedTerms | None
 ) -> Advice:
     other = "RcvgSttlmPties" if terms and terms.delivers else "DlvrgSttlmPties"
     return Advice(
@@ -194,12 +194,12 @@ def size_in(choice: Field) -> Field:
 
 def iso_terms(
     details: Field, movement: Field, holder: Field, size: Field, cash: Field | None, isd: Field | None
-) -> Terms:
+) -> AdvisedTerms:
     delivers = r.needed(movement, "SctiesMvmntTp").text == "DELI"
     own, other = ("Dlvrg", "Rcvg") if delivers else ("Rcvg", "Dlvrg")
     payment, party = r.text(movement, "Pmt"), r.first(details, f"{other}SttlmPties/Pty1")
     amount = None if payment == "FREE" else r.first(cash, "Amt")  # Beside a free delivery it only informs.
-    return Terms(
+    return AdvisedTerms(
         delivers=delivers,
         account=r.text(holder, "SfkpgAcct/Id"),
         owner=r.text(holder, f"AcctOwnr/{_BIC}") or r.text(details, f"{own}SttlmPties/Pty1/{_BIC}"),
@@ -242,7 +242,7 @@ def _confirm(
         advice.at = advice.settled_at = r.moment(effective)
 
 
-def mt_head(message: Message, place: str, terms: Terms | None) -> Advice:
+def mt_head(message: Message, place: str, terms: AdvisedTerms | None) -> Advice:
     body = message.body
     return Advice(
         place=place,
@@ -301,7 +301,7 @@ def _mt_confirmation(message: Message, place: str) -> Advice:
     return advice
 
 
-def mt_terms(message: Message, details: Field, delivers: bool, role: str) -> Terms:
+def mt_terms(message: Message, details: Field, delivers: bool, role: str) -> AdvisedTerms:
     payment = r.text(details, "22a::PAYM")
     if message.type in _MT_CONFIRMATIONS:
         payment = "FREE" if message.type in ("MT544", "MT546") else "APMT"
@@ -309,7 +309,7 @@ def mt_terms(message: Message, details: Field, delivers: bool, role: str) -> Ter
     amount = None if payment == "FREE" else r.first(details, f"19a::{role}")
     traded = r.first(details, "98a::TRAD")  # It may be a code such as VARI, in place of a date.
     own, other = ("DEAG", "REAG") if delivers else ("REAG", "DEAG")
-    return Terms(
+    return AdvisedTerms(
         delivers=delivers,
         account=r.text(details, "97a::SAFE"),
         owner=r.text(details, "ACOW/95P", f"{own}/95P") or message.recipient,

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator
 from decimal import Decimal
 
 from finality.analysis.csdr.recorded.cut_offs import CutOffs
-from finality.analysis.csdr.recorded.records import Leg
+from finality.analysis.csdr.recorded.records import RecordedSide
 from finality.core.model.errors import InputError
 from finality.formats.csdr.advices import Advice
 
@@ -55,7 +55,7 @@ def _left(advice: Advice) -> Decimal | None:
 
 
 def contradictions(
-    leg: Leg, whole: Decimal, advices: list[Advice], cut_offs: CutOffs
+    leg: RecordedSide, whole: Decimal, advices: list[Advice], cut_offs: CutOffs
 ) -> Iterator[InputError]:
     """`whole` is the instruction's quantity, or its amount if it has none."""
     confirmations = [each for each in advices if each.settled_on]
@@ -76,7 +76,7 @@ def contradictions(
             yield InputError(f"{cause}, as {last.place} confirms", advice.place)
 
 
-def _of_remainders(leg: Leg, left: Decimal, confirmations: list[Advice]) -> Iterator[InputError]:
+def _of_remainders(leg: RecordedSide, left: Decimal, confirmations: list[Advice]) -> Iterator[InputError]:
     """The parts of one day may be in any order, unless each says what it leaves."""
     for day in sorted({each.settled_on for each in confirmations if each.settled_on}):
         parts = [each for each in confirmations if each.settled_on == day]
@@ -91,7 +91,7 @@ def _of_remainders(leg: Leg, left: Decimal, confirmations: list[Advice]) -> Iter
                 return
 
 
-def _of_amounts(leg: Leg, advices: list[Advice]) -> Iterator[InputError]:
+def _of_amounts(leg: RecordedSide, advices: list[Advice]) -> Iterator[InputError]:
     """The deliverer's amount settles, and the receiver's advices may have one that is a little off."""
     first = next((each for each in advices if each.terms and each.terms.amount), None)
     if first is None or first.settled_on or not (first.terms and first.terms.amount):
@@ -111,7 +111,7 @@ def _says_open(advice: Advice) -> bool:
     return advice.settled_on is None and (bool(advice.reasons) or advice.failing or advice.matched is False)
 
 
-def _is_after(advice: Advice, confirmation: Advice, leg: Leg, cut_offs: CutOffs) -> bool:
+def _is_after(advice: Advice, confirmation: Advice, leg: RecordedSide, cut_offs: CutOffs) -> bool:
     """Messages may leave a little out of order, so only an advice from after that day's cut-off counts."""
     if leg.settled_on is None or advice.at is None:
         return False

@@ -17,7 +17,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from finality.analysis.csdr.reported import Reported, ReportedDay, Reports
+from finality.analysis.csdr.reported import ReceivedReports, ReportedDay, ReportedPenalty
 from finality.core.model.errors import InputError
 from finality.formats.csdr import received as r
 from finality.formats.files import as_input_error
@@ -29,9 +29,9 @@ _MT_PARTY = ("95P", "95R", "95Q", "95L")
 _AMENDING = ("UPDT", "RALO", "SWIC")  # Reasons that say that a penalty is no longer as it was first reported.
 
 
-def read_reports(source: str | os.PathLike[str]) -> Reports:
+def read_reports(source: str | os.PathLike[str]) -> ReceivedReports:
     """Raises `InputError` with every fault, or if there is no such report at all."""
-    findings, reports, pages, others, found = Findings(), Reports(), _Pages(), 0, False
+    findings, reports, pages, others, found = Findings(), ReceivedReports(), _Pages(), 0, False
     try:
         for place, message in r.messages(r.message_files(Path(source)), findings):
             is_mt = message.type == "MT537" and r.text(message.body, "22a::STST") == "PENA"
@@ -87,7 +87,7 @@ class _Pages:
         ]
 
 
-def _listed_twice(listed: list[Reported]) -> Iterator[str]:
+def _listed_twice(listed: list[ReportedPenalty]) -> Iterator[str]:
     counts = Counter((each.party, each.id, each.pays) for each in listed if not each.removed)
     return (f"the penalty {id} is listed {count} times" for (_, id, _), count in counts.items() if count > 1)
 
@@ -120,7 +120,7 @@ def _signed(field: Field | None) -> Decimal:
     return -amount if r.text(field, "CdtDbt") == "DBIT" else amount
 
 
-def _of_semt044(message: Message, reports: Reports) -> Iterator[Reported]:
+def _of_semt044(message: Message, reports: ReceivedReports) -> Iterator[ReportedPenalty]:
     body, parties = message.body, reports.parties
     head = r.needed(body, "RptGnlDtls")
     month, list_type = r.text(head, "RptPrd/DtMnth"), r.text(head, "PnltyListTp/Cd")
@@ -144,7 +144,7 @@ def _of_semt044(message: Message, reports: Reports) -> Iterator[Reported]:
                 days = tuple([_iso_day(each) for each in details.all("ClctnData")])
                 amount, transaction = r.needed(details, "CmptdAmt/Amt"), r.first(details, "RltdTx/TxDtls")
                 direction, own_id = r.text(details, "CmptdAmt/CdtDbt"), r.text(details, "Id/Id") or ""
-                yield Reported(
+                yield ReportedPenalty(
                     id=r.needed(details, "Id/MktInfrstrctrId").text,
                     party=party,
                     counterparty=r.text(r.first(other, "PtyId/Id"), *_PARTY) or "",
@@ -187,7 +187,7 @@ def _iso_day(data: Field) -> ReportedDay:
     )
 
 
-def _of_mt537(message: Message, reports: Reports) -> Iterator[Reported]:
+def _of_mt537(message: Message, reports: ReceivedReports) -> Iterator[ReportedPenalty]:
     body, parties, is_monthly = message.body, reports.parties, r.text(message.body, "22a::SFRE") == "MNTH"
     sent, owner = r.day(r.first(body, "98a::PREP", "98a::STAT")), _mt_party(body, "ACOW") or message.recipient
     if owner and not body.all("PENA/PENACUR"):
@@ -209,7 +209,7 @@ def _of_mt537(message: Message, reports: Reports) -> Iterator[Reported]:
                         (each.text for each in details.children if each.name.startswith("24a::")), None
                     )
                     is_failing = (r.text(details, "20a::PREF") or "").startswith("F")
-                    yield Reported(
+                    yield ReportedPenalty(
                         id=r.needed(details, "20a::PCOM", "20a::PREF").text,
                         party=party,
                         counterparty=_mt_party(other, "REPA") or _mt_party(other, "ASDP") or "",

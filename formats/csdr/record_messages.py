@@ -26,7 +26,7 @@ from typing import TypeVar
 
 from finality.analysis.csdr.recorded.cut_offs import CutOffs
 from finality.analysis.csdr.recorded.reasons import KNOWN, NO_CAUSE, NOBODYS, OF_LATENESS
-from finality.analysis.csdr.recorded.records import Day, Leg, payment_of
+from finality.analysis.csdr.recorded.records import RecordedSide, SideDay, payment_of
 from finality.analysis.csdr.reference import some
 from finality.core.model import values
 from finality.core.model.bics import is_bic
@@ -35,7 +35,7 @@ from finality.core.model.market import Account, Security
 from finality.core.model.numbers import to_minor
 from finality.core.model.static_data import StaticData
 from finality.formats.csdr import evidence, received
-from finality.formats.csdr.advices import Advice, Terms, advice_in
+from finality.formats.csdr.advices import Advice, AdvisedTerms, advice_in
 from finality.formats.scenario_parts import Findings
 
 _Value = TypeVar("_Value")
@@ -61,7 +61,7 @@ class RecordMessages:
     def static_records(self) -> Iterator[Account | Security]:
         return static_records_in(filter(None, [advice.terms for advice in self._advices]))
 
-    def legs(self, static: StaticData, cut_offs: CutOffs) -> list[Leg]:
+    def legs(self, static: StaticData, cut_offs: CutOffs) -> list[RecordedSide]:
         legs = []
         for advices in self._by_instruction():
             try:
@@ -89,7 +89,7 @@ class RecordMessages:
             if any(advice.matched or (advice.reasons and advice.matched is None) for advice in advices):
                 yield evidence.without_copies(advices)
 
-    def _leg(self, advices: list[Advice], static: StaticData, cut_offs: CutOffs) -> Leg:
+    def _leg(self, advices: list[Advice], static: StaticData, cut_offs: CutOffs) -> RecordedSide:
         described = [advice.terms for advice in advices if advice.terms and advice.matched is not False]
         described = described or [advice.terms for advice in advices if advice.terms]
         if not described:
@@ -114,7 +114,7 @@ class RecordMessages:
             leg.cancelled_at = cancelled.at
         return leg
 
-    def _add_matching(self, leg: Leg, advices: list[Advice]) -> None:
+    def _add_matching(self, leg: RecordedSide, advices: list[Advice]) -> None:
         """If the messages begin after the match, it is taken to have been in time."""
         accepted = next((advice for advice in advices if advice.stage == "accepted"), None)
         matched = next((advice for advice in advices if advice.matched), advices[-1])
@@ -134,7 +134,7 @@ class RecordMessages:
         elif own.isdigit() and other.isdigit() and len(own + other) < 40:  # They are given out in order.
             leg.came_last = "deliverer" if (int(own) > int(other)) == leg.delivers else "receiver"
 
-    def _add_reasons(self, leg: Leg, advices: list[Advice], cut_offs: CutOffs) -> None:
+    def _add_reasons(self, leg: RecordedSide, advices: list[Advice], cut_offs: CutOffs) -> None:
         """An advice's reasons hold from the first cut-off that it does not come after.
 
         The one that first says "failing" follows a cut-off, and tells why that one was missed.
@@ -155,7 +155,7 @@ class RecordMessages:
                 day = cut_offs.first_after(advice.at - _MOMENT, leg.currency, leg.type)
                 if advice.failing and not was_failing and advice.stage is None:
                     day = cut_offs.business_date(advice.at)
-                leg.days[day] = Day(leg.row, reasons)
+                leg.days[day] = SideDay(leg.row, reasons)
                 if set(leg.reasons) <= set(NOBODYS):  # The first real reason explains earlier days too.
                     leg.reasons = reasons
             was_failing = was_failing or advice.failing
@@ -171,17 +171,17 @@ def decimal_places(size: Decimal) -> int:
     return len(f"{size:f}".partition(".")[2].rstrip("0"))
 
 
-def is_a_firms(bic: str) -> bool:
+def is_real_bic(bic: str) -> bool:
     return is_bic(bic) and bic not in _OWN_PLACEHOLDERS
 
 
-def static_records_in(described: Iterable[Terms]) -> Iterator[Account | Security]:
+def static_records_in(described: Iterable[AdvisedTerms]) -> Iterator[Account | Security]:
     """Yield the owners of accounts, and how securities are counted, as the messages show them."""
     owners: dict[str, str] = {}
     decimals: dict[str, tuple[bool, int]] = {}
     for terms in described:
         for account, bic in ((terms.account, terms.owner), (terms.counterparty, terms.counterparty_bic)):
-            if account and bic and is_a_firms(bic):
+            if account and bic and is_real_bic(bic):
                 owners.setdefault(account, bic)
         if terms.isin:
             places = decimal_places(terms.quantity)
@@ -192,7 +192,9 @@ def static_records_in(described: Iterable[Terms]) -> Iterator[Account | Security
             yield Security(isin=isin, quoted_in="face" if in_face else "units", decimals=places)
 
 
-def _described(row: int, advices: list[Advice], described: list[Terms], static: StaticData) -> Leg:
+def _described(
+    row: int, advices: list[Advice], described: list[AdvisedTerms], static: StaticData
+) -> RecordedSide:
     def stated(field: str, code: str) -> str:
         return values.name(_first(getattr(each, field) for each in reversed(described)), code)
 
@@ -216,7 +218,7 @@ def _described(row: int, advices: list[Advice], described: list[Terms], static: 
     quantity = to_minor(sizes[0], listing.decimals, "quantity")
     amount = to_minor(sizes[1], money.decimals, "amount") if money else 0
     other = _first(each.counterparty for each in reversed(described))
-    return Leg(
+    return RecordedSide(
         row,
         _first(each.ref for each in reversed(advices)) or advices[0].platform_ref or "NONREF",
         terms.delivers,
@@ -235,13 +237,13 @@ def _described(row: int, advices: list[Advice], described: list[Terms], static: 
     )
 
 
-def _add_parts(leg: Leg, advices: list[Advice], static: StaticData, cut_offs: CutOffs) -> None:
+def _add_parts(leg: RecordedSide, advices: list[Advice], static: StaticData, cut_offs: CutOffs) -> None:
     days = leg.days
     for advice in advices:
         if advice.settled_on is None or advice.terms is None:
             continue
         day = cut_offs.business_date(advice.settled_at) if advice.settled_at else advice.settled_on
-        part = days.setdefault(day, Day(leg.row))
+        part = days.setdefault(day, SideDay(leg.row))
         part.quantity += to_minor(advice.terms.quantity, static.listing(leg.isin).decimals, "quantity")
         if leg.currency and advice.terms.amount is not None:
             paid = to_minor(advice.terms.amount, static.money(leg.currency).decimals, "amount")

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from finality.analysis.csdr.recorded.cut_offs import CutOffs
 from finality.analysis.csdr.recorded.reasons import reasons_in
-from finality.analysis.csdr.recorded.records import LEGS, Day, load_days, payment_of
+from finality.analysis.csdr.recorded.records import LEGS, SideDay, load_days, payment_of
 from finality.analysis.csdr.sql import Columns, Database, lookup
 from finality.analysis.history.database import as_list
 from finality.core.model import values
@@ -66,7 +66,7 @@ class RecordTables:
         self._database, self._static, self._cut_offs, self._findings = database, static, cut_offs, findings
         self._bics: dict[str, str] = {}  # By the short spelling.
         self._unreadable: set[str] = set()  # The references of faulty rows, whose days are not faulty too.
-        self._days: dict[tuple[int, date], Day] = {}
+        self._days: dict[tuple[int, date], SideDay] = {}
         self._cancelled: dict[int, datetime] = {}  # By row, where a day's reason shows the time.
         self._accounts = {
             column: cache(partial(self._name, column)) for column in ("account", "counterparty")
@@ -190,7 +190,7 @@ class RecordTables:
         if day == "":
             raise InputError("it is empty", "date")
         quantity, amount = row.get("settled_quantity") or "0", row.get("settled_amount")
-        read = Day(
+        read = SideDay(
             number,
             reasons_in(row.get("reason") or ""),
             to_minor(quantity, self._listing(leg.isin).decimals, "settled_quantity"),
@@ -227,7 +227,7 @@ def _reasons(cell: str) -> str:
     return " ".join(reasons_in(cell))
 
 
-def _merge(day: Day, more: Day) -> None:
+def _merge(day: SideDay, more: SideDay) -> None:
     """A day's parts may each have a row."""
     if day.reasons and more.reasons and day.reasons != more.reasons:
         raise InputError(f"row {day.row} gives another reason for the same day", "reason")

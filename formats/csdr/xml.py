@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from finality.analysis.csdr import kinds
 from finality.analysis.csdr.fails import Fails
-from finality.analysis.csdr.figures import RANK_MAX, Figure, Measure, Totals, text
+from finality.analysis.csdr.figures import RANK_MAX, Figure, RateBasis, Totals, text
 from finality.core.model import values
 from finality.core.model.errors import InputError
 from finality.formats.messages.writing import fitting, pieces
@@ -17,7 +17,7 @@ STATUSES = {"new": "NEWT", "amended": "AMND", "cancelled": "CANC"}
 DURATION_MAX = Decimal("9.9")
 _DIGITS_MAX = 20
 _NO_ACTIVITY = {"DataSetActn": "NOTX"}
-_HIGHEST: dict[Measure, str] = {"volume": "HghstInVol", "value": "HghstInVal"}
+_HIGHEST: dict[RateBasis, str] = {"volume": "HghstInVol", "value": "HghstInVal"}
 
 
 def _elements(codes: tuple[str, ...], names: str) -> dict[str, str]:

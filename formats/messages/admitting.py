@@ -11,7 +11,7 @@ from finality.core.model.admitted import Acceptance, Admitted, Unreadable
 from finality.core.model.errors import InputError
 from finality.core.model.origins import origin_of, with_origin
 from finality.formats.messages.matched_legs import MatchedLegs
-from finality.formats.messages.read import Reading, Source
+from finality.formats.messages.read import Provenance, Reading
 from finality.formats.messages.reading.message import refusal
 
 # The fields that admission may find unusable, under the ISO code of the rejection.
@@ -63,7 +63,7 @@ def admit_all(admission: Admission, reading: Reading, matched: MatchedLegs) -> l
     return admitted
 
 
-def admit(admission: Admission, command: commands.Command, source: Source | None = None) -> Admitted:
+def admit(admission: Admission, command: commands.Command, source: Provenance | None = None) -> Admitted:
     faults: list[commands.Fault] = []
     mended, stand_ins = command, dict(_STAND_INS)
     while True:

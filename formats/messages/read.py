@@ -70,7 +70,7 @@ _COMMAND_FIELDS = {
 }
 
 
-class Source(NamedTuple):
+class Provenance(NamedTuple):
     """Where a command came from."""
 
     file: str
@@ -97,7 +97,7 @@ class Reading(msgspec.Struct, frozen=True):
 
     commands: list[Command]
     warnings: list[str]  # What was left out or taken otherwise than it was meant, each with its place.
-    _sources: list[Source] = []  # One for each command.
+    _sources: list[Provenance] = []  # One for each command.
 
 
 def read_file(path: str | os.PathLike[str]) -> Reading:
@@ -123,7 +123,7 @@ def read_bytes(data: bytes, name: str, schemas: Schemas | None = None) -> Readin
             if broken > BROKEN_MAX:
                 cause = f"more than {BROKEN_MAX} messages are malformed or nameless, so the rest was not read"
                 raise Unusable("OTHR", cause, f"line {message.line}")
-            source = Source(name, _lines_of(message), message.meant if message.faults else None)
+            source = Provenance(name, _lines_of(message), message.meant if message.faults else None)
             reading.commands.extend(translated)
             reading._sources.extend([source] * len(translated))
             if not message.faults:
@@ -132,7 +132,7 @@ def read_bytes(data: bytes, name: str, schemas: Schemas | None = None) -> Readin
             raise Unusable("OTHR", "it holds no message")
     except Unusable as fault:
         reading.commands.append(refusal(fault.code, fault.within(name)))
-        reading._sources.append(Source(name, {"": 1}, None))
+        reading._sources.append(Provenance(name, {"": 1}, None))
     return reading
 
 

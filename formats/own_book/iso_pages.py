@@ -9,11 +9,11 @@ from finality.formats.csdr import advices, received as r
 from finality.formats.csdr.advices import Advice
 from finality.formats.messages.reading.message import Field, Message
 from finality.formats.own_book.pages import (
+    CashEntry,
     Ends,
-    Entry,
-    Kind,
     Page,
-    Position,
+    PageKind,
+    StatedPosition,
     drawn_up,
     joined_ends,
     size_of,
@@ -21,7 +21,7 @@ from finality.formats.own_book.pages import (
     without_items,
 )
 
-_KINDS: dict[str | None, Kind] = {
+_KINDS: dict[str | None, PageKind] = {
     "SctiesBalCtdyRpt": "holdings",
     "SctiesTxPstngRpt": "postings",
     "SctiesTxPdgRpt": "pending",
@@ -84,7 +84,7 @@ def _isin(parent: Field) -> str:
     return r.needed(parent, "FinInstrmId/ISIN", "FinInstrmId/OthrId/Id").text
 
 
-def _position(balance: Field) -> Position:
+def _position(balance: Field) -> StatedPosition:
     isin, aggregate = _isin(balance), _size(balance, "AggtBal")
     if aggregate is None:
         raise InputError("it is missing", balance.place_of("AggtBal/Qty"))
@@ -104,7 +104,7 @@ def _position(balance: Field) -> Position:
             unexplained = total - size_of(available) - sum(parts.values())
             parts["BLOC"] = parts.get("BLOC", Decimal(0)) + unexplained
     restricted = tuple((name, size) for name, size in parts.items() if name != "AWAS" and size)
-    return Position(isin, aggregate.name == "FaceAmt", total, restricted)
+    return StatedPosition(isin, aggregate.name == "FaceAmt", total, restricted)
 
 
 def _instruction(message: Message, place: str, transaction: Field, holder: Field) -> Advice:
@@ -179,20 +179,22 @@ def _cash_page(message: Message, place: str, statement: Field) -> Page:
     )
 
 
-def notified(message: Message) -> list[Entry]:
+def notified(message: Message) -> list[CashEntry]:
     """Return the entries of a camt.054."""
     notifications = message.body.all("Ntfctn") if message.root == "BkToCstmrDbtCdtNtfctn" else []
     return [entry for each in notifications for entry in _entries(each)]
 
 
-def _entries(parent: Field) -> list[Entry]:
+def _entries(parent: Field) -> list[CashEntry]:
     account, found = _cash_account(parent), []
     for entry in parent.all("Ntry"):
         if r.text(entry, "Sts/Cd", "Sts") in ("BOOK", None):
             amount, refs = r.needed(entry, "Amt"), r.first(entry, "NtryDtls/TxDtls/Refs")
             size = size_of(amount, r.needed(entry, "CdtDbtInd").text == "DBIT")
             instruction = r.reference(refs, "MktInfrstrctrTxId", "AcctOwnrTxId")
-            found.append(Entry(account, _currency(amount), size, r.text(entry, "AcctSvcrRef"), instruction))
+            found.append(
+                CashEntry(account, _currency(amount), size, r.text(entry, "AcctSvcrRef"), instruction)
+            )
     return found
 
 

@@ -13,9 +13,9 @@ from finality.formats.csdr.advices import Advice
 from finality.formats.messages.reading.message import Field, Message
 from finality.formats.own_book.pages import (
     Ends,
-    Kind,
     Page,
-    Position,
+    PageKind,
+    StatedPosition,
     drawn_up,
     joined_ends,
     size_of,
@@ -23,7 +23,7 @@ from finality.formats.own_book.pages import (
     without_items,
 )
 
-_KINDS: dict[str | None, Kind] = {"MT535": "holdings", "MT536": "postings", "MT537": "pending"}
+_KINDS: dict[str | None, PageKind] = {"MT535": "holdings", "MT536": "postings", "MT537": "pending"}
 _PERIOD = re.compile(r"([0-9]{8,14})(?:,[0-9]+)?/([0-9]{8,14})(?:,[0-9]+)?")
 
 
@@ -88,14 +88,16 @@ def _balance(security: Field, role: str) -> Decimal | None:
     return None if found is None else size_of(found)
 
 
-def _position(security: Field) -> Position:
+def _position(security: Field) -> StatedPosition:
     isin, aggregate = _isin(security), r.needed(security, "93a::AGGR")
     total, available, unavailable = size_of(aggregate), _balance(security, "AVAI"), _balance(security, "NAVL")
     if available is not None and unavailable is not None and available + unavailable != total:
         cause = f"the sub-balances of {isin} add up to {available + unavailable}, and its balance is {total}"
         raise InputError(cause, security.place)
     blocked = unavailable if available is None else total - available
-    return Position(isin, aggregate.text.startswith("FAMT"), total, (("BLOC", blocked),) if blocked else ())
+    return StatedPosition(
+        isin, aggregate.text.startswith("FAMT"), total, (("BLOC", blocked),) if blocked else ()
+    )
 
 
 def _instruction(page: Page, message: Message, transaction: Field) -> Advice:

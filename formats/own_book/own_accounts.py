@@ -10,7 +10,7 @@ from finality.analysis.own_book import Holding
 from finality.core.model.static_data import StaticData
 from finality.formats.csdr.advices import Advice
 from finality.formats.own_book.firm import Firm
-from finality.formats.own_book.pages import Entry, Order, Page, Position, Told, order_of
+from finality.formats.own_book.pages import CashEntry, Page, SendingOrder, StatedPosition, Told, order_of
 from finality.formats.own_book.pending import Pending
 from finality.formats.own_book.series import movements
 
@@ -21,11 +21,11 @@ class OwnAccounts:
         shows_original = static.settings.pending_quantity == "original"
         self.pending = {account: Pending(shows_original) for account in sorted(firm.accounts)}
         self.cash: defaultdict[str, defaultdict[str, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
-        self._positions: defaultdict[str, dict[str, Position]] = defaultdict(dict)
-        self._stated: dict[tuple[str, str], Order] = {}  # The last statement of each kind and account.
+        self._positions: defaultdict[str, dict[str, StatedPosition]] = defaultdict(dict)
+        self._stated: dict[tuple[str, str], SendingOrder] = {}  # The last statement of each kind and account.
         self._posted: defaultdict[str, Counter[Hashable]] = defaultdict(Counter)
         self._notified: set[str] = set()  # The cash accounts whose entries are told by camt.054.
-        self._cash_begins: dict[str, Order] = {}  # When each balance is first known.
+        self._cash_begins: dict[str, SendingOrder] = {}  # When each balance is first known.
 
     def follow(self, statements: list[Page], told: list[Told], tabled: list[Holding]) -> None:
         """The `tabled` cash is as at the last statement, and counts where there is no cash statement."""
@@ -36,13 +36,13 @@ class OwnAccounts:
         for holding in without_statement:
             self.cash[holding.account][holding.asset] += holding.size
             self._cash_begins[holding.account] = statements[-1].order
-        self._notified = {each.news.account for each in told if isinstance(each.news, Entry)}
+        self._notified = {each.news.account for each in told if isinstance(each.news, CashEntry)}
         # A statement includes what was told at its very moment, unless the running numbers say otherwise.
         messages: list[Told | Page] = [*told, *statements]
         for each in sorted(messages, key=lambda each: (each.order, isinstance(each, Page))):
             if isinstance(each, Page):
                 self._take_statement(each)
-            elif isinstance(each.news, Entry):
+            elif isinstance(each.news, CashEntry):
                 self._pay(each.news.account, each.news.currency, each.news.amount, each.order)
             else:
                 self._take_advice(each.news, each.order)
@@ -98,7 +98,7 @@ class OwnAccounts:
                 new.append(each)
         return new
 
-    def _take_advice(self, advice: Advice, order: Order) -> None:
+    def _take_advice(self, advice: Advice, order: SendingOrder) -> None:
         terms = advice.terms
         if terms is None or terms.account is None:
             for pending in self.pending.values():
@@ -116,12 +116,12 @@ class OwnAccounts:
             is_paid = terms.delivers != terms.deliverer_pays
             self._pay(cash_account, terms.currency, terms.amount if is_paid else -terms.amount, order)
 
-    def _pay(self, account: str, currency: str, amount: Decimal, order: Order) -> None:
+    def _pay(self, account: str, currency: str, amount: Decimal, order: SendingOrder) -> None:
         if account in self._cash_begins and order > self._cash_begins[account]:
             self.cash[account][currency] += amount
 
-    def _position(self, account: str, isin: str) -> Position:
-        return self._positions[account].get(isin) or Position(isin, False, Decimal(0), ())
+    def _position(self, account: str, isin: str) -> StatedPosition:
+        return self._positions[account].get(isin) or StatedPosition(isin, False, Decimal(0), ())
 
     def _move(self, account: str, isin: str, change: Decimal) -> None:
         position = self._position(account, isin)
@@ -155,7 +155,7 @@ class OwnAccounts:
             yield from (Holding(account, code, True, size) for code, size in sorted(balances.items()) if size)
 
 
-def _sub_balances(position: Position) -> dict[str, Decimal]:
+def _sub_balances(position: StatedPosition) -> dict[str, Decimal]:
     """A delivery of more than was available must have come out of what was restricted."""
     sizes, rest = {}, position.total
     for name, size in position.restricted:

@@ -12,20 +12,20 @@ from finality.formats.csdr import received as r
 from finality.formats.csdr.advices import Advice, sent_at
 from finality.formats.messages.reading.message import Field, Message
 
-Kind = Literal["holdings", "postings", "pending", "cash"]
+PageKind = Literal["holdings", "postings", "pending", "cash"]
 # A time to the second, which is all that MT has, and the sender's running number to break a tie.
-Order = tuple[datetime, int]
+SendingOrder = tuple[datetime, int]
 UNTIMED = time.max  # Stands for the time of a statement that gives only its day.
 
 
-class Position(msgspec.Struct, frozen=True):
+class StatedPosition(msgspec.Struct, frozen=True):
     isin: str
     in_face: bool
     total: Decimal
     restricted: tuple[tuple[str, Decimal], ...]  # By sub-balance. The rest of the total is available.
 
 
-class Entry(msgspec.Struct, frozen=True):
+class CashEntry(msgspec.Struct, frozen=True):
     """A credit, or if it is negative a debit."""
 
     account: str
@@ -44,7 +44,7 @@ class Page(msgspec.Struct, kw_only=True):
     """A page, or once its pages are joined a whole statement."""
 
     place: str
-    kind: Kind
+    kind: PageKind
     account: str
     at: datetime
     number: int | None
@@ -54,13 +54,13 @@ class Page(msgspec.Struct, kw_only=True):
     is_delta: bool
     since: datetime | None = None
     serial: int = 0
-    positions: list[Position] = []
+    positions: list[StatedPosition] = []
     instructions: list[Advice] = []  # Those that are pending, or for postings the parts that settled.
-    entries: list[Entry] = []
+    entries: list[CashEntry] = []
     balances: dict[str, Ends] = {}  # By security or currency.
 
     @property
-    def order(self) -> Order:
+    def order(self) -> SendingOrder:
         return order_of(self.at, self.serial)
 
     @property
@@ -72,11 +72,11 @@ class Page(msgspec.Struct, kw_only=True):
 class Told(NamedTuple):
     """An advice, a confirmation or the notification of a cash entry."""
 
-    order: Order
-    news: Advice | Entry
+    order: SendingOrder
+    news: Advice | CashEntry
 
 
-def order_of(at: datetime, serial: int) -> Order:
+def order_of(at: datetime, serial: int) -> SendingOrder:
     return at.replace(microsecond=0), serial
 
 

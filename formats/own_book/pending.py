@@ -9,21 +9,21 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from finality.core.books.instructions import HOLD_CODES
-from finality.formats.csdr.advices import Advice, Terms
-from finality.formats.own_book.pages import Order, Page
+from finality.formats.csdr.advices import Advice, AdvisedTerms
+from finality.formats.own_book.pages import Page, SendingOrder
 
 
 class Left(NamedTuple):
     """What remained of an instruction at some point."""
 
-    order: Order
+    order: SendingOrder
     quantity: Decimal
     amount: Decimal
     is_from_a_statement: bool = False
 
 
 class Open:
-    def __init__(self, advice: Advice, terms: Terms) -> None:
+    def __init__(self, advice: Advice, terms: AdvisedTerms) -> None:
         self.advice, self.terms = advice, terms  # The last word on each.
         self.history: list[Left] = []
         self.is_matched, self.is_held, self.reasons = True, False, tuple[str, ...]()
@@ -79,14 +79,16 @@ class Pending:
         if not statement.is_delta:
             self._open = {key: each for key, each in self._open.items() if key in listed}
 
-    def take_advice(self, advice: Advice, order: Order) -> None:
+    def take_advice(self, advice: Advice, order: SendingOrder) -> None:
         key = self._key(advice)
         if advice.settled_on is not None:
             self._confirm(key, advice, order)
         elif key not in self._ended or advice.stage == "accepted":
             self._update(key, advice, order, is_listed=False, is_addition=False)
 
-    def _update(self, key: object, advice: Advice, order: Order, is_listed: bool, is_addition: bool) -> None:
+    def _update(
+        self, key: object, advice: Advice, order: SendingOrder, is_listed: bool, is_addition: bool
+    ) -> None:
         terms = advice.terms
         if advice.stage in ("cancelled", "rejected"):
             return self._end(key)
@@ -100,7 +102,7 @@ class Pending:
             self._leave(key, Left(order, terms.quantity, terms.amount or Decimal(0), is_listed))
         return None
 
-    def _confirm(self, key: object, advice: Advice, order: Order) -> None:
+    def _confirm(self, key: object, advice: Advice, order: SendingOrder) -> None:
         terms, (quantity, amount) = advice.terms, advice.remaining
         if terms is None or (advice.is_last_part and not quantity and not amount):
             return self._end(key)
@@ -116,9 +118,9 @@ class Pending:
         amount = found.left.amount - (terms.amount or 0) if amount is None else amount
         return self._leave(key, Left(order, quantity, amount))
 
-    def take_postings(self, postings: list[Advice], begins: Order | None, ends: Order) -> None:
+    def take_postings(self, postings: list[Advice], begins: SendingOrder | None, ends: SendingOrder) -> None:
         """A pending delta is silent on what settled in full, so only the postings tell of it."""
-        parts: defaultdict[object, list[Terms]] = defaultdict(list)
+        parts: defaultdict[object, list[AdvisedTerms]] = defaultdict(list)
         for posting in postings:
             if posting.terms:
                 parts[self._key(posting)].append(posting.terms)
@@ -144,7 +146,9 @@ def _had_securities(instruction: Open) -> bool:
     return bool(instruction.history and instruction.history[0].quantity)
 
 
-def _after(history: list[Left], settled: list[Terms], begins: Order | None, ends: Order) -> Left:
+def _after(
+    history: list[Left], settled: list[AdvisedTerms], begins: SendingOrder | None, ends: SendingOrder
+) -> Left:
     """Return what remains after the parts that settled in a period. A posting has no time of its own."""
     last = history[-1]
     base = next((each for each in reversed(history) if begins and _is_by(each, begins, ends)), None)
@@ -159,6 +163,6 @@ def _after(history: list[Left], settled: list[Terms], begins: Order | None, ends
     return Left(ends, Decimal(0), Decimal(0)) if is_ended else last
 
 
-def _is_by(left: Left, begins: Order, ends: Order) -> bool:
+def _is_by(left: Left, begins: SendingOrder, ends: SendingOrder) -> bool:
     """Statements of one moment are sent one after another, and show the same state."""
     return left.order <= begins or (left.is_from_a_statement and left.order[0] == begins[0] != ends[0])

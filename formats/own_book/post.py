@@ -10,11 +10,11 @@ from finality.core.model.errors import InputError
 from finality.core.model.market import Account, Security
 from finality.formats.csdr import advices, received
 from finality.formats.csdr.advices import Advice
-from finality.formats.csdr.record_messages import decimal_places, is_a_firms, static_records_in
+from finality.formats.csdr.record_messages import decimal_places, is_real_bic, static_records_in
 from finality.formats.messages.reading.message import Message
 from finality.formats.own_book.iso_pages import iso_pages, notified
 from finality.formats.own_book.mt_pages import mt_pages
-from finality.formats.own_book.pages import UNTIMED, Entry, Page, Told, order_of
+from finality.formats.own_book.pages import UNTIMED, CashEntry, Page, Told, order_of
 from finality.formats.scenario_parts import Findings
 
 _SERIAL = re.compile(r"[0-9]{1,30}$")
@@ -41,7 +41,7 @@ class Post:
             page.serial = serial
             self.pages.append(page)
             owner = received.text(message.body, "AcctOwnr/Id/AnyBIC", "ACOW/95P") or message.recipient
-            if page.kind != "cash" and owner and is_a_firms(owner):
+            if page.kind != "cash" and owner and is_real_bic(owner):
                 self._recipients.setdefault(page.account, owner)
         for index, entry in enumerate(notified(message)):
             at = received.moment(received.needed(message.body, "GrpHdr/CreDtTm"))
@@ -50,7 +50,7 @@ class Post:
         if advice is not None and advice.stage != "rejected":
             self._tell(advice, advice.at, serial, _identity(advice))
 
-    def _tell(self, news: Advice | Entry, at: datetime | None, serial: int, identity: Hashable) -> None:
+    def _tell(self, news: Advice | CashEntry, at: datetime | None, serial: int, identity: Hashable) -> None:
         if identity in self._seen:
             return
         self._seen.add(identity)

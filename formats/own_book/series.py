@@ -8,7 +8,7 @@ from itertools import pairwise
 from msgspec.structs import replace
 
 from finality.core.model.errors import InputError
-from finality.formats.own_book.pages import Order, Page, joined_ends
+from finality.formats.own_book.pages import Page, SendingOrder, joined_ends
 from finality.formats.scenario_parts import Findings
 
 _Pages = dict[int, Page]  # Of one statement, by number.
@@ -73,7 +73,7 @@ def _from_the_last_complete(statements: list[_Pages]) -> list[_Pages]:
     return statements[max(complete, default=0) :]
 
 
-def _postings_from(statements: list[_Pages], begins: Order | None) -> list[_Pages]:
+def _postings_from(statements: list[_Pages], begins: SendingOrder | None) -> list[_Pages]:
     """Postings are needed from the day on which the other statements begin, to tell new ones from old."""
     if begins is None:
         return statements

@@ -15,7 +15,7 @@ UNPRICED = (
 _UNITS = {"share": "points", "days": "days", "ms": "ms"}
 
 
-class Finding(NamedTuple):
+class VariantFindings(NamedTuple):
     """What one variant changes."""
 
     heading: str
@@ -23,7 +23,7 @@ class Finding(NamedTuple):
     unclear: list[str]
 
 
-def findings(rows: Sequence[Row]) -> list[Finding]:
+def findings(rows: Sequence[Row]) -> list[VariantFindings]:
     if not replicas_in(rows):
         return []
     groups, differences = variants(rows), paired_differences(rows)
@@ -47,7 +47,7 @@ def findings(rows: Sequence[Row]) -> list[Finding]:
             unclear.append(f"The same in every market, so no clear difference: {'; '.join(same)}.")
         if lacking:
             unclear.append(f"Not compared, since some runs have no figure: {'; '.join(lacking)}.")
-        found.append(Finding(f"{variant}, against {first}", clear, unclear))
+        found.append(VariantFindings(f"{variant}, against {first}", clear, unclear))
     return found
 
 

@@ -22,7 +22,7 @@ _KINDS: dict[_Kind, str] = {
 _LAST = {"you": "You", "counterparty": "They", "both": "Sent together", "unknown": "Not known"}
 
 
-class Line(NamedTuple):
+class ComparedFigure(NamedTuple):
     label: str
     today: str
     under_t1: str
@@ -40,7 +40,7 @@ def headline(found: Readiness) -> str:
     )
 
 
-def comparison(found: Readiness) -> list[Line]:
+def comparison(found: Readiness) -> list[ComparedFigure]:
     """Return each figure as it was and as it would be. A kind of penalty that neither has is left out."""
     shares = {
         "Instructed by 23:59 of the trade date": (found.instructed_on_trade_date,) * 2,
@@ -48,12 +48,14 @@ def comparison(found: Readiness) -> list[Line]:
         "Matched late, after the cut-off": (found.matched_late, found.matched_late_t1),
     }
     lines = [
-        Line(label, _share(now), _share(then), now.basis) for label, (now, then) in shares.items() if now.of
+        ComparedFigure(label, _share(now), _share(then), now.basis)
+        for label, (now, then) in shares.items()
+        if now.of
     ]
     for kind, label in _KINDS.items():
         now, then = money(found.costs, kind), money(found.costs_t1, kind)
         if (now, then) != ("none", "none"):
-            lines.append(Line(label, now, then))
+            lines.append(ComparedFigure(label, now, then))
     return lines
 
 

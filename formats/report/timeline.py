@@ -5,7 +5,7 @@ from decimal import Decimal
 from math import ceil
 from typing import NamedTuple
 
-from finality.analysis.timeline import PASSES, Moment, Row, Timeline
+from finality.analysis.timeline import PASSES, Moment, Timeline, Track
 from finality.formats.report.rendering import render
 
 _CHARACTERS_IN_A_COLUMN = 7  # When there are as many columns as the page allows.
@@ -22,7 +22,7 @@ class Panel(NamedTuple):
 class Stave(NamedTuple):
     moments: list[Moment]
     times: list[str]  # Blank while the clock stands still.
-    rows: dict[Row, range]  # With the columns in which a pass is under way.
+    rows: dict[Track, range]  # With the columns in which a pass is under way.
     columns: int
 
 
@@ -35,7 +35,7 @@ def _staves(timeline: Timeline, columns_max: int) -> list[Stave]:
     if not moments:
         return []
     columns = _columns(moments, columns_max)
-    marked: dict[Row, list[int]] = {}
+    marked: dict[Track, list[int]] = {}
     for index, moment in enumerate(moments):
         for row in moment.marks:
             marked.setdefault(row, []).append(index)

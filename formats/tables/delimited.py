@@ -10,7 +10,7 @@ from pathlib import Path
 
 from finality.core.model.errors import InputError
 from finality.formats.files import note_input
-from finality.formats.tables.grid import HEAD_ROWS, Batch, Grid, Misfit, batch_of, tidy
+from finality.formats.tables.grid import HEAD_ROWS, CellBatch, Grid, Misfit, batch_of, tidy
 
 LINE_LENGTH_MAX = 100_000
 _BLOCK_LENGTH = 1 << 14  # Small enough for its cells to stay in the processor's cache.
@@ -42,12 +42,12 @@ class Delimited(Grid):
     def head(self) -> list[list[str]]:
         return self._head
 
-    def batches(self, header: int, width: int, misfit: Misfit) -> Iterator[Batch]:
+    def batches(self, header: int, width: int, misfit: Misfit) -> Iterator[CellBatch]:
         done, blocks = header + 1, self._blocks(sum(map(len, self._head_lines[: header + 1])))
         for block in blocks:
             if columns := self._split(block, width):
                 count = len(columns[0])
-                yield Batch(range(done + 1, done + count + 1), columns)
+                yield CellBatch(range(done + 1, done + count + 1), columns)
             else:
                 rows, count = self._parse(block, blocks, done)
                 yield batch_of(rows, width, misfit)

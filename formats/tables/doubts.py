@@ -8,7 +8,7 @@ from typing import Any
 from finality.core.model.errors import InputError
 from finality.core.model.plain import Field
 from finality.formats.scenario_parts import why_unpaid
-from finality.formats.tables.grid import MERGED_NUMBER, Merged, Shown, Stored, Unusable
+from finality.formats.tables.grid import MERGED_NUMBER, Merged, Shown, SpoiltCell, StoredValue
 from finality.formats.tables.header import FOREIGN, SYMBOL, Header, is_currency
 from finality.formats.tables.hints import columns_of, words_of
 
@@ -39,9 +39,9 @@ def may_be_no_names(cells: list[str]) -> bool:
 
 
 def why_spoilt(cell: str, field: Field) -> str | None:
-    if isinstance(cell, Unusable):
+    if isinstance(cell, SpoiltCell):
         return str(cell)
-    if field.attribute == "ratio" and (isinstance(cell, Stored) or _CLOCK.fullmatch(cell)):
+    if field.attribute == "ratio" and (isinstance(cell, StoredValue) or _CLOCK.fullmatch(cell)):
         cause = f"{cell!r} is a ratio that a spreadsheet has turned into a time or a number"
         return f"{cause}; store it as text, as in '3:2"
     if field.kind is not str:
@@ -55,7 +55,7 @@ def why_spoilt(cell: str, field: Field) -> str | None:
     return f"{cell!r} stands for no value, and one is needed" if field.required and cell in NO_VALUE else None
 
 
-class Money:
+class CurrencyCheck:
     def __init__(self, table: str, header: Header, note: Callable[[int, InputError], None]) -> None:
         fields, self._note = columns_of(table), note
         self._field = next((name for name in ("amount", "limit", "price") if name in fields), "")

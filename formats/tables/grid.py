@@ -15,21 +15,21 @@ _GUARDED = re.compile(r"""="(.*)"|'(.*?)'?""")  # So a spreadsheet is told to ke
 Misfit = Callable[[int, int], None]  # Told the number and the width of a row that does not fit the header.
 
 
-class Stored(str):
+class StoredValue(str):
     """A number or a date that was stored as one. A point in it is certainly a decimal point."""
 
 
-class Shown(Stored):
+class Shown(StoredValue):
     """A number whose format has the code or the sign of a currency."""
 
     sign: str
 
 
-class Unusable(str):
+class SpoiltCell(str):
     """Stands for a cell that has no trustworthy value, and says why."""
 
 
-class Covered(Unusable):
+class CoveredCell(SpoiltCell):
     """Stands for a cell that a merged one covers. Above the data it is simply blank."""
 
 
@@ -37,7 +37,7 @@ class Merged(str):
     """Text that was merged down from a row above."""
 
 
-class Batch(NamedTuple):
+class CellBatch(NamedTuple):
     numbers: Sequence[int]  # Of the rows, as the user's editor shows them.
     columns: list[list[str]]
 
@@ -46,7 +46,7 @@ class Grid(ABC):
     """A file, sheet or frame. It can be read more than once."""
 
     label: str
-    typed = False  # Whether cells may be `Stored`, `Merged` or `Unusable`.
+    typed = False  # Whether cells may be `StoredValue`, `Merged` or `SpoiltCell`.
     serial_zero = datetime(1899, 12, 30)  # The day that a spreadsheet's serial numbers count from.
     decimal_point = False  # Whether the form itself suggests that a point is a decimal point.
 
@@ -55,11 +55,11 @@ class Grid(ABC):
         """Return the first rows."""
 
     @abstractmethod
-    def batches(self, header: int, width: int, misfit: Misfit) -> Iterator[Batch]:
+    def batches(self, header: int, width: int, misfit: Misfit) -> Iterator[CellBatch]:
         """Yield the rows below `head()[header]`, without the empty ones."""
 
 
-def batch_of(rows: Iterable[tuple[int, list[str]]], width: int, misfit: Misfit) -> Batch:
+def batch_of(rows: Iterable[tuple[int, list[str]]], width: int, misfit: Misfit) -> CellBatch:
     numbers, kept = [], []
     for number, cells in rows:
         if not "".join(cells).strip():
@@ -69,7 +69,7 @@ def batch_of(rows: Iterable[tuple[int, list[str]]], width: int, misfit: Misfit) 
         else:
             numbers.append(number)
             kept.append(cells)
-    return Batch(numbers, [tidy(list(column)) for column in zip(*kept, strict=False)][:width])
+    return CellBatch(numbers, [tidy(list(column)) for column in zip(*kept, strict=False)][:width])
 
 
 def tidy(cells: list[str]) -> list[str]:
@@ -91,16 +91,16 @@ def tidy(cells: list[str]) -> list[str]:
 def text_of(cell: object) -> str:
     """Write a typed cell. The missing values of pandas and Arrow are blank."""
     if isinstance(cell, str):
-        return cell if isinstance(cell, Unusable | Merged | Shown) else str(cell)
+        return cell if isinstance(cell, SpoiltCell | Merged | Shown) else str(cell)
     if isinstance(cell, bytes):  # Some writers of Parquet do not mark their text as such.
         return cell.decode(errors="surrogateescape")
     if isinstance(cell, float):
         return _float_text(float(cell))
     if isinstance(cell, Decimal) or type(cell) in (int, date, datetime):
-        return Stored(cell)
+        return StoredValue(cell)
     if isinstance(cell, list | tuple):
         entries = list(map(text_of, cell))
-        return (Stored if Stored in map(type, entries) else str)(";".join(entries))
+        return (StoredValue if StoredValue in map(type, entries) else str)(";".join(entries))
     if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
         return ""
     if type(cell).__name__ == "datetime64":  # In nanoseconds, `tolist` would give a number.
@@ -114,7 +114,7 @@ def _float_text(number: float) -> str:
     if number != number:
         return ""
     if abs(number) >= 1e15:
-        return Unusable(f"{number:g} is too large to be exact as a float; store it as text")
+        return SpoiltCell(f"{number:g} is too large to be exact as a float; store it as text")
     # Fifteen digits, as a spreadsheet shows, drop the noise of binary arithmetic. Cents are always kept.
     text = f"{number:.15g}" if abs(number) < 1e13 else repr(number).removesuffix(".0")
-    return Stored(text)
+    return StoredValue(text)

@@ -13,8 +13,8 @@ from finality.core.model.errors import InputError
 from finality.core.model.plain import record_from
 from finality.core.scenario import Kept
 from finality.formats.scenario_parts import Findings
-from finality.formats.tables.doubts import NO_VALUE, Money, may_be_no_names, why_spoilt
-from finality.formats.tables.grid import Batch, Grid, Merged, Misfit, Stored, Unusable
+from finality.formats.tables.doubts import NO_VALUE, CurrencyCheck, may_be_no_names, why_spoilt
+from finality.formats.tables.grid import CellBatch, Grid, Merged, Misfit, SpoiltCell, StoredValue
 from finality.formats.tables.header import HeaderFinder
 from finality.formats.tables.hints import KEEPING, ROW_KINDS, Hints, columns_of
 from finality.formats.tables.spelling import number_readings, time_readings
@@ -56,7 +56,7 @@ class Table:
         for field, title in self._header.presumed.items():
             self._warn(f"column {title} is read as `{field}`; --column '{title}={field}' confirms that")
         self.kept = Kept(list(self._header.kept), [])  # It fills as the rows are read.
-        self._money = Money(name, self._header, self._note)
+        self._money = CurrencyCheck(name, self._header, self._note)
         self._conventions: dict[str, set[str]] = {}
         self._ambiguous: set[str] = set()
         self._numeric: set[str] = set()  # The columns of names that have been warned of.
@@ -129,11 +129,11 @@ class Table:
         advice = "; a cell that holds the separator needs quotes" if has_slipped else ""
         self._note(number, InputError(f"it has {width} cells, and the header has {expected}{advice}"))
 
-    def _batches(self, misfit: Misfit) -> Iterator[Batch]:
+    def _batches(self, misfit: Misfit) -> Iterator[CellBatch]:
         batches = self._grid.batches(self._header.row, len(self._header.titles), misfit)
         return (batch for batch in batches if batch.numbers)
 
-    def _cells(self, field: str, batch: Batch, faults: _Faults) -> list[str]:
+    def _cells(self, field: str, batch: CellBatch, faults: _Faults) -> list[str]:
         """Return a column, with blanks for its spoilt cells and for the words that say "no value"."""
         cells, is_a_name = batch.columns[self._header.positions[field]], self._fields[field].kind is str
         is_a_ratio = field == "ratio"
@@ -142,15 +142,15 @@ class Table:
             and not is_a_ratio
             and self._grid.typed
             and field not in self._numeric
-            and Stored in map(type, cells)
+            and StoredValue in map(type, cells)
         ):
             self._numeric.add(field)
             title = self._header.title_of(field)
-            example = next(each for each in cells if type(each) is Stored)
+            example = next(each for each in cells if type(each) is StoredValue)
             stored = f"column {title} has names that are stored as numbers or dates, such as {example}"
             self._warn(f"{stored}. Zeros at either end may be lost; store them as text")
         is_marked = self._grid.typed and any(
-            issubclass(each, Unusable | Merged) for each in set(map(type, cells))
+            issubclass(each, SpoiltCell | Merged) for each in set(map(type, cells))
         )
         if not (is_marked or is_a_ratio or (is_a_name and may_be_no_names(cells))):
             return cells
@@ -197,7 +197,7 @@ class Table:
         return ";".join(self._number(field, type(cell)(entry)) for entry in re.findall(r"[^\s;|]+", cell))
 
     def _number(self, field: str, cell: str) -> str:
-        if not cell or isinstance(cell, Stored):
+        if not cell or isinstance(cell, StoredValue):
             return str(cell)
         readings = number_readings(cell)
         if not readings:

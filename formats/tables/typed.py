@@ -10,11 +10,11 @@ from finality.formats.files import note_input
 from finality.formats.tables.grid import (
     BATCH_ROWS,
     HEAD_ROWS,
-    Batch,
-    Covered,
+    CellBatch,
+    CoveredCell,
     Grid,
     Misfit,
-    Unusable,
+    SpoiltCell,
     batch_of,
     text_of,
     tidy,
@@ -23,7 +23,7 @@ from finality.formats.tables.grid import (
 _NARROW_FLOATS = ("float", "float32")  # As Arrow and as the others name them.
 
 
-class Rows(Grid):
+class RowGrid(Grid):
     """Rows of cells, with the header among the first."""
 
     typed = True
@@ -33,15 +33,15 @@ class Rows(Grid):
 
     def head(self) -> list[list[str]]:
         rows = self._rows[:HEAD_ROWS]
-        return [tidy(["" if type(cell) is Covered else text_of(cell) for cell in row]) for row in rows]
+        return [tidy(["" if type(cell) is CoveredCell else text_of(cell) for cell in row]) for row in rows]
 
-    def batches(self, header: int, width: int, misfit: Misfit) -> Iterator[Batch]:
+    def batches(self, header: int, width: int, misfit: Misfit) -> Iterator[CellBatch]:
         for first in range(header + 1, len(self._rows), BATCH_ROWS):
             rows = (list(map(text_of, row)) for row in self._rows[first : first + BATCH_ROWS])
             yield batch_of(enumerate(rows, first + 1), width, misfit)
 
 
-class Columns(Grid):
+class ColumnGrid(Grid):
     """Named columns. Their rows count from one, as there is no header row."""
 
     typed = decimal_point = True
@@ -54,12 +54,12 @@ class Columns(Grid):
     def head(self) -> list[list[str]]:
         return [self._names]
 
-    def batches(self, header: int, width: int, misfit: Misfit) -> Iterator[Batch]:
+    def batches(self, header: int, width: int, misfit: Misfit) -> Iterator[CellBatch]:
         for first in range(0, len(self._columns[0]), BATCH_ROWS):
             columns = [self._slice(position, first) for position in range(width)]
             numbers = range(first + 1, first + len(columns[0]) + 1)
             if any(map(all, columns)):
-                yield Batch(numbers, columns)
+                yield CellBatch(numbers, columns)
             else:
                 rows = map(list, zip(*columns, strict=True))
                 yield batch_of(zip(numbers, rows, strict=True), width, misfit)
@@ -89,7 +89,7 @@ def _widened(cell: object) -> object:
     if not isinstance(cell, float):
         return cell
     if abs(cell) >= 100_000:
-        return Unusable(f"{cell:g} is too large to be exact as a 32-bit float; store it as a decimal")
+        return SpoiltCell(f"{cell:g} is too large to be exact as a 32-bit float; store it as a decimal")
     return float(f"{cell:.7g}")
 
 
@@ -106,22 +106,24 @@ def frame_grid(label: str, frame: Any) -> Grid:
     """Wrap a pandas, Polars or Arrow table, a mapping of columns, or rows as mappings or lists."""
     if hasattr(frame, "column_names"):
         frame = frame.flatten() if hasattr(frame, "flatten") else frame  # A struct may hide a field.
-        return Columns(label, frame.column_names, frame.columns)
+        return ColumnGrid(label, frame.column_names, frame.columns)
     if hasattr(frame, "iloc") and hasattr(frame, "columns"):
         frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
-        return Columns(label, frame.columns, [column.reset_index(drop=True) for _, column in frame.items()])
+        return ColumnGrid(
+            label, frame.columns, [column.reset_index(drop=True) for _, column in frame.items()]
+        )
     if hasattr(frame, "get_columns"):
-        return Columns(label, frame.columns, frame.get_columns())
+        return ColumnGrid(label, frame.columns, frame.get_columns())
     if isinstance(frame, Mapping):
         if all(map(_is_series, frame.values())):
-            return Columns(label, frame, [list(column) for column in frame.values()])
+            return ColumnGrid(label, frame, [list(column) for column in frame.values()])
     elif _is_series(frame):
         rows = [row._asdict() if hasattr(row, "_asdict") else row for row in frame]
         if all(isinstance(row, Mapping) for row in rows):
             names = dict.fromkeys(name for row in rows for name in row)
-            return Columns(label, names, [[row.get(name) for row in rows] for name in names])
+            return ColumnGrid(label, names, [[row.get(name) for row in rows] for name in names])
         if all(isinstance(row, list | tuple) for row in rows):
-            return Rows(label, rows)
+            return RowGrid(label, rows)
     raise InputError("a table is a data frame, a mapping of columns or a list of rows", label)
 
 

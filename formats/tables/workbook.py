@@ -26,8 +26,8 @@ from finality.core.model.errors import InputError
 from finality.core.model.extras import require
 from finality.formats.files import note_input
 from finality.formats.tables import xlsx
-from finality.formats.tables.grid import MERGED_NUMBER, Covered, Grid, Merged, Shown, Unusable, text_of
-from finality.formats.tables.typed import Rows
+from finality.formats.tables.grid import MERGED_NUMBER, CoveredCell, Grid, Merged, Shown, SpoiltCell, text_of
+from finality.formats.tables.typed import RowGrid
 
 _CHECKED = (".xlsx", ".xlsm")
 WORKBOOKS = (*_CHECKED, ".xlsb", ".xls", ".ods")
@@ -67,7 +67,7 @@ class Workbook:
         for (row, column), format in formats.items():
             if row < len(rows) and column < len(rows[row]) and type(rows[row][column]) in (int, float):
                 rows[row][column] = _formatted(text_of(rows[row][column]), format)
-        grid = Rows(self.label(sheet), rows)
+        grid = RowGrid(self.label(sheet), rows)
         grid.serial_zero = self._xlsx.serial_zero
         return grid
 
@@ -86,7 +86,7 @@ class Workbook:
 
 def _formatted(number: str, format: str) -> str:
     """`format` is the zeros that pad a number, or a currency."""
-    if isinstance(number, Unusable) or format.isdigit():
+    if isinstance(number, SpoiltCell) or format.isdigit():
         return str(number).zfill(len(format)) if number.isdigit() else number
     shown = Shown(number)
     shown.sign = format
@@ -104,7 +104,7 @@ def _mark(rows: list[list[Any]], broken: dict[tuple[int, int], str]) -> None:
     for cells in rows:
         cells += [""] * (width - len(cells))
     for (row, column), content in broken.items():
-        rows[row][column] = Unusable(f"the cell holds {content}")
+        rows[row][column] = SpoiltCell(f"the cell holds {content}")
 
 
 def _unmerge(rows: list[list[Any]], ranges: list[_Range]) -> None:
@@ -118,10 +118,10 @@ def _unmerge(rows: list[list[Any]], ranges: list[_Range]) -> None:
         room -= len(covered) * len(columns)
         if room < 0:
             raise InputError("its merged cells overlap")
-        across = Covered("it is merged with the cell to its left; unmerge them")
+        across = CoveredCell("it is merged with the cell to its left; unmerge them")
         below = value
         if isinstance(value, int | float):
-            below = Covered(MERGED_NUMBER)
+            below = CoveredCell(MERGED_NUMBER)
         elif type(value) is str:
             below = Merged(value.strip())
         for at, row in enumerate(covered):

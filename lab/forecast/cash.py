@@ -13,14 +13,14 @@ from finality.lab.forecast.trial import Plan, Trial
 _NOTICE = timedelta(hours=1)  # Before the cut-off, so that the last partial window can use what comes.
 
 
-class Credit(NamedTuple):
+class TopUp(NamedTuple):
     place: Place
     size: int
     by: datetime
 
 
 class Ladder(NamedTuple):
-    credits: list[Credit]
+    credits: list[TopUp]
     # Each day's closing balance if every purchase settled and no cash were added. It may be negative.
     closing: dict[Place, dict[date, int]]
 
@@ -29,7 +29,7 @@ def deadline(stage: Stage, day: date) -> datetime:
     return max(stage.static.calendar.general_cut_off(day, True) - _NOTICE, stage.book.as_of)
 
 
-def plan_of(credits: list[Credit]) -> Plan:
+def plan_of(credits: list[TopUp]) -> Plan:
     return [(by, Funded(place.account, place.asset, place.cash, size)) for place, size, by in credits]
 
 
@@ -43,9 +43,7 @@ def ladder(stage: Stage, reference: Reference, base: Trial) -> Ladder:
     if not short:
         return Ladder([], base.closing)
     plenty = {place: stage.turnover[place.asset] for place in short}
-    rich = Trial(
-        stage, reference, plan_of([Credit(*each, stage.book.as_of) for each in plenty.items()]), True
-    )
+    rich = Trial(stage, reference, plan_of([TopUp(*each, stage.book.as_of) for each in plenty.items()]), True)
     closing, lowest = (
         {
             place: {day: size - plenty.get(place, 0) for day, size in days.items()}
@@ -72,10 +70,10 @@ def _short_of_cash(trial: Trial) -> list[Place]:
     return [each.short_of for each in trial.misses if each.short_of is not None and each.short_of.cash]
 
 
-def _steps(stage: Stage, place: Place, balances: dict[date, int], drawn: int) -> list[Credit]:
+def _steps(stage: Stage, place: Place, balances: dict[date, int], drawn: int) -> list[TopUp]:
     credits, given = [], drawn
     for day, balance in sorted(balances.items()):
         if balance + given < 0:
-            credits.append(Credit(place, -balance - given, deadline(stage, day)))
+            credits.append(TopUp(place, -balance - given, deadline(stage, day)))
             given = -balance
     return credits

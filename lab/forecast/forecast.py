@@ -64,7 +64,7 @@ def _unmatched(stage: Stage) -> Iterator[ForecastFail]:
                 yield ForecastFail(side.ref, day, "NMAS", None, side.currency or "EUR", *whose)
 
 
-def _actions(stage: Stage, reference: Reference, base: Trial, credits: list[cash.Credit]) -> list[Action]:
+def _actions(stage: Stage, reference: Reference, base: Trial, credits: list[cash.TopUp]) -> list[Action]:
     def in_cents(currency: str, minor: int) -> Fraction | None:
         rate = reference.exchange(currency, "EUR", stage.days[0])
         return None if rate is None else minor * rate * 100 / 10 ** stage.static.money(currency).decimals

@@ -11,7 +11,7 @@ from finality.analysis.own_book import OpenSide
 from finality.core.books.instructions import Transaction
 from finality.core.model.admitted import Requested
 from finality.core.model.events import Place
-from finality.lab.forecast.cash import Credit, deadline, plan_of
+from finality.lab.forecast.cash import TopUp, deadline, plan_of
 from finality.lab.forecast.stage import Stage, Staged
 from finality.lab.forecast.trial import Miss, Plan, Trial
 
@@ -29,7 +29,7 @@ class Remedy(NamedTuple):
     misses: list[Miss]  # Those that it could at best prevent.
 
 
-def candidates(stage: Stage, base: Trial, cash: list[Credit], weigh: Callable[[Miss], int]) -> list[Remedy]:
+def candidates(stage: Stage, base: Trial, cash: list[TopUp], weigh: Callable[[Miss], int]) -> list[Remedy]:
     """Return the remedies worth a trial, starting with the one that could save the most."""
     by_place: dict[Place, list[Miss]] = defaultdict(list)
     by_side: dict[tuple[str, str], list[Miss]] = defaultdict(list)
@@ -56,13 +56,13 @@ def candidates(stage: Stage, base: Trial, cash: list[Credit], weigh: Callable[[M
     return sorted(found, key=lambda each: (-sum(map(weigh, each.misses)), -len(each.misses)))
 
 
-def _loans(stage: Stage, place: Place, misses: list[Miss]) -> list[Credit]:
+def _loans(stage: Stage, place: Place, misses: list[Miss]) -> list[TopUp]:
     """Return one loan that is large enough for all that the fails of the worst day lack together."""
     lacks = {each.day: -each.available for each in misses}
     for each in misses:
         lacks[each.day] += each.quantity
     size = max(lacks.values())
-    return [Credit(place, size, deadline(stage, min(lacks)))] if size > 0 else []
+    return [TopUp(place, size, deadline(stage, min(lacks)))] if size > 0 else []
 
 
 def _largest_takers(base: Trial) -> dict[Place, Transaction]:

@@ -18,7 +18,7 @@ _LAST_ARRIVAL = 18 * HOUR + 3  # After the cut-offs, and before the next busines
 _TIMES = [f"{hour:02}:{minute:02}" for hour in range(24) for minute in range(0, 60, 10)]
 
 
-class Clock:
+class Ticks:
     def __init__(self, options: Options) -> None:
         count = options.days + options.cycle + DELAY_DAYS_MAX
         dates = _settlement_days(date.fromisoformat(options.start), count)

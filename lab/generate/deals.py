@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from finality.lab.generate.chance import Draw, Weighted, skewed, stream
 from finality.lab.generate.clock import HOUR, during
-from finality.lab.generate.listing import Firm, Security
+from finality.lab.generate.listing import DrawnFirm, DrawnSecurity
 from finality.lab.generate.options import BROKER_EVERY
 
 # Shares of T2S's count in 2023. Its 3.8% of other kinds is not broken down, so that split is ours.
@@ -23,8 +23,8 @@ _REPO_HOURS = range(7 * HOUR, 10 * HOUR + 3)
 
 
 class Deal(NamedTuple):
-    route: list[Firm]  # From the first seller to the last buyer.
-    security: Security
+    route: list[DrawnFirm]  # From the first seller to the last buyer.
+    security: DrawnSecurity
     quantity: int
     amount_minor: int
     payment: str
@@ -32,7 +32,7 @@ class Deal(NamedTuple):
 
 
 class Dealing:
-    def __init__(self, seed: int, firms: list[Firm], securities: list[Security]) -> None:
+    def __init__(self, seed: int, firms: list[DrawnFirm], securities: list[DrawnSecurity]) -> None:
         self._seed = seed
         self._securities = skewed(securities)
         self._bonds = skewed([each for each in securities if each.cfi.startswith("D")] or securities)
@@ -63,7 +63,7 @@ class Dealing:
             trades -= len(route) - 1
             yield Deal(route, security, quantity, amount_minor, "DVP", during(_REPO_HOURS, day, draw))
 
-    def _route(self, security: Security, brokers: int, draw: Draw) -> list[Firm]:
+    def _route(self, security: DrawnSecurity, brokers: int, draw: Draw) -> list[DrawnFirm]:
         holders = self._holders[security.brokers]
         seller, buyer = holders.draw(draw), holders.draw(draw)
         while buyer is seller:
@@ -75,7 +75,7 @@ class Dealing:
         return [seller, *[between[number] for number in sorted(between)], buyer]
 
 
-def _sizes(security: Security, payment: str, draw: Draw) -> tuple[int, int]:
+def _sizes(security: DrawnSecurity, payment: str, draw: Draw) -> tuple[int, int]:
     """Return a quantity, and an amount in cents."""
     value_minor = int(_VALUE_LEAST_MINOR * 10 ** (_VALUE_DECADES * draw()))
     quantity = security.lot * math.ceil(value_minor * 100 / security.price_minor / security.lot)

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from finality.core.model.numbers import amount_text
 from finality.lab.generate.chance import Draw, Weighted, stream, struck
-from finality.lab.generate.clock import DELAY_DAYS_MAX, OFFICE_HOURS, Clock, during
+from finality.lab.generate.clock import DELAY_DAYS_MAX, OFFICE_HOURS, Ticks, during
 from finality.lab.generate.deals import Deal
-from finality.lab.generate.listing import Firm, Row
+from finality.lab.generate.listing import DrawnFirm, Row
 from finality.lab.generate.options import Options
 
 _DAYS_SHORT = Weighted({1: 50.0, 2: 22.0, 3: 13.0, 4: 8.0, DELAY_DAYS_MAX: 7.0})
@@ -17,7 +17,7 @@ _BROKER_DRAWS = 20
 
 class Funding:
     def __init__(
-        self, options: Options, clock: Clock, firms: list[Firm], brokers: list[Weighted[Firm]]
+        self, options: Options, clock: Ticks, firms: list[DrawnFirm], brokers: list[Weighted[DrawnFirm]]
     ) -> None:
         self._options, self._clock, self._firms, self._brokers = options, clock, firms, brokers
         self._positions: defaultdict[tuple[str, str], int] = defaultdict(int)
@@ -67,7 +67,7 @@ class Funding:
             "cash": [(account, "EUR", amount_text(size, 2)) for account, size in sorted(opening.items())],
         }
 
-    def _top_ups(self) -> Iterator[tuple[Firm, int, int]]:
+    def _top_ups(self) -> Iterator[tuple[DrawnFirm, int, int]]:
         """Yield what a firm needs for an ISD's payments, beyond what the days before have left it."""
         left: Counter[int] = Counter()
         for isd in sorted(self._paid):
@@ -91,6 +91,6 @@ class Funding:
                     during(OFFICE_HOURS, day, draw), deal.route[0], deal.security.isin, str(size), ""
                 )
 
-    def _deposit(self, at: int, firm: Firm, isin: str, quantity: str, amount: str) -> None:
+    def _deposit(self, at: int, firm: DrawnFirm, isin: str, quantity: str, amount: str) -> None:
         if at <= self._clock.end:
             self._deposits.append((self._clock.texts[at], firm.account, isin, quantity, amount))

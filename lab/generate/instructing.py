@@ -4,9 +4,9 @@ from operator import itemgetter
 
 from finality.core.model.numbers import amount_text
 from finality.lab.generate.chance import Weighted, stream, struck
-from finality.lab.generate.clock import DAY, HOUR, OFFICE_HOURS, Clock, during
+from finality.lab.generate.clock import DAY, HOUR, OFFICE_HOURS, Ticks, during
 from finality.lab.generate.deals import Deal
-from finality.lab.generate.listing import Firm, Row
+from finality.lab.generate.listing import DrawnFirm, Row
 from finality.lab.generate.options import Options
 
 _PRIORITIES = {"4": 86.0, "3": 8.0, "2": 5.5, "1": 0.5}
@@ -19,7 +19,7 @@ _DAYS_HELD = Weighted({0: 75.0, 1: 17.0, 2: 8.0})  # From the ISD.
 
 
 class Instructing:
-    def __init__(self, options: Options, clock: Clock) -> None:
+    def __init__(self, options: Options, clock: Ticks) -> None:
         self._options, self._clock = options, clock
         self._trades: list[Row] = []
         self._instructions: list[Row] = []
@@ -63,7 +63,7 @@ class Instructing:
         tables = {"trades": self._trades, "instructions": self._instructions, "releases": self._releases}
         return {name: sorted(rows, key=itemgetter(0)) for name, rows in tables.items()}
 
-    def _sent_at(self, firm: Firm, traded: int, luck: float, is_repo: bool, ref: str) -> int:
+    def _sent_at(self, firm: DrawnFirm, traded: int, luck: float, is_repo: bool, ref: str) -> int:
         """Return when a firm instructs. Its habits go by the time of trading, and not by the ISD."""
         if luck < firm.late_share:
             draw = stream(self._options.seed, f"late {ref}", firm.number)
@@ -75,7 +75,7 @@ class Instructing:
         # What would come after the market's end comes just before it, and so still counts as a trade.
         return at if at < self._clock.end else self._clock.end
 
-    def _release(self, seller: Firm, ref: str, isd: int, sent: int) -> None:
+    def _release(self, seller: DrawnFirm, ref: str, isd: int, sent: int) -> None:
         draw = stream(self._options.seed, f"release {ref}")
         at = max(sent, during(OFFICE_HOURS, isd + _DAYS_HELD.draw(draw), draw))
         if at <= self._clock.end:

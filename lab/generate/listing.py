@@ -17,7 +17,7 @@ _EVENING = range(18 * HOUR, 23 * HOUR)
 _NEXT_MORNING = range(DAY + 7 * HOUR, DAY + 11 * HOUR)
 
 
-class Security(NamedTuple):
+class DrawnSecurity(NamedTuple):
     isin: str
     cfi: str
     lot: int
@@ -29,7 +29,7 @@ class Security(NamedTuple):
         return self.isin, quoted_in, lot, lot, self.cfi, amount_text(self.price_minor, 4)
 
 
-class Firm(NamedTuple):
+class DrawnFirm(NamedTuple):
     number: int
     account: str
     batch: int | None  # When it instructs, in ticks from the trade date's midnight. None is as it trades.
@@ -43,7 +43,7 @@ class Firm(NamedTuple):
         return self.account, bic, lei + mod_97_10.calc_check_digits(lei)
 
 
-def securities_of(options: Options) -> list[Security]:
+def securities_of(options: Options) -> list[DrawnSecurity]:
     draw, listed = stream(options.seed, "prices"), []
     for number in range(options.securities):
         body, cfi = f"XSFIN{number:06}", _CFIS[number % len(_CFIS)]
@@ -52,12 +52,12 @@ def securities_of(options: Options) -> list[Security]:
         else:
             lot, price_minor = 1, 100 * (500 + int(draw() * 20_000))
         listed.append(
-            Security(body + isin.calc_check_digit(body), cfi, lot, price_minor, number % BROKER_EVERY)
+            DrawnSecurity(body + isin.calc_check_digit(body), cfi, lot, price_minor, number % BROKER_EVERY)
         )
     return listed
 
 
-def firms_of(options: Options) -> list[Firm]:
+def firms_of(options: Options) -> list[DrawnFirm]:
     """Habits do not depend on the seed: that of the busiest firm would swamp any comparison of markets."""
     firms = []
     for number in range(options.accounts):
@@ -69,7 +69,7 @@ def firms_of(options: Options) -> list[Firm]:
             batch = _EVENING[int(hour * len(_EVENING))]
         late_share = 2 * sloppiness * options.share_of("late")
         is_short_of_cash = funding < options.share_of("short_cash")
-        firms.append(Firm(number, f"ACC{number + 1:04}", batch, late_share, is_short_of_cash))
+        firms.append(DrawnFirm(number, f"ACC{number + 1:04}", batch, late_share, is_short_of_cash))
     return firms
 
 

@@ -1,6 +1,6 @@
 """Draw a whole market, day by day, as rows of text."""
 
-from finality.lab.generate.clock import Clock
+from finality.lab.generate.clock import Ticks
 from finality.lab.generate.deals import Dealing
 from finality.lab.generate.funding import Funding
 from finality.lab.generate.instructing import Instructing
@@ -22,7 +22,7 @@ HEADERS = {
 
 def rows_of(options: Options) -> dict[str, list[Row]]:
     """Return the rows of each table, with their cells as in `HEADERS`."""
-    clock, firms, securities = Clock(options), firms_of(options), securities_of(options)
+    clock, firms, securities = Ticks(options), firms_of(options), securities_of(options)
     dealing = Dealing(options.seed, firms, securities)
     funding, instructing = Funding(options, clock, firms, dealing.brokers), Instructing(options, clock)
     for day, isd in enumerate(clock.isds):

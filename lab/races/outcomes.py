@@ -71,7 +71,7 @@ class Outcome:
         return "\n".join([heading, *(table_lines(*as_table(self.trace)) if self.trace else ())])
 
 
-class Tally:
+class OutcomeTally:
     def __init__(self, searcher: Searcher, check: Check | None) -> None:
         self._searcher, self._check = searcher, check
         self.outcomes: dict[bytes, Outcome] = {}

@@ -19,7 +19,7 @@ from finality.core.model.errors import InputError
 from finality.core.model.market import Market
 from finality.core.scenario import Scenario, check_times
 from finality.lab.races.explorer import Node
-from finality.lab.races.outcomes import Check, Outcome, Searcher, Tally
+from finality.lab.races.outcomes import Check, Outcome, OutcomeTally, Searcher
 from finality.lab.races.program import Program, ProgramSearch, Stalled
 from finality.lab.races.sampling import samples, scripted
 from finality.lab.races.search import Search
@@ -97,7 +97,7 @@ def race(
             count = 1 if workers is None and scheduler is None else workers
             pool = stack.enter_context(Workers(scheduler, count))
             search = Search(scenario, prune, pool, budget or _CHOICES_MAX, None if budget else _SIZE_MAX)
-        tally = Tally(search, check)
+        tally = OutcomeTally(search, check)
         if isinstance(token, Recorded):
             tally.add(_replayed(search, token))
             return _found(tally, False, f"Only {token.name} was run.")
@@ -141,7 +141,7 @@ def _replayed(search: Searcher, token: Recorded) -> Node:
     return end
 
 
-def _sample(search: Searcher, tally: Tally, seed: int, wanted: int | None) -> int:
+def _sample(search: Searcher, tally: OutcomeTally, seed: int, wanted: int | None) -> int:
     """Play schedules drawn at random into the tally, and return how many were played."""
     count = steps = 0
     for pick in islice(samples(seed), wanted or _SAMPLES_MAX):
@@ -152,7 +152,7 @@ def _sample(search: Searcher, tally: Tally, seed: int, wanted: int | None) -> in
     return count
 
 
-def _found(tally: Tally, complete: bool, covered: str) -> Race:
+def _found(tally: OutcomeTally, complete: bool, covered: str) -> Race:
     if tally.counterexample is not None:
         # Pytest shows what was logged beside a failure, and would cut the table out of a plain `assert`.
         logging.getLogger("finality").warning("%r", tally.counterexample)

@@ -4,7 +4,7 @@ import re
 from functools import cache
 
 from finality.analysis.csdr import faults
-from finality.analysis.csdr.faults import BLOCKED_SECURITY, OWN_CODES, SHARED_CODES, Fault
+from finality.analysis.csdr.faults import BLOCKED_SECURITY, OWN_CODES, SHARED_CODES, OwnReasons
 from finality.analysis.csdr.recorded.records import Reasons
 from finality.core.model.errors import InputError
 from finality.core.model.values import suggest
@@ -29,7 +29,7 @@ def reasons_in(cell: str) -> Reasons:
 
 
 @cache
-def fault_of(deliverers: Reasons, receivers: Reasons, payment: str) -> Fault | None:
+def fault_of(deliverers: Reasons, receivers: Reasons, payment: str) -> OwnReasons | None:
     """Either side's reasons are enough. None says that neither has one for a day after the match."""
     told = {*deliverers, *receivers} - NO_CAUSE
     if not told:

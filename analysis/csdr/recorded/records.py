@@ -77,7 +77,7 @@ class References(NamedTuple):
     others: frozenset[str] = frozenset()  # Such as that of the deal, or of the match.
 
 
-class Day(msgspec.Struct, gc=False):
+class SideDay(msgspec.Struct, gc=False):
     """What one instruction was told on one day, and what part of it settled. Sizes are in minor units."""
 
     row: int
@@ -86,7 +86,7 @@ class Day(msgspec.Struct, gc=False):
     amount: int | None = None  # By default, in proportion.
 
 
-class Leg(msgspec.Struct, gc=False):
+class RecordedSide(msgspec.Struct, gc=False):
     """One instruction, as its messages tell of it."""
 
     row: int
@@ -107,7 +107,7 @@ class Leg(msgspec.Struct, gc=False):
     cancelled_at: datetime | None = None
     reasons: Reasons = ()  # Of each failing day that has none of its own.
     match_ref: str | None = None
-    days: dict[date, Day] = {}
+    days: dict[date, SideDay] = {}
     came_last: str | None = None  # `deliverer`, `receiver` or `both`, where the source tells that outright.
     deliverer_pays: bool = False
     last_told: date | None = None  # The day of its last message.
@@ -118,13 +118,15 @@ class Leg(msgspec.Struct, gc=False):
     trade_date: date | None = None
 
 
-def load_legs(database: "Database", legs: list[Leg]) -> None:
-    columns = {name: [getattr(leg, name) for leg in legs] for name in LEGS if name in Leg.__struct_fields__}
+def load_legs(database: "Database", legs: list[RecordedSide]) -> None:
+    columns = {
+        name: [getattr(leg, name) for leg in legs] for name in LEGS if name in RecordedSide.__struct_fields__
+    }
     database.load("legs", LEGS, [columns | {"reasons": [" ".join(leg.reasons) for leg in legs]}])
     load_days(database, {(leg.row, day): each for leg in legs for day, each in leg.days.items()})
 
 
-def load_days(database: "Database", days: dict[tuple[int, date], Day]) -> None:
+def load_days(database: "Database", days: dict[tuple[int, date], SideDay]) -> None:
     """Make the table `days`. The key of a day is the row of its record, and its date."""
     rows = ((*key, day.row, " ".join(day.reasons), day.quantity, day.amount) for key, day in days.items())
     database.load_rows("days", DAYS, rows)

@@ -22,26 +22,26 @@ class Acknowledgement(NamedTuple):
 
 
 @dataclass
-class Sent:
+class SentMessage:
     message: Message
     header: str  # Its block 1, from the terminal on.
     is_acknowledged: bool = False
 
 
-def applied(parts: Iterable[Acknowledgement | Sent], text: str) -> Iterator[Message]:
+def applied(parts: Iterable[Acknowledgement | SentMessage], text: str) -> Iterator[Message]:
     """Yield the messages of `text`, with those that may never have been delivered marked as unusable.
 
     An acknowledgement usually stands ahead of its message. Some interfaces put it after, or elsewhere.
     """
     listed = {each["header"]: _objection(each) for each in SOUND.finditer(text)}
-    before: Sent | None = None
+    before: SentMessage | None = None
     for part, following in pairwise(chain(parts, [None])):
         stray = _apply(part, before, following) if isinstance(part, Acknowledgement) else None
         if before is not None:
             yield _judged(before, listed)
         if stray is not None:
             yield stray
-        before = part if isinstance(part, Sent) else None
+        before = part if isinstance(part, SentMessage) else None
     if before is not None:
         yield _judged(before, listed)
 
@@ -55,7 +55,7 @@ def _objection(sound: re.Match[str] | None) -> str | None:
     return "its acknowledgement is damaged, so the network may have rejected it"
 
 
-def _apply(ack: Acknowledgement, before: Sent | None, after: object) -> Message | None:
+def _apply(ack: Acknowledgement, before: SentMessage | None, after: object) -> Message | None:
     """Mark the messages that `ack` may be of. If it objects and is of neither neighbour, return a fault."""
     meant, objection = _meant(ack, before, after), _objection(ack.sound)
     doubt = f"; line {ack.line} may be of either neighbour, so put it on its message's first line"
@@ -68,18 +68,18 @@ def _apply(ack: Acknowledgement, before: Sent | None, after: object) -> Message 
     return unparsed(ack.line, Unusable("OTHR", f"of a message that is not next to this, {objection}"))
 
 
-def _meant(ack: Acknowledgement, before: Sent | None, after: object) -> list[Sent]:
+def _meant(ack: Acknowledgement, before: SentMessage | None, after: object) -> list[SentMessage]:
     """Return the neighbours that an acknowledgement may be of: by sequence number, or else by position."""
     number = _number(ack.sound["header"] if ack.sound else "")
-    near = [each for each in (before, after) if isinstance(each, Sent)]
+    near = [each for each in (before, after) if isinstance(each, SentMessage)]
     fitting = [each for each in near if _number(each.header) == number != _UNNUMBERED]
-    if len(fitting) != 1 and ack.is_joined and isinstance(after, Sent):
+    if len(fitting) != 1 and ack.is_joined and isinstance(after, SentMessage):
         return [after]
     fitting = fitting or [each for each in near if _UNNUMBERED in (_number(each.header), number)]
     return [each for each in fitting if not each.is_acknowledged] or fitting
 
 
-def _judged(sent: Sent, listed: dict[str, str | None]) -> Message:
+def _judged(sent: SentMessage, listed: dict[str, str | None]) -> Message:
     objection = listed.get(sent.header)
     if objection and not sent.is_acknowledged and _number(sent.header) != _UNNUMBERED:
         sent.message.unparsed = Unusable("OTHR", objection)

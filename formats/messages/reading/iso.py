@@ -318,5 +318,7 @@ def _links(parent: Field) -> dict[str, Any]:
     for link in parent.all("Lnkgs"):
         ref = link.need("INVL", "Ref").need("INVL", *_OWNER_REFS, *_PLATFORM_REFS, "PoolId")
         position, owner = link.one("PrcgPos/Cd"), link.get("RefOwnr/AnyBIC", "RefOwnr/PrtryId/Id")
-        linkages.append(terms.Linkage(position, ref, owner, ref.name == "PoolId", ref.name in _PLATFORM_REFS))
+        linkages.append(
+            terms.StatedLink(position, ref, owner, ref.name == "PoolId", ref.name in _PLATFORM_REFS)
+        )
     return terms.links(linkages, parent.one("NbCounts/TtlNb/TtlOfLkdInstrs"))

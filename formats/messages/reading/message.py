@@ -34,7 +34,7 @@ class Unusable(InputError):
         self.code = code
 
 
-class Place(str):
+class FieldPath(str):
     """The path of a field, which also knows the line that the field is on."""
 
     line = 0
@@ -232,8 +232,8 @@ class Message:
         return self._signed(replace(refuse, further=tuple(listed)), ())
 
 
-def on_line(path: str, line: int) -> Place:
-    place = Place(path)
+def on_line(path: str, line: int) -> FieldPath:
+    place = FieldPath(path)
     place.line = line
     return place
 

@@ -202,5 +202,5 @@ def links(body: Field, need_position: bool = True) -> dict[str, Any]:
         is_remark = position is not None and position.text == "INFO" and not link.one(*_LINKED)
         if pool or ((position or not need_position) and not (is_remark or link.one("20a::COMM"))):
             ref = pool or link.need("INVL", *_LINKED)
-            linkages.append(terms.Linkage(position, ref, None, pool is not None, ref.name == "20a::MITI"))
+            linkages.append(terms.StatedLink(position, ref, None, pool is not None, ref.name == "20a::MITI"))
     return terms.links(linkages, body.one("99a::TOSE"))

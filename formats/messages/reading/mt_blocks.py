@@ -9,7 +9,13 @@ from collections.abc import Iterator
 from itertools import chain, pairwise
 
 from finality.formats.messages.reading import mt, mt_requests
-from finality.formats.messages.reading.acknowledgements import SOUND, TRACE, Acknowledgement, Sent, applied
+from finality.formats.messages.reading.acknowledgements import (
+    SOUND,
+    TRACE,
+    Acknowledgement,
+    SentMessage,
+    applied,
+)
 from finality.formats.messages.reading.message import DEPTH_MAX, Field, Message, Unusable, on_line
 
 _BOUNDARY = re.compile(r"(?=\{1:)|(?<=-\})")
@@ -48,7 +54,7 @@ def messages(text: str, is_guessed: bool) -> Iterator[Message]:
     return applied(_parts(text, is_guessed), text)
 
 
-def _parts(text: str, is_guessed: bool) -> Iterator[Acknowledgement | Sent]:
+def _parts(text: str, is_guessed: bool) -> Iterator[Acknowledgement | SentMessage]:
     line = 1
     ends = chain((each.start() for each in _BOUNDARY.finditer(text)), [len(text)])
     for begin, end in pairwise(chain([0], ends)):
@@ -70,7 +76,7 @@ def _parts(text: str, is_guessed: bool) -> Iterator[Acknowledgement | Sent]:
         line += piece.count("\n")
 
 
-def _sent(text: str, line: int, is_guessed: bool) -> Sent:
+def _sent(text: str, line: int, is_guessed: bool) -> SentMessage:
     kind, ref, terminal = _TYPE.search(text), _SENDERS_REF.search(text), _BLOCK_1.match(text)
     name = kind and f"MT{kind[1]}"
     translate = _TRANSLATIONS.get(name or "") or Unusable("OTHR", f"{name} is not one of {_SUPPORTED}")
@@ -98,7 +104,7 @@ def _sent(text: str, line: int, is_guessed: bool) -> Sent:
     if name in _TRANSLATIONS:
         references = (each for each in message.body.descendants() if each.name in _REFERENCES)
         message.limit_references(references, _REFERENCE_LENGTH, "REFE")
-    return Sent(message, terminal["all"] if terminal else "")
+    return SentMessage(message, terminal["all"] if terminal else "")
 
 
 def _fields(block: str, first_line: int, is_guessed: bool) -> Iterator[tuple[int, re.Match[str]]]:

@@ -22,7 +22,7 @@ _LINK_FIELDS = {"WITH": "with_", "AFTE": "after", "BEFO": "before", "INFO": "inf
 _SUB_BALANCES = {"AVAI": "AWAS", "DLVR": "AWAS", "BLOK": "BLOC", "RSTR": "BLOC", "PLED": "BLOC"}
 
 
-class Linkage(NamedTuple):
+class StatedLink(NamedTuple):
     position: Field | None
     ref: Field
     owner: str | None
@@ -91,7 +91,7 @@ def target(message: Message, owners: str | None, platforms: str | None, place: s
     return {name: ref for name, ref in (("ref", owners), ("platform_ref", platforms)) if ref}
 
 
-def links(linkages: Sequence[Linkage], total: Field | None) -> dict[str, Any]:
+def links(linkages: Sequence[StatedLink], total: Field | None) -> dict[str, Any]:
     """Return the link and pool fields of a command. `total` is the size of the pool, if there is one."""
     refs: dict[str, list[str]] = {}
     found: dict[str, Any] = {}
