@@ -64,6 +64,12 @@ class Measure(NamedTuple):
         return Decimal(round(ratio * 10**_PLACES)).scaleb(-_PLACES)
 
 
+def measure_trades(history: "History", today: date) -> str:
+    """Make the table `measured`, which the queries read. Return the currency that most trades are paid in."""
+    history.rows(queries.TRADES, today=today)
+    return next((code for (code,) in history.rows(queries.COMMONEST_CURRENCY)), "EUR")
+
+
 def of_counts(history: "History", delays: Counter[int], due: int, in_parts: int) -> dict[str, Measure]:
     [(bookings, parts)] = history.rows(queries.BOOKINGS)
     return {

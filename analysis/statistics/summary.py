@@ -16,6 +16,7 @@ from finality.analysis.statistics import queries
 from finality.analysis.statistics.measures import (
     DEFINITIONS,
     Measure,
+    measure_trades,
     of_costs,
     of_counts,
     of_order,
@@ -107,8 +108,8 @@ def summarise(end: Excerpt, currency: str | None = None, details: Details | None
     history, ledger, static = end.history, end.ledger, end.ledger.static
     if currency:
         static.money(currency)  # A mistake shows before the audit starts.
-    history.rows(queries.TRADES, today=ledger.day.today)
-    currency = currency or next((code for (code,) in history.rows(queries.COMMONEST_CURRENCY)), "EUR")
+    commonest = measure_trades(history, ledger.day.today)
+    currency = currency or commonest
     [(due, in_parts, not_yet_due, withdrawn)] = history.rows(queries.COUNTS)
     delays, fails = Counter[int](), Counter[tuple[str, int]]()
     for isd, settled_on, count in history.rows(queries.DELAYS):

@@ -13,8 +13,7 @@ from finality._run import Source, as_scenario, run
 from finality.analysis.csdr.penalties import accounts_named
 from finality.analysis.history.excerpt import Excerpt
 from finality.analysis.history.history import history_of
-from finality.analysis.statistics import queries
-from finality.analysis.statistics.measures import unit_value
+from finality.analysis.statistics.measures import measure_trades, unit_value
 from finality.core.model import values
 from finality.core.model.admitted import Timed
 from finality.core.model.commands import At
@@ -174,8 +173,7 @@ def _loss(static: StaticData, currency: str, trades: list[_Trade]) -> Loss:
 def _settled(scenario: Scenario, currency: str | None) -> _Settled:
     history = history_of(run(scenario))
     ledger = Excerpt(history).ledger
-    history.rows(queries.TRADES, today=ledger.day.today)
-    commonest = next((code for (code,) in history.rows(queries.COMMONEST_CURRENCY)), "EUR")
+    commonest = measure_trades(history, ledger.day.today)
     currency = ledger.static.money(currency or commonest).code
     price_of = cache(partial(unit_value, ledger.static, currency))
     trades, uses = {}, Counter[tuple[str, str, str]]()
