@@ -1,6 +1,6 @@
 cimport cython
 
-cdef int _WINDOW, _STRIDE, _CHAIN_MAX, _OWN_STEPS, _DEAD_ENDS_MAX, _IDLE_SWEEPS_MAX, _NONE
+cdef int _WINDOW, _REMEDY_WINDOW, _STRIDE, _CHAIN_MAX, _OWN_STEPS, _DEAD_ENDS_MAX, _NONE
 
 cdef double _distress(double rough) noexcept
 
@@ -10,16 +10,19 @@ cdef class Levels:
     cdef list _levels, _units, _changes
     cdef long long[::1] _small_levels, _small_units, _small_changes
     cdef of(self, int balance)
-    cdef bint is_short(self, int balance)
     cdef bint bears(self, int leg, int balance)
-    cdef double move(self, int leg, int balance, bint on)
+    @cython.locals(rough=double)
+    cdef double move(self, int leg, int balance, bint on) except? 1e301
 
 @cython.final
 cdef class Search:
     cdef Levels _levels
-    cdef list _weights, _ranked, _units, _shorts, _changes, _listed_changes
-    cdef double[::1] _worth, _rough, _size
-    cdef unsigned char[::1] _chosen, _pinned, _is_short
+    cdef object _heaviest
+    cdef list _weights, _ranked, _units, _changes, _listed_changes
+    cdef double[::1] _worth, _lightest_peer, _rough, _size
+    cdef unsigned char[::1] _chosen, _pinned
+    cdef int[::1] _shorts, _place
+    cdef int _short_count
     cdef int[::1] _first_leg, _item, _balance, _listed, _first_debit, _first_credit
     cdef long long _steps, _seed
 
@@ -29,17 +32,17 @@ cdef class Search:
     @cython.locals(item=int)
     cpdef list chosen(self)
     @cython.locals(item=int)
-    cpdef total(self)
+    cpdef list left_out(self)
     cdef int _draw(self, int below)
     cdef double _chance(self) noexcept
     @cython.locals(leg=int)
     cdef bint _fits(self, int item)
     @cython.locals(leg=int, relief=double, sign=double, rough=double)
     cdef double _relief(self, int item)
-    @cython.locals(leg=int, balance=int, chosen=bint, is_short=bint)
-    cdef void _flip(self, int item)
-    @cython.locals(balance=int)
-    cdef int _short(self)
+    @cython.locals(leg=int, balance=int, chosen=bint, rough=double)
+    cdef int _flip(self, int item) except -1
+    @cython.locals(place=int, last=int)
+    cdef int _toggle_short(self, int balance) except -1
     @cython.locals(item=int, balance=int, at=int)
     cpdef start_from(self, wanted)
     @cython.locals(at=int, leg=int, item=int, best=int, least=double, mended=double, cost=double)
@@ -58,15 +61,18 @@ cdef class Search:
     cdef list _unchosen(self, int start, int end)
     @cython.locals(leg=int, balance=int)
     cdef list _relays(self, int item)
-    @cython.locals(other=int, start=int, end=int, nearest=int)
-    cdef list _supplies(self, int balance)
-    cdef int _credit_count(self, int balance)
-    @cython.locals(item=int, idle_sweeps=int, hopeful=bint)
-    cpdef exchange(self, long long effort)
-    @cython.locals(item=int, balance=int, gain=double, fear=double)
-    cdef bint _force(self, int start, double slack)
-    @cython.locals(item=int, loss=object)
-    cdef _loss(self, list changed)
+    @cython.locals(balance=int, start=int, end=int, nearest=int)
+    cdef list _supplies(self)
+    @cython.locals(hardest=int, place=int, balance=int, legs=int, most=double, hardship=double)
+    cdef int _hardest(self)
+    @cython.locals(item=int, neighbour=int, gain=object, best_gain=object, share=double)
+    cpdef bint anneal(self, long long effort, double heat)
+    @cython.locals(leg=int, start=int, end=int)
+    cdef int _neighbour(self, int item)
+    @cython.locals(item=int, changed=list, gain=object, tolerated=double, failed=bint)
+    cdef _exchange(self, int start, double heat)
+    @cython.locals(item=int, allowance=double, fear=double)
+    cdef list _force(self, int start, double tolerated)
     @cython.locals(
         best=int, item=int, start=int, debits=int, count=int, at=int, stride=int, _step=int,
         most=double, worth=double, score=double,

@@ -1,7 +1,7 @@
 """The search for a set of transactions that can settle together. `core.rules.netting` is its front.
 
 Whether a balance is short, and whether a set is heavier, is decided in exact integers. Floats only
-rank the moves to try, and need nothing but the four operations, so runs repeat.
+steer the moves to try, and need nothing but the four operations, so runs repeat.
 
 An item is a candidate, and a leg is its effect on one balance. Items, legs and balances are numbers
 that index flat arrays: the search jumps about, and as objects they would not fit the processor's cache.
@@ -14,18 +14,19 @@ from collections.abc import Mapping, Sequence
 from finality._speedups.pacing import give_way, paced, paced_sorted
 
 _WINDOW = 48  # The legs looked at in one step, so that a busy balance costs no more than a quiet one.
-_STRIDE = 7919  # A prime, to spread the window over a busy balance.
-_CHAIN_MAX = 20  # The changes in one exchange.
+_REMEDY_WINDOW = 16  # Many hasty exchanges find more than a few careful ones.
+_STRIDE = 7919  # A prime, to spread that window over a busy balance.
+_CHAIN_MAX = 120  # The changes in one exchange.
+_PEER_RATIO = 16  # What is this many times lighter than an item is taken to be of lower rank, and no peer.
 _OWN_STEPS = 16  # What each search for a circle may spend before it draws on the common effort.
 _DEAD_ENDS_MAX = 32
-_IDLE_SWEEPS_MAX = 8
 _NONE = -1
 Effects = tuple[tuple[int, int], ...]  # Pairs of a balance's index and the signed change to it.
 
 
 def _distress(rough: float) -> float:
     """Say how hard a balance is to mend. Even the least shortfall costs a whole transaction."""
-    return 0.3 - rough if rough < -1e-9 else 0.0
+    return 2.5 - rough if rough < -1e-9 else 0.0
 
 
 class Levels:
@@ -43,19 +44,17 @@ class Levels:
     def of(self, balance: int) -> int:
         return self._levels[balance] if self._large else self._small_levels[balance]
 
-    def is_short(self, balance: int) -> bool:
-        return self._levels[balance] < 0 if self._large else self._small_levels[balance] < 0
-
     def bears(self, leg: int, balance: int) -> bool:
         if self._large:
             return self._levels[balance] + self._changes[leg] >= 0
         return self._small_levels[balance] + self._small_changes[leg] >= 0
 
     def move(self, leg: int, balance: int, on: bool) -> float:
-        """Apply a leg or take it back, and return the new level in units."""
+        """Apply a leg or take it back, and return the new level in units. Its sign is exact."""
         if self._large:
             self._levels[balance] += self._changes[leg] if on else -self._changes[leg]
-            return self._levels[balance] / self._units[balance]
+            rough = self._levels[balance] / self._units[balance]
+            return min(rough, -1e-300) if self._levels[balance] < 0 else rough
         self._small_levels[balance] += self._small_changes[leg] if on else -self._small_changes[leg]
         return self._small_levels[balance] / self._small_units[balance]
 
@@ -69,16 +68,19 @@ class Search:
         units: Mapping[int, int],
     ) -> None:
         """`levels` and `units` hold only the balances that could run short. A unit is the mean debit."""
-        heaviest = max(weights)
-        self._weights = list(weights)
-        self._worth = array("d", [weight / heaviest for weight in weights])
+        self._weights, self._heaviest = list(weights), max(weights)
+        self._worth = array("d", [weight / self._heaviest for weight in weights])
+        rising = paced_sorted(list(self._worth))
+        self._lightest_peer = array(
+            "d", [rising[bisect_left(rising, worth / _PEER_RATIO)] for worth in paced(self._worth)]
+        )
         self._chosen = bytearray(len(weights))
         self._pinned = bytearray(len(weights))  # The move in hand has settled their fate.
         self._ranked = sorted(range(len(weights)), key=weights.__getitem__, reverse=True)
         self._units = [units[index] for index in levels]
         self._rough = array("d", [levels[index] / units[index] for index in levels])
-        self._is_short = bytearray(len(levels))
-        self._shorts: list[int] = []  # Every short balance, and some that have been mended since.
+        self._shorts, self._short_count = array("i", [0]) * len(levels), 0
+        self._place = array("i", [_NONE]) * len(levels)  # Of each balance in `_shorts`.
         self._add_legs(effects, {index: balance for balance, index in enumerate(levels)})
         self._sort_legs()
         self._levels = Levels(list(levels.values()), self._units, self._changes)
@@ -126,11 +128,11 @@ class Search:
         self._listed, self._listed_changes = array("i", listed), [self._changes[leg] for leg in paced(listed)]
         self._first_debit, self._first_credit = array("i", first_debits), array("i", first_credits)
 
-    def chosen(self) -> list[bool]:
-        return [self._chosen[item] == 1 for item in range(len(self._weights))]
+    def chosen(self) -> list[int]:
+        return [item for item in range(len(self._weights)) if self._chosen[item]]
 
-    def total(self) -> int:
-        return sum([self._weights[item] for item in range(len(self._weights)) if self._chosen[item]])
+    def left_out(self) -> list[int]:
+        return [item for item in range(len(self._weights)) if not self._chosen[item]]
 
     def _draw(self, below: int) -> int:
         self._seed = self._seed * 48271 % 2147483647
@@ -161,29 +163,31 @@ class Search:
         self._chosen[item] = chosen = not self._chosen[item]
         for leg in range(self._first_leg[item], self._first_leg[item + 1]):
             balance = self._balance[leg]
-            self._rough[balance] = self._levels.move(leg, balance, chosen)
-            is_short = self._levels.is_short(balance)
-            if is_short and not self._is_short[balance]:
-                self._shorts.append(balance)
-            self._is_short[balance] = is_short
+            self._rough[balance] = rough = self._levels.move(leg, balance, chosen)
+            if (rough < 0) != (self._place[balance] != _NONE):
+                self._toggle_short(balance)
 
-    def _short(self) -> int:
-        while self._shorts:
-            balance = self._shorts[-1]
-            if self._is_short[balance]:
-                return balance
-            self._shorts.pop()
-        return _NONE
+    def _toggle_short(self, balance: int) -> None:
+        place = self._place[balance]
+        if place == _NONE:
+            self._shorts[self._short_count], self._place[balance] = balance, self._short_count
+            self._short_count += 1
+        else:
+            self._short_count -= 1
+            last = self._shorts[self._short_count]
+            self._shorts[place], self._place[last] = last, place
+            self._place[balance] = _NONE
 
-    def start_from(self, wanted: Sequence[bool]) -> None:
+    def start_from(self, wanted: Sequence[int]) -> None:
         """Take the `wanted` items, shed some until no balance is short, then add all that fit."""
         for item in range(len(self._weights)):
             give_way()
             if self._chosen[item] != wanted[item]:
                 self._flip(item)
         cursors = list(self._first_debit)  # Before each, no debit is chosen any more.
-        while (balance := self._short()) != _NONE:
+        while self._short_count:
             give_way()
+            balance = self._shorts[self._short_count - 1]
             at = cursors[balance]
             while not self._chosen[self._item[self._listed[at]]]:
                 at += 1
@@ -222,7 +226,7 @@ class Search:
             debit = self._listed[start + first - offset + (count if offset > first else 0)]
             item = self._item[debit]
             if (
-                not self._chosen[item]
+                not (self._chosen[item] or self._pinned[item])
                 and self._rough[balance] + self._size[debit] > -1e-6
                 and self._fits(item)
             ):
@@ -254,11 +258,10 @@ class Search:
                 break
             self._flip(item)
             path.append(item)
-            short = self._short()
-            if short == _NONE:
+            if not self._short_count:
                 self._follow(path)
                 return
-            untried.append(self._best_last(self._relays(item) if like_for_like else self._supplies(short)))
+            untried.append(self._best_last(self._relays(item) if like_for_like else self._supplies()))
             dead_ends += not untried[-1]
             while path and not untried[-1]:
                 untried.pop()
@@ -285,7 +288,7 @@ class Search:
         fewest: list[int] = []
         for leg in range(self._first_leg[item], self._first_leg[item + 1]):
             balance = self._balance[leg]
-            if self._is_short[balance]:
+            if self._place[balance] != _NONE:
                 size, end = -self._changes[leg], self._first_debit[balance + 1]
                 first = bisect_left(self._listed_changes, size, self._first_credit[balance], end)
                 equal = self._unchosen(first, bisect_right(self._listed_changes, size, first, end))
@@ -293,80 +296,105 @@ class Search:
                     fewest = equal
         return fewest
 
-    def _supplies(self, balance: int) -> list[int]:
-        """Return those whose credits are nearest to the shortfall, on the short balance with fewest."""
-        for other in self._shorts[-_WINDOW:]:
-            if self._is_short[other] and self._credit_count(other) < self._credit_count(balance):
-                balance = other
+    def _supplies(self) -> list[int]:
+        """Return those whose credits are nearest to the shortfall, on the hardest balance."""
+        balance = self._hardest()
         start, end = self._first_credit[balance], self._first_debit[balance + 1]
         nearest = bisect_left(self._listed_changes, -self._levels.of(balance), start, end)
         return self._unchosen(max(start, nearest - _WINDOW // 4), end)
 
-    def _credit_count(self, balance: int) -> int:
-        return self._first_debit[balance + 1] - self._first_credit[balance]
+    def _hardest(self) -> int:
+        """Return the short balance with the most distress for each leg that could mend it.
 
-    def exchange(self, effort: int) -> None:
-        """Force in one item after another, and keep the outcome unless it loses too much.
-
-        The loss that is tolerated falls to nothing as the effort runs out, as in annealing.
+        A quiet balance leaves little choice, and what mends it often mends a busy one too: the next
+        trade of a chain brings both the securities and the cash.
         """
-        self._steps = effort
-        idle_sweeps = 0
-        while self._steps > 0 and idle_sweeps < _IDLE_SWEEPS_MAX:
-            left = [item for item in range(len(self._weights)) if not self._chosen[item]]
-            idle_sweeps += 1
-            for _ in paced(left):
-                item = left[self._draw(len(left))]
-                hopeful = self._steps > 0 and not self._chosen[item]
-                if hopeful and self._force(item, self._chance() * self._steps / effort):
-                    idle_sweeps = 0
+        hardest, most = _NONE, -1.0
+        for place in range(max(0, self._short_count - _WINDOW), self._short_count):
+            balance = self._shorts[place]
+            legs = self._first_debit[balance + 1] - self._first_debit[balance]
+            hardship = _distress(self._rough[balance]) / legs
+            if hardship >= most:
+                hardest, most = balance, hardship
+        return hardest
 
-    def _force(self, start: int, slack: float) -> bool:
-        """Make one exchange that loses no more than the share `slack` of `start`'s weight, or nothing."""
-        item, gain = start, 0.0
-        fear = self._worth[start] * (0.5 + 7 * self._chance())
+    def anneal(self, effort: int, heat: float) -> bool:
+        """Make exchanges around the items that are left, keep the heaviest set seen, and say if it gained.
+
+        A heavier set often differs by whole chains and circles, so the way to it leads through lighter
+        ones. The loss that an exchange may make starts at `heat` and falls to nothing with the effort.
+        """
+        best, best_gain, gain = bytes(self._chosen), 0, 0
+        self._steps = effort
+        while self._steps > 0 and (left := self.left_out()):
+            for item in paced(left):
+                share = self._steps / effort
+                if share > 0 and not self._chosen[item]:
+                    gain += self._exchange(item, heat * share * share)
+                    neighbour = self._neighbour(item)
+                    if self._chosen[neighbour] and neighbour != item:
+                        gain += self._exchange(neighbour, heat * share * share)
+            if gain > best_gain:
+                best, best_gain = bytes(self._chosen), gain
+        self.start_from(best)
+        return best_gain > 0
+
+    def _neighbour(self, item: int) -> int:
+        """Draw one of the items that share a balance with `item`."""
+        leg = self._first_leg[item] + self._draw(self._first_leg[item + 1] - self._first_leg[item])
+        start, end = self._first_debit[self._balance[leg]], self._first_debit[self._balance[leg] + 1]
+        return self._item[self._listed[start + self._draw(end - start)]]
+
+    def _exchange(self, start: int, heat: float) -> int:
+        """Flip `start`, mend one short balance after another, add what then fits, and return the gain.
+
+        It is all undone if a balance stays short, or if it loses more than a random share of `heat` times
+        the lightest peer of `start`. So an item of low rank does not displace one of high rank.
+        """
+        tolerated = heat * self._lightest_peer[start] * self._chance()
+        changed = self._force(start, tolerated)
+        gain = 0
+        if not self._short_count:
+            self._follow(changed)
+            for item in changed:
+                gain += self._weights[item] if self._chosen[item] else -self._weights[item]
+        self._steps -= len(changed)
+        failed = self._short_count > 0 or gain / self._heaviest < -tolerated
+        for item in reversed(changed):
+            self._pinned[item] = False
+            if failed:
+                self._flip(item)
+        return 0 if failed else gain
+
+    def _force(self, start: int, tolerated: float) -> list[int]:
+        """Flip and pin `start` and its remedies, until no balance is short or there is little hope."""
+        fear = (self._worth[start] + 2 * self._lightest_peer[start]) * (0.6 + 4 * self._chance())
+        item, allowance = start, tolerated + 1.2 * self._worth[start]
         changed: list[int] = []
-        while item != _NONE and len(changed) < _CHAIN_MAX:
-            self._steps -= 1
+        while item != _NONE:
             self._flip(item)
-            gain += self._worth[item] if self._chosen[item] else -self._worth[item]
             self._pinned[item] = True
             changed.append(item)
-            balance = self._short()
-            if balance == _NONE or gain < -2 * self._worth[start]:
+            allowance += self._worth[item] if self._chosen[item] else -self._worth[item]
+            if not self._short_count or allowance < 0 or len(changed) == _CHAIN_MAX:
                 break
-            item = self._remedy(balance, fear)
-        for item in changed:
-            self._pinned[item] = False
-        if self._short() == _NONE:
-            self._follow(changed)
-            if self._loss(changed) <= self._weights[start] * int(slack * 1024) >> 10:
-                return True
-        while changed:
-            self._flip(changed.pop())
-        return False
-
-    def _loss(self, changed: list[int]) -> int:
-        """Return the weight that some flips lost. An item may have been flipped more than once."""
-        loss = 0
-        for item in reversed(changed):  # Undo them on paper.
-            loss += -self._weights[item] if self._chosen[item] else self._weights[item]
-            self._chosen[item] = not self._chosen[item]
-        for item in changed:
-            self._chosen[item] = not self._chosen[item]
-        return loss
+            item = self._remedy(self._hardest(), fear)
+        return changed
 
     def _remedy(self, balance: int, fear: float) -> int:
         """Return the best debit's item to drop or credit's item to add. Distress costs `fear` a unit."""
         best, most = _NONE, -1e300
         start = self._first_debit[balance]
         debits, count = self._first_credit[balance] - start, self._first_debit[balance + 1] - start
-        at, stride = self._draw(count), 1 if count <= _WINDOW else _STRIDE % count
-        for _step in range(min(count, _WINDOW)):
+        at, stride = 0, 1
+        if count > _REMEDY_WINDOW:
+            at, stride = self._draw(count), _STRIDE % count
+        for _step in range(min(count, _REMEDY_WINDOW)):
             item = self._item[self._listed[start + at]]
             if self._chosen[item] == (at < debits) and not self._pinned[item]:
-                worth = -self._worth[item] if self._chosen[item] else self._worth[item]
-                score = worth + fear * (self._relief(item) + 0.4 * self._chance())
+                # An item of far higher rank is left out for a reason, and must not win every time.
+                worth = -self._worth[item] if self._chosen[item] else min(self._worth[item], fear)
+                score = worth + fear * (self._relief(item) + 6 * self._chance())
                 if score > most:
                     best, most = item, score
             at += stride if at + stride < count else stride - count
