@@ -18,8 +18,8 @@ from finality._speedups.pacing import give_way, paced, paced_sorted
 AGE_MAX = 3  # T2S tells apart ages of 0, 1, 2, and 3 or more days.
 _COUNT_WEIGHT = 1000  # What a transaction weighs for being one, and again for being of the mean value.
 _STEPS_PER_CANDIDATE_MAX = 100  # A small contest is not worth the whole effort.
-_HASTY_STEPS = 4  # An exchange looks at few legs, so this many of its steps count as one.
-_TRIAL_HEAT, _FULL_HEAT = 3.0, 12.0
+_HASTY_STEPS = 5  # An exchange looks at few legs, so this many of its steps count as one.
+_TRIAL_HEAT, _FULL_HEAT = 3.0, 9.0  # About how many light candidates one exchange may lose at first.
 
 
 class Contest:
@@ -42,10 +42,10 @@ class Contest:
         search.start_from([at in proposed for at in range(count)])
         search.close_circles(effort // 4, like_for_like=True)
         search.close_circles(min(effort // 8, count), like_for_like=False)
-        # The more is left out, the more ways there are to bring each in. Where little is, or where a short
-        # and cool trial gains nothing, a long search would gain next to nothing.
+        # The more candidates are left out, the more tries each needs. Where few are, or where a short and
+        # cool trial gains nothing, a long search would gain next to nothing.
         left = len(search.left_out())
-        steps = _HASTY_STEPS * min(effort, left * (left + 40))
+        steps = _HASTY_STEPS * min(effort, _STEPS_PER_CANDIDATE_MAX * count // 2, left * (left + 50))
         if search.anneal(steps // 8, _TRIAL_HEAT):
             search.anneal(steps, _FULL_HEAT)
         search.close_circles(0, like_for_like=True)

@@ -1,7 +1,9 @@
 import random
+import runpy
 import sys
 from collections import Counter, namedtuple
 from itertools import compress, product
+from pathlib import Path
 
 import pytest
 
@@ -148,6 +150,17 @@ def test_the_exact_solver_agrees_with_brute_force():
         ):
             assert settles(candidates, balances, chosen)
             assert weight(candidates, chosen) == best
+
+
+@pytest.mark.one_build
+@pytest.mark.parametrize(("market", "by_highs"), [(11, 1_152_947), (13, 1_283_596), (16, 1_089_308)])
+def test_a_starved_market_settles_99_percent_of_the_weight_that_highs_found(market, by_highs):
+    bench = runpy.run_path(str(Path(__file__).parents[2] / "bench" / "netting.py"))
+    effects, balances, weighed = bench["market"](1000, bench["MARKETS"]["starved"], market)
+    candidates = list(map(Candidate, effects, weighed))
+    chosen = choose(candidates, balances, EFFORT)
+    assert settles(candidates, balances, chosen)
+    assert weight(candidates, chosen) >= 0.99 * by_highs
 
 
 @pytest.mark.one_build
