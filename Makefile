@@ -9,6 +9,8 @@ LOWEST_PIP := $(BIN)/pip --python build/lowest install --quiet --disable-pip-ver
 MEET_LIBRARIES := tests/cli tests/core tests/formats tests/journal/test_postgres.py tests/api/test_engine.py
 # The rules, the engine's API, the recorded markets and the two promises.
 QUICK := tests/core tests/actors tests/udfs tests/api tests/test_golden.py tests/test_promises.py tests/journal/test_released_formats.py
+# The engine, whose two builds have to agree. `make stress` runs all the tests on both.
+BOTH_BUILDS := tests/core tests/actors tests/test_golden.py tests/test_build.py tests/journal/test_released_formats.py
 # For what runs uncompiled, and so need not wait for an edited module to be built again.
 SET_UP_ONCE := $(if $(wildcard .venv/.tools),,.venv/.tools)
 
@@ -28,8 +30,9 @@ golden: $(SET_UP_ONCE)
 	FINALITY_PURE=1 PYTHONPATH=tests $(BIN)/python -m support.recorded
 
 test: lint
-	FINALITY_PURE=1 $(BIN)/pytest -q -n auto -m "not one_build"
-	$(BIN)/pytest -q -n auto -rfEs
+	FINALITY_PURE=1 $(BIN)/pytest -q -n auto -m "pure_build"
+	FINALITY_PURE=1 $(BIN)/pytest -q -n auto --seeds 2 -m "not one_build and not pure_build" $(BOTH_BUILDS)
+	$(BIN)/pytest -q -n auto -rfEs -m "not pure_build"
 
 # It shares the binaries of .venv, since they also have to fit the oldest msgspec.
 lowest: .venv/.built
@@ -50,6 +53,8 @@ bench: .venv/.tools
 	$(BIN)/python bench/run.py $(ARGS)
 
 stress: .venv/.tools
+	$(BIN)/pytest -q -n auto --long
+	FINALITY_PURE=1 $(BIN)/pytest -q -n auto --long -m "not one_build"
 	$(BIN)/python -m finality.lab.stress $(ARGS)
 	$(BIN)/python -m finality.lab.stress.lanes --bookings $(STEPS)
 	PYTHONPATH=tests $(BIN)/python -m support.both_builds

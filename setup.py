@@ -19,7 +19,7 @@ FOLDERS = sorted({marker.parent.name for marker in Path().glob("*/__init__.py")}
 DIRECTIVES = {
     "language_level": 3,
     "annotation_typing": False,  # The annotations are for mypy. As C types they would refuse subclasses.
-    "binding": False,  # Nothing inspects a compiled function, and they build faster without.
+    "binding": False,  # It builds faster. A module that has public functions turns it on.
     "nonecheck": True,  # A mistake raises as it does uncompiled, and does not crash the host's process.
 }
 # Fused multiply-add would round the netting search's floats otherwise than the pure build does.

@@ -44,23 +44,23 @@ class ReplayedOutcome(Outcome):
 
     def __init__(self, journal: Reader, last: int) -> None:
         positions = Actors()
-        self._ledger, self._rows = first_ledger(journal, positions.books), list[rows.Row]()
+        self.ledger, self._rows = first_ledger(journal, positions.books), list[rows.Row]()
         self._events: list[Event] = [event for _, event in islice(journal.events(), last)]
-        with fitting(journal, self._ledger):
-            Recorder(self._ledger, positions, self._rows.extend).take(self._events[1:])
+        with fitting(journal, self.ledger):
+            Recorder(self.ledger, positions, self._rows.extend).take(self._events[1:])
 
     def instructions(self) -> Iterator[result.InstructionState]:
-        for own in self._ledger.register.instructions:
-            yield result.state_of(self._ledger, own)
+        for own in self.ledger.register.instructions:
+            yield result.state_of(self.ledger, own)
             if own.counterpart is not None and own.counterpart.id < 0:
-                yield result.state_of(self._ledger, own.counterpart)
+                yield result.state_of(self.ledger, own.counterpart)
 
     def bookings(self) -> Iterator[result.Booking]:
         for part in self._rows:
             if isinstance(part, rows.Parts):
-                delivery = self._ledger.register[part.deal]
+                delivery = self.ledger.register[part.deal]
                 sizes = result.sizes(
-                    self._ledger.static, *assets_of(delivery.command), part.quantity, part.amount
+                    self.ledger.static, *assets_of(delivery.command), part.quantity, part.amount
                 )
                 yield result.Booking(delivery.ref, *sizes)
 

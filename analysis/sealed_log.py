@@ -1,3 +1,5 @@
+# cython: binding=True
+# So that `help` and `inspect` show the signatures of its public functions.
 """The audit log as it leaves the product: in full, and sealed so that it can be audited by itself.
 
 Each entry says which of its event's entries it is. The first also has the event as the journal stores it,

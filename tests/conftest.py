@@ -1,5 +1,5 @@
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from contextlib import closing
 
 import pytest
@@ -10,16 +10,20 @@ from support import postgres
 
 def pytest_addoption(parser):
     parser.addoption("--seeds", type=int, help="run only so many of the seeds of each seeded test")
+    parser.addoption("--long", action="store_true", help="run all the cases of the tests marked `long`")
 
 
 def pytest_collection_modifyitems(config, items):
-    if (most := config.getoption("--seeds")) is None:
-        return
-    seen, kept, dropped = defaultdict(dict), [], []
+    seeds, cases, kept, dropped = defaultdict(dict), Counter(), [], []
+    most_seeds = config.getoption("--seeds")
     for item in items:
+        test, long = item.nodeid.partition("[")[0], item.get_closest_marker("long")
+        cases[test] += 1
+        is_wanted = not long or config.getoption("--long") or cases[test] <= long.kwargs.get("first", 0)
         seed = item.callspec.params.get("seed") if hasattr(item, "callspec") else None
-        places = seen[item.nodeid.partition("[")[0]]
-        (kept if seed is None or places.setdefault(seed, len(places)) < most else dropped).append(item)
+        if seed is not None and most_seeds is not None:
+            is_wanted = is_wanted and seeds[test].setdefault(seed, len(seeds[test])) < most_seeds
+        (kept if is_wanted else dropped).append(item)
     config.hook.pytest_deselected(items=dropped)
     items[:] = kept
 

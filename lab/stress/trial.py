@@ -10,10 +10,7 @@ from finality.actors.opening import Opening
 from finality.actors.schedules.names import schedule_named
 from finality.actors.system import System
 from finality.analysis import result
-from finality.analysis.history.excerpt import Excerpt
-from finality.analysis.history.history import History
-from finality.analysis.history.lookups import funded_accounts
-from finality.analysis.history.outcome import StoredOutcome
+from finality.analysis.outcome import ReplayedOutcome
 from finality.core.commands.admission import Admission
 from finality.core.model import events
 from finality.core.model.errors import invariant
@@ -33,11 +30,8 @@ def trial(case: Case) -> Counter[str]:
 
 
 def _outcome(journal: Writer) -> list[list[object]]:
-    history = History(journal.view, None, None)
-    outcome, excerpt = StoredOutcome(history), Excerpt(history)
-    for account in funded_accounts(history):
-        excerpt.load_account(account)
-    balances = result.positions(excerpt.ledger), result.cash_balances(excerpt.ledger)
+    outcome = ReplayedOutcome(journal.view(), journal.seq)
+    balances = result.positions(outcome.ledger), result.cash_balances(outcome.ledger)
     lists = outcome.instructions(), outcome.bookings(), outcome.rejected(), outcome.reports()
     return [list(rows) for rows in (*balances, *lists)]
 

@@ -25,6 +25,7 @@ def test_a_set_that_grows_by_unfunded_members_settles_when_the_last_is_funded():
     assert len(settle(*members, *(stock(f"S{n}", 1) for n in range(200))).order) == 200
 
 
+@pytest.mark.long(first=4)
 @pytest.mark.parametrize("seed", range(12))
 def test_a_large_set_comes_to_what_it_would_if_it_were_checked_whole_each_time(seed, monkeypatch):
     draw, steps = Random(seed), []
@@ -102,6 +103,7 @@ def test_a_block_finds_what_came_or_was_matched_after_an_earlier_one():
     assert (day.status("D"), day.status("T")) == ("pending BLOC", "pending LACK")
 
 
+@pytest.mark.long(first=20)
 @pytest.mark.parametrize("seed", range(60))
 def test_every_invariant_holds_when_each_set_and_reservation_counts_as_large(seed, monkeypatch):
     monkeypatch.setattr(links, "CROWD", 0)

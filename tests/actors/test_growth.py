@@ -72,6 +72,7 @@ def test_a_hold_in_a_large_set_that_is_short_anyway_is_news_only_to_its_member()
     assert len(day.events(Advised)) < 1000  # To tell all of each would be 80,000.
 
 
+@pytest.mark.long(first=4)
 @pytest.mark.parametrize("seed", range(12))
 def test_a_large_set_with_holds_settles_just_when_it_would_if_all_were_told(seed, monkeypatch):
     draw = Random(seed)

@@ -56,6 +56,7 @@ def changes(day):
     return [(each["event"], each["account"], each.get("on")) for each in entries if each["event"] in kinds]
 
 
+@pytest.mark.long(first=8)
 @pytest.mark.parametrize("kind", REQUESTS)
 @pytest.mark.parametrize(("sender", "administrator"), TABLE)
 def test_a_request_does_only_what_it_says(sender, administrator, kind):

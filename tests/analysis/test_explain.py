@@ -219,6 +219,7 @@ def test_the_45_55_race_is_proved_by_its_two_passes(tmp_path, capsys):
     assert call(capsys, "explain", tmp_path, "ST.02", "--before", "NOBODY")[0] == 2
 
 
+@pytest.mark.long(first=1)
 @pytest.mark.parametrize("seed", range(5))
 def test_whatever_is_unsettled_has_an_obstacle_that_agrees_with_its_advice(seed):
     result = finality.run(contended(seed, 20), schedule=f"seed:{seed}")

@@ -60,6 +60,7 @@ def all_open(ledger):
     }
 
 
+@pytest.mark.long(first=2)
 @pytest.mark.parametrize("seed", range(12))
 def test_caught_up_in_many_steps_it_shows_each_moment_as_the_events_left_it(seed, tmp_path, forgetful):
     busy = case(seed, length=90)
@@ -82,6 +83,7 @@ def test_caught_up_in_many_steps_it_shows_each_moment_as_the_events_left_it(seed
     assert checked > 1
 
 
+@pytest.mark.long(first=1)
 @pytest.mark.parametrize("seed", range(3))
 def test_a_statement_as_of_a_past_moment_is_what_the_engine_said_then(seed, tmp_path, forgetful):
     draw, said = random.Random(seed), {}

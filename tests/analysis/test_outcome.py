@@ -11,6 +11,7 @@ from finality.lab.stress.trial import played
 LISTS = "instructions", "bookings", "rejected", "reports", "plain_instructions", "plain_bookings"
 
 
+@pytest.mark.long(first=3)
 @pytest.mark.parametrize("seed", range(8))
 def test_both_ways_give_the_same_rows_down_to_each_decimal_place(seed):
     journal = played(case(seed))

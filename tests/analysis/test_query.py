@@ -24,6 +24,7 @@ def day(tmp_path):
     return tmp_path
 
 
+@pytest.mark.long(first=2)
 @pytest.mark.parametrize("seed", range(6))
 def test_postings_and_balances_are_those_of_the_running_engine(seed, tmp_path):
     busy = case(seed, length=90)

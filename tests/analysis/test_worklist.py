@@ -130,6 +130,7 @@ def test_making_up_a_root_shortage_settles_as_many_trades_as_it_says(seed):
         assert after.counts["settled"] - before.counts["settled"] == root.clears
 
 
+@pytest.mark.long(first=2)
 @pytest.mark.parametrize("start", ["09:00", "10:05"], ids=["no window", "in a window"])
 @pytest.mark.parametrize("seed", [0, 1, 2, 13, 14, 25])
 def test_following_a_remedy_settles_the_trade(seed, start):
@@ -162,6 +163,7 @@ def test_an_outsider_hears_that_its_partners_pool_waits_for_a_replacement():
     assert "M1, whose pool P has 1 of its 2 members and waits for the replacement" in obstacle.text
 
 
+@pytest.mark.long(first=1)
 @pytest.mark.parametrize("seed", range(5))
 def test_every_unsettled_instruction_has_a_cause_of_its_own(seed):
     busy = case(seed)
@@ -172,6 +174,7 @@ def test_every_unsettled_instruction_has_a_cause_of_its_own(seed):
         assert not first.text.startswith("Nothing stands in its way")
 
 
+@pytest.mark.long(first=2)
 @pytest.mark.parametrize("seed", range(6))
 def test_statistics_and_the_fails_report_count_the_same_fails(seed):
     busy = case(seed, length=120)

@@ -49,6 +49,7 @@ def test_a_booking_is_logged_while_the_engine_is_open_and_names_both_sides(in_me
     )
 
 
+@pytest.mark.long(first=6)
 @pytest.mark.parametrize("seed", range(30))
 def test_over_restarts_it_equals_what_is_read_later(seed, tmp_path, monkeypatch):
     for module, name, small in (

@@ -371,6 +371,7 @@ class Secrets:
             assert firm in self.known_to.get(text, {firm}), f"{firm} is shown {text} in {shown}"
 
 
+@pytest.mark.long(first=1)
 @pytest.mark.parametrize("seed", range(6))
 def test_nothing_that_is_for_one_firm_has_a_secret_of_another(tmp_path, seed):
     secrets, firms = Secrets(seed), sorted(set(OWNERS.values()))

@@ -253,7 +253,7 @@ def test_any_damage_ends_in_a_result_or_an_input_error(name):
     (parse, seeds), draw = PARSERS[name], random.Random(name)
     sound = seeds()
     assert sound
-    for _ in range(150):
+    for _ in range(50):  # `make fuzz` goes on from here.
         data = bytearray(draw.choice(sound))
         for _ in range(draw.randint(1, 4)):
             at, other = draw.randrange(len(data) + 1), draw.choice(sound)

@@ -113,6 +113,7 @@ def test_the_audit_flags_a_reference_that_was_accepted_twice(books, monkeypatch)
     ]
 
 
+@pytest.mark.long(first=1)
 @pytest.mark.one_build
 @pytest.mark.parametrize("seed", range(4))
 def test_any_flipped_bit_is_harmless_or_a_journal_error(seed, books, tmp_path):

@@ -260,6 +260,7 @@ def test_a_broken_invariant_halts_the_engine_and_stores_nothing_of_it(books, mon
         assert engine.instructions("T1")[0].reasons == ("FUTU",)
 
 
+@pytest.mark.long(first=8)
 @pytest.mark.parametrize("seed", range(40))
 def test_recovery_ends_the_same_however_often_it_sweeps(seed, monkeypatch):
     monkeypatch.setattr(follower, "SWEEP_AFTER", 1)

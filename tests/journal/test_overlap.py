@@ -149,6 +149,7 @@ with BlockingEngine(sys.argv[1], start="{START}") as engine:
 """
 
 
+@pytest.mark.long(first=1)
 @pytest.mark.one_build
 def test_a_process_killed_while_its_writes_overlap_keeps_every_acknowledged_command_once(books):
     draw, acknowledged = random.Random(5), 0
@@ -188,6 +189,7 @@ asyncio.run(main())
 """
 
 
+@pytest.mark.long(first=1)
 @pytest.mark.one_build
 def test_a_process_killed_amid_gathered_calls_keeps_each_receipt_and_applies_no_retry_twice(books):
     draw, receipts = random.Random(6), {}

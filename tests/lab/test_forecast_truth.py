@@ -5,6 +5,7 @@ import pytest
 from support import truth
 
 
+@pytest.mark.long(first=4)
 @pytest.mark.parametrize("netting", [False, True])
 @pytest.mark.parametrize("seed", range(1, 5))
 def test_where_the_counterparties_perform_it_has_every_fail_and_penalty(seed, netting, tmp_path):

@@ -134,6 +134,7 @@ def varied(seed):
     return replace(market, steps=[*market.steps[:-1], *more.steps[:2], market.steps[-1][:2], *more.steps[2:]])
 
 
+@pytest.mark.long(first=10)
 @pytest.mark.parametrize("seed", range(40))
 def test_merging_loses_no_outcome_and_each_token_gives_what_the_search_saw(seed):
     pruned, whole = race(varied(seed)), race(varied(seed), prune=False, budget=400)
@@ -210,6 +211,7 @@ def test_two_separate_races_give_every_pair_of_winners():
     assert sorted(map(sorted, winners(found))) == [[a, b] for a in ("A1", "A2") for b in ("B1", "B2")]
 
 
+@pytest.mark.long
 def test_one_seed_gives_one_journal_hash_in_twenty_processes_on_both_builds():
     script = (
         "import finality; from support.contention import contended; "

@@ -207,6 +207,7 @@ def test_a_search_that_runs_out_of_budget_says_what_it_covered():
     assert found.covered.startswith("It ran 2 schedules")
 
 
+@pytest.mark.long(first=2)
 @pytest.mark.parametrize("seed", range(6))
 def test_the_pruned_search_shows_a_program_all_that_the_unpruned_does(seed):
     random = Random(seed)

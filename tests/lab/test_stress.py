@@ -30,6 +30,7 @@ def test_a_broken_engine_gives_its_seed(monkeypatch, capsys):
     assert re.match(r"Seed \d+ fails: InvariantBroken", capsys.readouterr().out)
 
 
+@pytest.mark.long(first=1)
 @pytest.mark.parametrize("seed", range(2))
 def test_the_state_machine_finds_nothing_in_a_short_run(seed):
     before = machine.Settlement.steps

@@ -240,6 +240,7 @@ def static_tables(market):
     return {name: [dict(each) for each in getattr(market, name)] for name in names if getattr(market, name)}
 
 
+@pytest.mark.long(first=4)
 @pytest.mark.parametrize("seed", range(40))
 def test_the_records_of_a_seeded_run_give_the_report_and_the_penalties_of_its_journal(seed):
     market = case(seed)
@@ -268,6 +269,7 @@ def test_the_records_of_a_generated_week_give_the_same_too(tmp_path):
     assert ours == theirs and len(ours[1]) > 20
 
 
+@pytest.mark.long(first=2)
 @pytest.mark.parametrize("channel", [None, "mt"])
 @pytest.mark.parametrize("party", ["AAAADEFFXXX", "BBBBDEFFXXX", None])
 def test_the_messages_that_a_party_received_give_its_penalties(tmp_path, channel, party):
