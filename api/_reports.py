@@ -7,7 +7,7 @@ from datetime import date
 from msgspec.structs import replace
 
 from finality.analysis.csdr.fails import Fails
-from finality.analysis.csdr.history import History
+from finality.analysis.csdr.history import SettlementHistory
 from finality.analysis.csdr.penalties import Penalties, statement
 from finality.analysis.csdr.period import Period
 from finality.analysis.csdr.reconciliation import Reconciliation, reconciled
@@ -21,7 +21,7 @@ from finality.core.model import values
 from finality.core.model.calendar import offset
 from finality.formats.csdr.details_file import Given, idle_periods, read_details
 from finality.formats.csdr.penalty_reports import read_reports
-from finality.formats.csdr.sources import Source, history_of
+from finality.formats.csdr.sources import Source, settlement_history_of
 
 
 def fails(
@@ -103,7 +103,7 @@ def readiness(
             offset(values.name(time, name), name)
             assumed[setting] = time
     party, known = values.name(party, "party"), read_details(details)
-    history = history_of(source, known.cut_offs, progress)
+    history = settlement_history_of(source, known.cut_offs, progress)
     return assess(history, Reference(history.static, known), party, assumed)
 
 
@@ -119,8 +119,8 @@ def statistics(
 
 def _read(
     source: Source, period: Period, given: Given, no_activity: Sequence[str], progress: Progress | None
-) -> tuple[History, Period, Reference]:
+) -> tuple[SettlementHistory, Period, Reference]:
     details = read_details(given)  # Its faults show before the long job starts.
     details = replace(details, no_activity=(*details.no_activity, *idle_periods(no_activity)))
-    history = history_of(source, details.cut_offs, progress)
+    history = settlement_history_of(source, details.cut_offs, progress)
     return history, period, Reference(history.static, details)

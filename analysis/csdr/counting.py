@@ -12,7 +12,7 @@ import msgspec
 
 from finality.analysis.csdr.failing import ENTRIES
 from finality.analysis.csdr.figures import Figure, Totals
-from finality.analysis.csdr.history import History
+from finality.analysis.csdr.history import SettlementHistory
 from finality.analysis.csdr.kinds import transaction_type
 from finality.analysis.csdr.period import Period
 from finality.analysis.csdr.reference import Reference
@@ -100,7 +100,7 @@ class Leg(msgspec.Struct, frozen=True, gc=False):
 
 
 class Count:
-    def __init__(self, history: History, period: Period, reference: Reference) -> None:
+    def __init__(self, history: SettlementHistory, period: Period, reference: Reference) -> None:
         self._reference, self._static, self._period = reference, history.static, period
         self._history = history
         self._placed = cache(self._place)

@@ -10,7 +10,7 @@ from finality.analysis.csdr import kinds, penalties
 from finality.analysis.csdr.counting import Cell, Count, Leg
 from finality.analysis.csdr.details import System
 from finality.analysis.csdr.figures import MEASURES, Figure, RateBasis, Totals, ranking, text
-from finality.analysis.csdr.history import History
+from finality.analysis.csdr.history import SettlementHistory
 from finality.analysis.csdr.period import Period, spans
 from finality.analysis.csdr.reference import Reference, some
 from finality.analysis.csdr.rounding import rounded
@@ -60,7 +60,7 @@ class Fails:
     `missing` is what leaves figures incomplete, and `missing_to_file` all that the XML still needs.
     """
 
-    def __init__(self, history: History, period: Period, reference: Reference) -> None:
+    def __init__(self, history: SettlementHistory, period: Period, reference: Reference) -> None:
         self.period, self.details, self.journal = period, reference.details, history.reach(period)
         self._count = count = Count(history, period, reference)
         if free := {cell.isin for cell in count.cells if cell.payment == "FOP"}:
@@ -231,7 +231,7 @@ def _field(field: str, value: object) -> object:
     return values.day(value, field) if field == "day" else value
 
 
-def _collected(history: History, month: Period, reference: Reference) -> Figure:
+def _collected(history: SettlementHistory, month: Period, reference: Reference) -> Figure:
     """A month's report gives the penalties collected in it, which are those of the month before."""
     if stated := reference.details.penalties_collected:
         return Figure(stated.volume, int(Fraction(stated.value) * 100))

@@ -47,7 +47,7 @@ class Reach(msgspec.Struct, frozen=True):
         return text
 
 
-class History(ABC):
+class SettlementHistory(ABC):
     """What the fails report and the penalties are worked out from."""
 
     static: StaticData
@@ -90,7 +90,7 @@ class History(ABC):
         return {*self.static.directory.accounts, *[name for (name,) in self.of_entries(_ACTIVE, period)]}
 
 
-class JournalHistory(History):
+class JournalHistory(SettlementHistory):
     """A journal's settlements and fails, read from its history whenever they are wanted."""
 
     _arrivals = IN_A_JOURNAL

@@ -15,7 +15,7 @@ from msgspec.structs import asdict, astuple, replace
 
 from finality.analysis.csdr.failing import FAIL_DAYS, open_days
 from finality.analysis.csdr.figures import text
-from finality.analysis.csdr.history import History, JournalHistory, Reach
+from finality.analysis.csdr.history import JournalHistory, Reach, SettlementHistory
 from finality.analysis.csdr.period import Period
 from finality.analysis.csdr.reference import Reference
 from finality.analysis.csdr.rounding import half_up, rounded
@@ -207,7 +207,7 @@ class PartyTotals(msgspec.Struct, frozen=True):
 class Basis(NamedTuple):
     """What penalties were worked out from, for the reports that are made of them."""
 
-    history: History
+    history: SettlementHistory
     reference: Reference
     accounts: set[str] | None  # Those of the one party that they are for.
 
@@ -277,7 +277,9 @@ def plain(value: Any) -> Any:
     return plain_value(value)
 
 
-def statement(history: History, month: Period, reference: Reference, party: str | None = None) -> Penalties:
+def statement(
+    history: SettlementHistory, month: Period, reference: Reference, party: str | None = None
+) -> Penalties:
     static = reference.static
     accounts = None if party is None else accounts_named(static, values.name(party, "party"))
     found = assess(history, month, reference, accounts)
@@ -306,7 +308,7 @@ def statement(history: History, month: Period, reference: Reference, party: str 
     )
 
 
-def warnings_of(history: History, reference: Reference) -> list[str]:
+def warnings_of(history: SettlementHistory, reference: Reference) -> list[str]:
     warnings = [*history.warnings, *reference.details.warnings]
     if reference.details.cut_offs and isinstance(history, JournalHistory):
         warnings.append("A journal has its own cut-offs, so `cut_offs` in the details is not used.")
@@ -332,7 +334,7 @@ def _party_totals(penalties: list[Penalty], accounts: Collection[str], decimals:
 
 
 def assess(
-    history: History, month: Period, reference: Reference, accounts: set[str] | None = None
+    history: SettlementHistory, month: Period, reference: Reference, accounts: set[str] | None = None
 ) -> list[Penalty]:
     """Return a month's penalties by date. One for late matching belongs to the day of the match."""
     whose = {"everyone": accounts is None, "accounts": as_list(zip(accounts or ()))}

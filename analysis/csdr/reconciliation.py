@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 import msgspec
 
-from finality.analysis.csdr.history import History, Reach
+from finality.analysis.csdr.history import Reach, SettlementHistory
 from finality.analysis.csdr.penalties import DAYS_A_YEAR, Charge, Day, Penalties, Penalty, plain
 from finality.analysis.csdr.period import Period
 from finality.analysis.csdr.recorded.records import References
@@ -166,7 +166,7 @@ def _their_keys(theirs: ReportedPenalty) -> list[list[Hashable]]:
 
 def reconciled(ours: Penalties, reports: ReceivedReports) -> Reconciliation:
     static: StaticData = ours._basis.reference.static
-    history: History = ours._basis.history
+    history: SettlementHistory = ours._basis.history
     names = _Names(static, ours, reports)
     month, covered = ours.month, names.covered
     views = [view for penalty in ours.penalties for view in _views(penalty, history) if view.party in covered]
@@ -290,7 +290,7 @@ def _firm_asked(static: StaticData, ours: Penalties) -> str:
     return static.directory.firm(ours.party or "")
 
 
-def _views(penalty: Penalty, history: History) -> Iterator[_View]:
+def _views(penalty: Penalty, history: SettlementHistory) -> Iterator[_View]:
     payers, payees = map(history.references, penalty._ids)
     yield _View(penalty, penalty.payer, True, penalty.ref, payers)
     yield _View(penalty, penalty.payee, False, penalty.payee_ref, payees)
@@ -412,7 +412,7 @@ def _signed(amount: Decimal | None, pays: bool) -> Decimal | None:
     return _NO_CENTS - amount if pays else _NO_CENTS + amount
 
 
-def _unknown_to_us(party: str, theirs: ReportedPenalty, names: _Names, history: History) -> Finding:
+def _unknown_to_us(party: str, theirs: ReportedPenalty, names: _Names, history: SettlementHistory) -> Finding:
     own = party, names.party(theirs.counterparty), theirs.ref or "", theirs.kind, theirs.date, theirs.currency
     note = _UNCOVERED if theirs.date and not history.covers(theirs.date) else None
     return Finding(*own, None, _signed(theirs.amount, theirs.pays), theirs.id, note=note)

@@ -9,7 +9,7 @@ from functools import cache
 
 from finality.analysis.csdr.details import PENALTY_RATES, Details, Series
 from finality.analysis.csdr.failing import ENTRIES
-from finality.analysis.csdr.history import History
+from finality.analysis.csdr.history import SettlementHistory
 from finality.analysis.csdr.kinds import instrument_type
 from finality.analysis.csdr.period import Period
 from finality.analysis.csdr.rounding import rounded
@@ -98,7 +98,7 @@ class Reference:
         self._contradicted.setdefault(isin, InputError(cause, f"prices, {isin}"))
         return True
 
-    def confront(self, isins: Iterable[str], history: History, period: Period) -> None:
+    def confront(self, isins: Iterable[str], history: SettlementHistory, period: Period) -> None:
         """A free delivery has no amount of its own, so the paid trades in its security speak for it."""
         for isin, day, (ref, currency, quantity, amount) in history.of_entries(
             _FIRST_PAID, period, isins=as_list(zip(isins))

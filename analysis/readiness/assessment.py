@@ -11,7 +11,7 @@ from datetime import time
 from decimal import Decimal
 
 from finality.analysis.csdr.arrivals import SideTimes
-from finality.analysis.csdr.history import History, JournalHistory
+from finality.analysis.csdr.history import JournalHistory, SettlementHistory
 from finality.analysis.csdr.penalties import EXEMPT_TYPES, Penalty, accounts_named, total, warnings_of
 from finality.analysis.csdr.period import Period
 from finality.analysis.csdr.recorded.cut_offs import CutOffs
@@ -33,7 +33,9 @@ _TRADING_ACCOUNTS = "SELECT DISTINCT unnest([account, receipt_account]) FROM dea
 _TIMED = "instructions with a time of matching"
 
 
-def assess(history: History, reference: Reference, party: str, assumed: Mapping[str, str]) -> Readiness:
+def assess(
+    history: SettlementHistory, reference: Reference, party: str, assumed: Mapping[str, str]
+) -> Readiness:
     """`assumed` has the settings in which the timetable under T+1 differs from that of the source."""
     static, settings = history.static, history.static.settings.changed(assumed)
     moved = {} if isinstance(history, JournalHistory) else reference.details.cut_offs
@@ -110,7 +112,10 @@ def _for_the_night(verdicts: Sequence[Timeliness]) -> Share:
 
 
 def _late_matches(
-    verdicts: Sequence[Timeliness], real: Sequence[Timeliness], history: History, reference: Reference
+    verdicts: Sequence[Timeliness],
+    real: Sequence[Timeliness],
+    history: SettlementHistory,
+    reference: Reference,
 ) -> list[LateMatch]:
     penalties, found = penalties_for(verdicts, history, reference), []
     for verdict, really in zip(verdicts, real, strict=True):
@@ -192,7 +197,7 @@ def _assumptions(future: Settings, today: Settings) -> list[str]:
     ]
 
 
-def _doubts(timed: Sequence[SideTimes], history: History) -> list[str]:
+def _doubts(timed: Sequence[SideTimes], history: SettlementHistory) -> list[str]:
     calendar, moments = history.static.calendar, [each.matched_at for each in timed if each.matched_at]
     doubts = []
     if longer := sum(calendar.days_between(each.trade_date or each.isd, each.isd) > 2 for each in timed):
@@ -212,7 +217,7 @@ def _doubts(timed: Sequence[SideTimes], history: History) -> list[str]:
     return doubts
 
 
-def _lookalikes(accounts: set[str], history: History) -> list[str]:
+def _lookalikes(accounts: set[str], history: SettlementHistory) -> list[str]:
     """Names are exact, so a row in which `OAK` was typed as `Oak.` would drop out of every share unseen."""
     own = set(map(_letters_of, accounts))
     return [

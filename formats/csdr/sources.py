@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from finality.analysis import stored
-from finality.analysis.csdr.history import History, JournalHistory
+from finality.analysis.csdr.history import JournalHistory, SettlementHistory
 from finality.analysis.csdr.recorded.contradictions import Contradiction, Naming
 from finality.analysis.csdr.recorded.cut_offs import CutOffs, Moved
 from finality.analysis.csdr.recorded.history import Records
@@ -36,7 +36,7 @@ _STATIC = ("currencies", "securities", "accounts", "prices")
 _MESSAGES = (".xml", ".fin", ".mt", ".swift")
 
 
-def history_of(source: Source, cut_offs: Moved, progress: Progress | None) -> History:
+def settlement_history_of(source: Source, cut_offs: Moved, progress: Progress | None) -> SettlementHistory:
     if isinstance(source, Records):
         return source.read_again(cut_offs) if cut_offs and cut_offs != source.cut_offs.moved else source
     if holds_records(source):

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from finality.analysis.csdr.arrivals import IN_RECORDS
-from finality.analysis.csdr.history import History, Reach
+from finality.analysis.csdr.history import Reach, SettlementHistory
 from finality.analysis.csdr.period import Period
 from finality.analysis.csdr.recorded import contradictions, outcomes
 from finality.analysis.csdr.recorded.contradictions import Contradiction, Naming
@@ -46,7 +46,7 @@ _REFERENCES = """
     FROM (SELECT id, receipt_id, unnest([lead, other]) AS row FROM troubled) JOIN legs USING (row)"""
 
 
-class Records(History):
+class Records(SettlementHistory):
     """Recorded outcomes, checked and paired. `finality.load_records` returns them."""
 
     _arrivals = IN_RECORDS
