@@ -24,10 +24,15 @@ def plain_minor(text: str, decimals: int) -> int | None:
     return minor
 
 
+def half_up(numerator: int, denominator: int) -> int:
+    """Divide, and round a half up."""
+    return (2 * numerator + denominator) // (2 * denominator)
+
+
 def part_amount(part: int, remaining_quantity: int, remaining_amount: int) -> int:
     """Return the cash owed for `part` of the remaining quantity, rounded half up."""
     # Pro rata on the remainder, so the last part takes the residue and the parts add up.
-    return (2 * part * remaining_amount + remaining_quantity) // (2 * remaining_quantity)
+    return half_up(part * remaining_amount, remaining_quantity)
 
 
 def part_for_amount(amount: int, remaining_quantity: int, remaining_amount: int) -> int:

@@ -37,12 +37,8 @@ class Backlog:
     def __init__(
         self, ledger: Ledger, clock: Stopwatch, ordering: Ordering | None, attempts_take_time: bool
     ) -> None:
-        self.ledger, self.clock, self.ordering, self.attempts_take_time = (
-            ledger,
-            clock,
-            ordering,
-            attempts_take_time,
-        )
+        self.ledger, self.clock, self.ordering = ledger, clock, ordering
+        self.attempts_take_time = attempts_take_time
         self.passes: deque[Pass] = deque()  # Under way, oldest first.
         self.passes_started = self.passes_timed_out = 0
         self.sent: deque[Turn] = deque()  # Attempts that nothing waits for.

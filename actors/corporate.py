@@ -73,7 +73,9 @@ class Corporate:
             made = [] if trade.terms.opt_out else list(claims.transformed(static, rates, trade))
             fate = "transformed" if made else "cancelled"
             self._desk.cancel(trade.delivery, "CANS", f"it was {fate} by the corporate action {action.ref}")
-            self._instruct(self._pooled(made, f"{action.ref}.{trade.id}", action.agent) if made[1:] else made)
+            if len(made) > 1:
+                made = self._pooled(made, f"{action.ref}.{trade.id}", action.agent)
+            self._instruct(made)
         elif not (action.replaces or trade.terms.opt_out) and claims.is_the_buyers(static, action, trade):
             self._instruct(
                 claims.claims(rates.action, trade, rates.proceeds(trade.quantity), from_seller=True)

@@ -259,16 +259,18 @@ class Desk:
         linked = [cash for cash in served if cash.account == own]
         for cash in linked:
             position.actor_of(cash).recycle(self._backlog)
-        for cash in [] if linked else served:  # Its purchases may name the cash account themselves.
-            self._retry(
-                [each for each in position.actor_of(cash).waiting() if each.paying_side.account == holder]
-            )
+        if not linked:  # The holder's purchases may name a cash account themselves.
+            for cash in served:
+                self._retry(
+                    [each for each in position.actor_of(cash).waiting() if each.paying_side.account == holder]
+                )
 
     def retry_secured(self) -> None:
         """New prices or credit lines may let what waits for cash raise it."""
         for account, currency in self._ledger.static.credit_lines:
             cash = self._ledger.books.find(account, currency, True, "AWAS")
-            self._retry(() if cash is None else position.actor_of(cash).waiting())
+            if cash is not None:
+                self._retry(position.actor_of(cash).waiting())
 
     def _close_requests(
         self, sides: Iterable[Instruction], status: RequestStatus, code: str | None, message: str | None

@@ -260,5 +260,6 @@ class Intake:
         self._ledger.block(command)
         affected = self._involvement.transactions(command.name)
         self._desk.reconsider([each.delivery for each in affected], None)
-        for earmarked in () if command.on else collateral.unblocked_by(self._ledger, command.name):
-            self._desk.offer_collateral(earmarked)
+        if not command.on:
+            for earmarked in collateral.unblocked_by(self._ledger, command.name):
+                self._desk.offer_collateral(earmarked)

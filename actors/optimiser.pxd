@@ -15,7 +15,7 @@ cdef class Optimiser:
     cdef bint stale
     cdef bint is_worthwhile(self)
     cdef void _optimise(self, list ranked)
-    @cython.locals(posting=Effect)
+    @cython.locals(effect=Effect)
     cdef tuple _effects(self, list members, dict index)
     @cython.locals(member=Transaction, value=object)
     cpdef tuple _merit(self, list members)

@@ -69,10 +69,10 @@ class Optimiser:
     def _effects(self, members: Members, index: dict[Bookable, int]) -> Effects:
         """Return the net effect on each balance that has a bound, which `index` numbers."""
         effects = []
-        for posting in provision.unchecked(self._ledger, members).effects().effects:
-            if posting.balance.bounded:
-                change = -posting.size if posting.is_debit else posting.size
-                effects.append((index.setdefault(posting.balance, len(index)), change))
+        for effect in provision.unchecked(self._ledger, members).effects().effects:
+            if effect.balance.bounded:
+                change = -effect.size if effect.is_debit else effect.size
+                effects.append((index.setdefault(effect.balance, len(index)), change))
         return tuple(effects)
 
     def _merit(self, members: Members) -> tuple[int, int, int]:

@@ -117,7 +117,9 @@ class Reporter:
 
     def send_due(self, when: str) -> None:
         """Send the statements that are due at a time of day, or once a milestone's own work is done."""
-        for wanted in self.statements.subscriptions.due(when) if self._ledger.subscribed else ():
+        if not self._ledger.subscribed:
+            return
+        for wanted in self.statements.subscriptions.due(when):
             statement = self.statements.draw_up(wanted.kind, wanted.account, wanted.mode, wanted.recipient)
             if statement.items or wanted.send_empty:
                 self._ledger.record(statement)

@@ -131,9 +131,10 @@ class Timetable:
         if not ledger.static.calendar.closes:
             return
         freed = list(movements.freeing_cash(ledger))
-        for transaction in paced(ledger.register.open()) if ledger.books.restricted() else ():
-            if transaction.fill == "pre-empting" and transaction.payer is not None and transaction.parts:
-                self._desk.cancel(transaction.delivery, "CANS", "a cash reservation ends with its day")
+        if ledger.books.restricted():
+            for transaction in paced(ledger.register.open()):
+                if transaction.fill == "pre-empting" and transaction.payer is not None and transaction.parts:
+                    self._desk.cancel(transaction.delivery, "CANS", "a cash reservation ends with its day")
         self._book(freed)
 
     def _revalidate(self) -> None:

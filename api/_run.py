@@ -229,10 +229,11 @@ class _Feed:
                 lanes.winds_up = self._next is None
             outcomes = await system.settle(commands)
             has_rejections = system.ledger.tally.rejected > before
-            for outcome in outcomes if has_rejections else ():
-                if isinstance(outcome, Rejected) and isinstance(outcome.command, Defined):
-                    # The steps after it were read in its units.
-                    raise InputError(outcome.message, f"the define at {system.ledger.day.now}")
+            if has_rejections:
+                for outcome in outcomes:
+                    if isinstance(outcome, Rejected) and isinstance(outcome.command, Defined):
+                        # The steps after it were read in its units.
+                        raise InputError(outcome.message, f"the define at {system.ledger.day.now}")
             if has_rejections and len(self._refused) < SAMPLE_SIZE:
                 self._refused += [
                     result.rejection(command, outcome)

@@ -262,7 +262,7 @@ class Narrator:
         if self._with_fails and pair.receipt is not None and day.is_past(pair.delivery.isd, pair.terms):
             if pair.terms.carried_in and pair.receipt.terms.carried_in:
                 return
-            last = day.today - timedelta(days=not day.is_over(pair.terms))
+            last = day.today if day.is_over(pair.terms) else day.today - timedelta(days=1)
             found.append(Failed(pair, pair.delivery.isd, last, True))
 
     def changed(self, side: Instruction, cause: Cause, is_news: bool, found: list[Fact]) -> None:

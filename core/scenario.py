@@ -134,7 +134,9 @@ class Scenario(msgspec.Struct, frozen=True, kw_only=True):
             for each in assets_in(redefined.market)
             if static.decimals(*each) != redefined.decimals(*each)
         ]
-        for command in flatten([list(self.opening), *self.steps]) if changed else ():
+        if not changed:
+            return
+        for command in flatten([list(self.opening), *self.steps]):
             for asset, _ in set(changed).intersection(assets_named(command)):
                 raise InputError(f"the scenario uses {asset}, so its decimals cannot change", "steps")
 

@@ -6,7 +6,6 @@ a signal handler, harms nobody else. That rules out `concurrent.futures.Future` 
 Python code, which a signal can leave without releasing it.
 """
 
-import threading
 from collections.abc import Awaitable, Callable, Sequence
 from queue import Empty, SimpleQueue
 from typing import Any, Generic, Protocol, TypeVar
@@ -19,7 +18,6 @@ from finality.core.model.admitted import Sent
 
 Answer = TypeVar("Answer")
 Work = Callable[[System], Awaitable[Answer]]
-_THREAD = threading.local()
 
 
 class Mailbox(Protocol):

@@ -47,7 +47,8 @@ class OpenPage:
     def _take(self, system: System, instructions: Iterable[Instruction]) -> bool:
         """Say whether the page is full. An instruction that comes twice is taken once."""
         for instruction in instructions:
-            for side in [] if instruction.finished else instruction.sides:
+            open_sides = () if instruction.finished else instruction.sides
+            for side in open_sides:
                 is_next = abs(side.id) == instruction.id and (instruction.id, not side.delivers) > self._after
                 if is_next and result.is_among(side, self._accounts):
                     self.found.append(result.state_of(system.ledger, side))

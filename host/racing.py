@@ -68,7 +68,8 @@ class RacingHost(Host):
         at_once = self._hold(calls)
         is_due = self._is_closing or self.callers.are_at_rest({each.call for each in self._held})
         while is_due and not self._calls.empty():  # What was sent just before they came to rest.
-            at_once += self._hold([call for call in [self._calls.get()] if call is not None])
+            late = self._calls.get()
+            at_once += self._hold([] if late is None else [late])
         if at_once or not is_due:
             await super()._serve(at_once)
         if is_due:

@@ -91,9 +91,10 @@ def _salvage_database(url: str | os.PathLike[str], scratch: Path) -> Salvage:
         for first in range(1, source.head()[0] + 1, layout.RUN):
             rows = source.store.ask(Query.ROWS, first, first + layout.RUN - 1)
             file.executemany("INSERT INTO events VALUES (?, ?, ?, ?)", rows)
-        for name in () if source.blank else (*layout.RUN_NOTES, KEPT):
-            values = source.store.ask(Query.NOTE, name)
-            file.executemany("INSERT INTO notes VALUES (?, ?)", [(name, value) for (value,) in values])
+        if not source.blank:
+            for name in (*layout.RUN_NOTES, KEPT):
+                values = source.store.ask(Query.NOTE, name)
+                file.executemany("INSERT INTO notes VALUES (?, ?)", [(name, value) for (value,) in values])
         file.commit()
     with closing(_Wreck(copy, source.name)) as wreck:
         return _salvage(wreck, scratch)
@@ -239,10 +240,11 @@ def _copy(wreck: _Wreck, last: int, target: Path, whole: bool) -> str:
         for first, row in takewhile(lambda row: row[0] <= last, wreck.sound_rows()):
             lines = row.splitlines(keepends=True)[: last + 1 - first]
             journal.add_lines(b"".join(lines), len(lines))
-        for name in layout.RUN_NOTES if whole else ():  # A run that has lost events cannot be resumed.
-            with suppress(JournalError):
-                if (value := wreck.note(name, object)) is not None:
-                    journal.keep_note(name, value)
+        if whole:  # A run that has lost events cannot be resumed.
+            for name in layout.RUN_NOTES:
+                with suppress(JournalError):
+                    if (value := wreck.note(name, object)) is not None:
+                        journal.keep_note(name, value)
         with suppress(JournalError):
             if (kept := wreck.note(KEPT, object)) is not None:
                 journal.keep_note(KEPT, kept)

@@ -69,16 +69,23 @@ class Actions:
 
     def note_booking(self, transaction: Transaction, quantity: int) -> None:
         """Remember what may be owed back at the record date. By then its transaction is in the archive."""
+        if not quantity or transaction.receipt is None:
+            return
         traded, is_ex = transaction.terms.trade_date, transaction.terms.cum_ex == "XCPN"
-        for action in self.on(transaction.isin) if quantity and transaction.receipt is not None else ():
+        for action in self.on(transaction.isin):
             ex_date = action.terms.ex_date
             if not action.is_entitled and (is_ex or (ex_date and traded and traded >= ex_date)):
                 action.booked[transaction.id] = action.booked.get(transaction.id, 0) + quantity
 
     def _review(self, isin: str) -> None:
-        (self._watched.add if self.on(isin) else self._watched.discard)(isin)
-        is_closed = isin in self.retired or self.is_exchanging(isin)
-        (self._closed.add if is_closed else self._closed.discard)(isin)
+        if self.on(isin):
+            self._watched.add(isin)
+        else:
+            self._watched.discard(isin)
+        if isin in self.retired or self.is_exchanging(isin):
+            self._closed.add(isin)
+        else:
+            self._closed.discard(isin)
 
 
 def in_turn(action: Action) -> tuple[date, bool, int]:

@@ -220,11 +220,8 @@ def recall(ledger: Ledger, id: int, ending: Ending | None, event_at: Callable[[i
     if transaction is None:
         instruction.withdrawn = True
     else:
-        transaction.status, transaction.quantity, transaction.amount = (
-            ending.status,
-            ending.quantity,
-            ending.amount,
-        )
+        transaction.status = ending.status
+        transaction.quantity, transaction.amount = ending.quantity, ending.amount
     ledger.register.ended_count += 1
 
 

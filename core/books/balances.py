@@ -52,9 +52,8 @@ class Books:
         self.positions: dict[str, dict[str, Balance]] = {}
         self.cash: dict[str, dict[str, Balance]] = {}
         self._others: dict[Place, Balance] = {}
-        self._restricted: dict[
-            str, dict[tuple[str, bool], list[Balance]]
-        ] = {}  # Those of them that are held.
+        # The others that are no memoranda, by account and then by asset.
+        self._restricted: dict[str, dict[tuple[str, bool], list[Balance]]] = {}
         self.earmarking: set[str] = set()  # The securities accounts that have an earmarked sub-balance.
         self._issuance_accounts: set[str] = set()
         self.count = 0

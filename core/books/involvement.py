@@ -72,9 +72,9 @@ def names_of_sides(instruction: Instruction) -> set[str]:
 def names_once_matched(instruction: Instruction) -> set[str]:
     """Return its transaction's accounts and security. As a rule the later side of a match brings them."""
     transaction = instruction.transaction
-    return (
-        set() if transaction is None else accounts_of(transaction) | {assets_of(instruction.command)[0] or ""}
-    )
+    if transaction is None:
+        return set()
+    return accounts_of(transaction) | {assets_of(instruction.command)[0] or ""}
 
 
 def names_while_unmatched(instruction: Instruction) -> set[str]:

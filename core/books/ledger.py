@@ -73,9 +73,8 @@ class Ledger:
         # The first accepted command with a size in each security and each currency: its event, and its name.
         self.securities_used: dict[str, tuple[int, str]] = {}
         self.currencies_used: dict[str, tuple[int, str]] = {}
-        self.superseded: dict[
-            tuple[str, Key], Record
-        ] = {}  # Changed by a `Define`, as an opening last had them.
+        # The records that a `Define` has changed, as the market that was given on opening last had them.
+        self.superseded: dict[tuple[str, Key], Record] = {}
         self.blocked_accounts: set[str] = set()
         self.blocked_securities: set[str] = set()
         self.blocks = Blocks(self.blocked_accounts, self.blocked_securities)
@@ -485,8 +484,9 @@ class Ledger:
 
     def redefine(self, redefined: events.Redefined) -> None:
         self.static = StaticData(redefined.market, None, self.static.denominations)
-        for table, record in records_in(redefined.restated) if redefined.restated else ():
-            self.superseded[table, key_of(table, record)] = record
+        if redefined.restated:
+            for table, record in records_in(redefined.restated):
+                self.superseded[table, key_of(table, record)] = record
         self.register.use(self.static, self.register.ownerless)
         self.matching = self.matching.under(self.static)
         self._note_definition(redefined)

@@ -46,12 +46,8 @@ class Links:
             return next(iter(self.operators_trades(link.ref)), None)
         # Formats 1 and 2 could store a link without its owner. It means its own party's, and else anybody's.
         directory, named = self._register.static.directory, self._register.named(link.ref)
-        return next(
-            iter(
-                [each for each in named if directory.party(each.account) == directory.party(account)] or named
-            ),
-            None,
-        )
+        own = [each for each in named if directory.party(each.account) == directory.party(account)]
+        return next(iter(own or named), None)
 
     def operators_trades(self, ref: str) -> list[Instruction]:
         """Return the seller's side of each of the operator's own trades with a reference."""

@@ -19,7 +19,7 @@ from finality.core.model.lifecycle import FINAL
 from finality.core.model.static_data import StaticData
 
 Bearer = Instruction | Submission  # Of a reference.
-OPERATOR = ""  # The owner of a reference that is no party's.
+_NO_PARTY = ""  # The owner of a reference that is no party's.
 _FEW = 8  # Bearers of one reference that are quicker to look through than to index.
 
 
@@ -319,7 +319,7 @@ def names_in(command: Referenced, sender: str | None) -> list[str]:
     """Return the same as names. A command that names no account is its sender's."""
     if type(command) is Traded:
         return [command.seller, command.buyer]
-    return [instructions.account_in(command) or (OPERATOR if sender is None else short_bic(sender))]
+    return [instructions.account_in(command) or (_NO_PARTY if sender is None else short_bic(sender))]
 
 
 def filed_under(command: Referenced) -> tuple[str, ...]:

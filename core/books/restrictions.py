@@ -30,9 +30,14 @@ class Restrictions:
         position, remaining = balances_of(setup)
         is_undoing = move.target in (position.place, remaining.place)
         if move.purpose == "reference":  # The booking itself has changed what remains.
-            (self.enter if is_undoing else self._used)(setup, move.size)
+            if is_undoing:
+                self.enter(setup, move.size)
+            else:
+                self._used(setup, move.size)
+        elif is_undoing:
+            self.fill(setup, move.size)
         else:
-            (self.fill if is_undoing else self._use)(setup, move.size)
+            self._use(setup, move.size)
         return is_undoing
 
     def _use(self, setup: Instruction, size: int) -> None:

@@ -266,11 +266,8 @@ def _restore_progress(ledger: Ledger, delivery: Instruction, progress: Transacti
     transaction = delivery.transaction
     if transaction is None:
         transaction = ledger.registrar.pair(delivery, ledger.register[progress.receipt or 0])
-    transaction.quantity, transaction.amount, transaction.parts = (
-        progress.quantity,
-        progress.amount,
-        progress.parts,
-    )
+    transaction.quantity, transaction.amount = progress.quantity, progress.amount
+    transaction.parts = progress.parts
     transaction.status, transaction.condition = progress.status, progress.condition
     transaction.released = progress.released
     transaction.late = True  # Unless its reasons say otherwise.

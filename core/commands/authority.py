@@ -110,10 +110,8 @@ class Authority:
 
     def _is_let_pay(self, account: str, options: Options, currency: str) -> bool:
         """The market gives an account its cash account. With a limit, another's owner has let it pay too."""
-        cash_account, listed = (
-            self._directory.cash_account(account, options),
-            self._directory.accounts.get(account),
-        )
+        cash_account = self._directory.cash_account(account, options)
+        listed = self._directory.accounts.get(account)
         is_given = listed is not None and cash_account == (listed.cash_account or account)
         has_limit = headroom_of(account, cash_account, currency) in self.ledger.limits
         return (is_given or has_limit) and self._directory.entitles(self.name, account)

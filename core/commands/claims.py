@@ -119,9 +119,12 @@ def _faults(
         yield from reserved_priority(static, [own], getattr(command, "type", None))
     if isinstance(command, commands.Linking):
         yield from _ownerless_links(static, command)
-    for lapse in checked_faults(claims.lapses, "claims") if static.rejects_unlisted else ():
-        if lapse.code != "DEPT" or static.directory.csds:  # A market without CSDs has no depository to name.
-            yield lapse.code, lapse.cause
+    if static.rejects_unlisted:
+        for lapse in checked_faults(claims.lapses, "claims"):
+            if (
+                lapse.code != "DEPT" or static.directory.csds
+            ):  # A market without CSDs has no depository to name.
+                yield lapse.code, lapse.cause
 
 
 def _wrong_depositories(

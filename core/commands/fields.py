@@ -65,7 +65,7 @@ class Fields:
         seller_pays = stated == "DWP"
         currency = self.static.money(command.currency).code if amount else None
         terms = Terms(
-            "FOP" if not amount else "PFOD" if not quantity else "DWP" if seller_pays else "DVP",
+            values.payment_kind(quantity, amount, seller_pays),
             # Equal strings must be one object for the journal to see, and omit, the default.
             PLAIN_TERMS.currency if currency == "EUR" else currency,
             None if command.isd is None else values.day(command.isd, "isd"),

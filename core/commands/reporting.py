@@ -40,7 +40,7 @@ class _ForStatements(Procedure):
         account = names.holder(command.account, is_of_cash(command.kind))
         sender = sender_of(command) if directory.firms else None  # Among no firms a BIC means nothing.
         named = command.recipient or sender
-        recipient = directory.firms.get(named) or names.party(named) if named else directory.party(account)
+        recipient = (directory.firms.get(named) or names.party(named)) if named else directory.party(account)
         return replace(command, account=account, recipient=recipient)
 
     def authorise(self, authority: Authority, command: _Asking) -> _Asking:
@@ -73,10 +73,8 @@ class Reporting(_ForStatements):
 class Subscribing(_ForStatements):
     def admit(self, fields: Fields, command: commands.Subscribe) -> Subscribed:
         when = tuple([_time_or_milestone(entry) for entry in distinct_names(command.when, "when")])
-        send_empty, ref = (
-            values.switch(command.send_empty, "send_empty"),
-            values.optional_name(command.ref, "ref"),
-        )
+        send_empty = values.switch(command.send_empty, "send_empty")
+        ref = values.optional_name(command.ref, "ref")
         return Subscribed(*_statement(command), when, send_empty, _channel(command), ref)
 
     def apply(self, ledger: Ledger, command: Subscribed) -> None:
@@ -87,10 +85,8 @@ class Enquiring(Procedure):
     def admit(self, fields: Fields, command: commands.Enquire) -> Enquired:
         platform = values.optional_name(command.platform_ref, "platform_ref")
         target = values.optional_name(command.ref, "ref") if platform else values.name(command.ref, "ref")
-        account, ref = (
-            values.name(command.account, "account"),
-            values.optional_name(command.request, "request"),
-        )
+        account = values.name(command.account, "account")
+        ref = values.optional_name(command.request, "request")
         return Enquired(account, target, platform, channel_of(command), ref=ref)
 
     def resolve(self, names: Names, command: Enquired) -> Enquired:

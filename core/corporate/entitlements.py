@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from finality._speedups.amounts import half_up
 from finality.core.books.balances import Books
 from finality.core.books.instructions import Transaction
 from finality.core.corporate.barring import is_proceeds
@@ -19,6 +20,7 @@ from finality.core.model.admitted import (
     Traded,
 )
 from finality.core.model.static_data import StaticData
+from finality.core.model.values import payment_kind
 
 WHOLE = Options(partial="NPAR")
 
@@ -42,7 +44,7 @@ class Rates:
     def __init__(self, static: StaticData, action: Announced) -> None:
         self._static, self.action = static, action
         old_units = 10 ** static.listing(action.isin).decimals
-        self._cash = self._stock = (0, 1)
+        self._cash = self._stock = (0, 1)  # For one minor unit that is held: a numerator and a denominator.
         if action.amount and action.currency:
             cents = Fraction(action.amount) * 10 ** static.money(action.currency).decimals
             self._cash = (cents / old_units).as_integer_ratio()
@@ -55,7 +57,7 @@ class Rates:
 
     def proceeds(self, held: int) -> Proceeds:
         static, action = self._static, self.action
-        amount = (2 * held * self._cash[0] + self._cash[1]) // (2 * self._cash[1])
+        amount = half_up(held * self._cash[0], self._cash[1])
         quantity, basis = self.new_quantity(held), static.quantity_text(action.isin, held)
         in_cash = in_stock = ""
         if action.currency:
@@ -70,11 +72,11 @@ class Rates:
 
 def terms_for(quantity: int, amount: int, currency: str | None, seller_pays: bool, model: Terms) -> Terms:
     """Return the model's terms with the kind of payment that these sizes make."""
+    payment = payment_kind(quantity, amount, seller_pays)
     if not amount:
-        return replace(model, payment="FOP", currency=None, seller_pays=False)
+        return replace(model, payment=payment, currency=None, seller_pays=False)
     if currency == PLAIN_TERMS.currency:  # The journal omits a default only when it is this very object.
         currency = PLAIN_TERMS.currency
-    payment = "PFOD" if not quantity else "DWP" if seller_pays else "DVP"
     return replace(model, payment=payment, currency=currency, seller_pays=seller_pays)
 
 

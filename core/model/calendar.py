@@ -174,8 +174,11 @@ class Calendar:
         """Return the milestones of one business day, in order. The last is its end."""
         if day not in self._timetables:
             timings = [Timing(at, milestone, day) for at, milestone in self._milestones(day)]
-            for currency, cut_off in self._central_bank_cut_offs.items() if self.closes else ():
-                timings.insert(-2, Timing(_midnight(day) + cut_off, "central-bank-cut-off", day, currency))
+            if self.closes:
+                for currency, cut_off in self._central_bank_cut_offs.items():
+                    timings.insert(
+                        -2, Timing(_midnight(day) + cut_off, "central-bank-cut-off", day, currency)
+                    )
             # Stable, so ties keep their order.
             self._timetables[day] = sorted(timings, key=lambda timing: timing.at)
         return self._timetables[day]

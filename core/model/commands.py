@@ -213,9 +213,7 @@ class Restrict(Settling, frozen=True, kw_only=True):
     isin: str | None = None
     quantity: Number | None = None
     amount: Number | None = None
-    restriction: str | None = (
-        None  # The reference of the reservation or blocking that it increases or decreases.
-    )
+    restriction: str | None = None  # The reference of the reservation or blocking to increase or decrease.
 
 
 class Transfer(Claiming, frozen=True, kw_only=True):

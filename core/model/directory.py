@@ -116,7 +116,9 @@ class Directory:
             spelt = max([self.accounts[each].owner or "" for each in owned], key=len, default=owner)
         elif is_leaving:
             spelt = present
-        for account in owned if spelt != present else list(islice(reversed(owned), 1)):
+        # If the spelling stays, only the account that was listed last can lack it.
+        respelt = owned if spelt != present else list(islice(reversed(owned), 1))
+        for account in respelt:
             self.owners[account] = spelt
         for bic in spellings(owner):
             if owned and bic not in self.accounts:

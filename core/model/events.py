@@ -55,9 +55,7 @@ class Movement(Value, frozen=True):
     target: Place | None
     size: int
     instruction: int | None = None  # For a reservation, the one that is drawn on.
-    operation: int | None = (
-        None  # Of credit that is repaid early: which of those outstanding, counted from 0.
-    )
+    operation: int | None = None  # For an early repayment: which outstanding credit, counted from 0.
 
 
 class Lack(Value, frozen=True):

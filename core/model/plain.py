@@ -15,9 +15,8 @@ from finality.core.model.errors import FieldError, InputError
 from finality.core.model.values import SWITCHES, listed, shown, suggest, zoned, zoned_text
 
 _Struct = TypeVar("_Struct", bound=msgspec.Struct)
-_TIMES_AS_TEXT = frozenset(
-    ("at", "entered", "since")
-)  # Statements and events hold these as the journal does.
+# Statements and events hold these fields as text, without an offset, as the journal does.
+_TIMES_AS_TEXT = frozenset(("at", "entered", "since"))
 _JSON_TYPES = {str: "string", int: "integer", bool: "boolean", float: "number", NoneType: "null"}
 
 

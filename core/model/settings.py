@@ -14,9 +14,8 @@ from finality.core.model.values import SWITCHES, listed, mapping, shown, suggest
 
 Policy = Literal["t2s", "parallel", "strict"]
 Count = Annotated[int, msgspec.Meta(ge=0, le=10**12)]
-Bic = Annotated[
-    str, msgspec.Meta(pattern=r"^([A-Z]{6}[A-Z2-9][A-NP-Z0-9]([A-Z0-9]{3})?)?\Z")
-]  # As headers take it.
+# A BIC in the form that the header of a message allows, or a blank.
+Bic = Annotated[str, msgspec.Meta(pattern=r"^([A-Z]{6}[A-Z2-9][A-NP-Z0-9]([A-Z0-9]{3})?)?\Z")]
 _SECONDS_MAX = 200 * 366 * 24 * 3600
 # A field's own default is what a journal means that does not store it. New settings have these instead.
 _NEW_DEFAULTS = {"unlisted": "auto", "last_window": "moving"}

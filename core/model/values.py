@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime, timedelta, timezone
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 from zoneinfo import ZoneInfo
 
 from finality.core.model.errors import InputError
@@ -102,6 +102,15 @@ def switch(value: object, field: str) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{shown(value)} is neither true nor false", field)
     return value
+
+
+def payment_kind(quantity: int, amount: int, seller_pays: bool) -> Literal["DVP", "FOP", "DWP", "PFOD"]:
+    """Return the code for the kind of payment that a delivery of these sizes has."""
+    if not amount:
+        return "FOP"
+    if not quantity:
+        return "PFOD"
+    return "DWP" if seller_pays else "DVP"
 
 
 def listed(value: object, kind: str, field: str) -> Iterable[Any]:

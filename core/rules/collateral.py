@@ -263,12 +263,13 @@ def reimburse(ledger: Ledger, debt: Place) -> tuple[int, list[Movement]]:
     """
     account, owed = replace(debt, sub="AWAS"), -ledger.books.amount(debt)
     unpaid, movements = max(owed - ledger.books.amount(account), 0), []
-    for name in ledger.static.directory.other_cash_accounts(debt.account) if unpaid else ():
-        other = replace(account, account=name)
-        spare = ledger.books.amount(other) + ledger.books.amount(replace(other, sub=CREDIT))
-        if name not in ledger.blocked_accounts and (size := min(unpaid, spare)) > 0:
-            movements.append(Movement("rebalancing", other, account, size))
-            unpaid -= size
+    if unpaid:
+        for name in ledger.static.directory.other_cash_accounts(debt.account):
+            other = replace(account, account=name)
+            spare = ledger.books.amount(other) + ledger.books.amount(replace(other, sub=CREDIT))
+            if name not in ledger.blocked_accounts and (size := min(unpaid, spare)) > 0:
+                movements.append(Movement("rebalancing", other, account, size))
+                unpaid -= size
     provider, uncovered = ledger.static.credit_lines[debt.account, debt.asset].provider, unpaid
     movements.append(Movement("credit", account, debt, owed))
     operations = ledger.pledges[debt].operations

@@ -138,9 +138,10 @@ def give_back(ledger: Ledger, transaction: Transaction, for_good: bool = False) 
         aside = replace(balance.place, sub=CONDITIONAL)
         if there := min(size, ledger.books.amount(aside)):
             yield Movement("condition", aside, balance.place, there, transaction.id)
-        for move in drawn if there == size else ():
-            if move.source is not None and move.source.cash == balance.cash:
-                yield replace(move, source=move.target, target=move.source)
+        if there == size:
+            for move in drawn:
+                if move.source is not None and move.source.cash == balance.cash:
+                    yield replace(move, source=move.target, target=move.source)
 
 
 def freeing_cash(ledger: Ledger) -> Iterator[Movement]:

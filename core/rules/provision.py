@@ -53,8 +53,9 @@ def _helped(ledger: Ledger, failed: Proposal, shortages: list[Shortage]) -> Prop
     for shortage in left:
         gap = shortage.need - shortage.available
         credit, pledged = collateral.secure(ledger, helped, shortage.balance, gap)
-        helped.add_movements(ledger.books, pledged if credit >= gap else ())
-        if credit < gap:
+        if credit >= gap:
+            helped.add_movements(ledger.books, pledged)
+        else:
             # A pass counts what the stock backs at the time, so only the rest comes off the need.
             own = max(credit - collateral.backing(ledger, shortage.balance), 0)
             unmet.append(Shortage(first, shortage.balance, shortage.need - own, shortage.available))
@@ -171,11 +172,11 @@ def _checked(booking: Proposal, first: Transaction) -> Proposal:
     shortages = booking.shortages = None
     if booking.is_covered():
         return booking
-    for posting in booking.effects().effects:
-        if posting.is_short():
-            balance: Balance = posting.balance  # type: ignore[assignment]  # The loop knows only its base.
+    for effect in booking.effects().effects:
+        if effect.is_short():
+            balance: Balance = effect.balance  # type: ignore[assignment]  # The loop knows only its base.
             shortages = shortages or []
-            shortages.append(Shortage(first, balance, posting.size, balance.amount))
+            shortages.append(Shortage(first, balance, effect.size, balance.amount))
     if shortages is not None and len(shortages) > 1:
         shortages.sort(key=_listing_order)
     booking.shortages = shortages

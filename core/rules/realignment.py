@@ -38,10 +38,14 @@ def realign(
     static: StaticData, seller: str | None, buyer: str | None, isin: str, size: int, instruction: int | None
 ) -> Iterator[Movement]:
     """Yield the generated legs of a delivery. None stands for the world outside, as in a deposit."""
-    leaving, entering = ((account and chain(static, account, isin)) or [] for account in (seller, buyer))
+    leaving, entering = _hops(static, seller, isin), _hops(static, buyer, isin)
     for hops, others, outwards in ((leaving, entering, True), (entering, leaving, False)):
         for investor, issuer in (hop for hop in hops if hop not in others):
             omnibus = Place(investor, isin, False, f"OMNIBUS {issuer}")
             mirror = Place(investor, isin, False, f"MIRROR {issuer}")
             ends = (omnibus, mirror) if outwards else (mirror, omnibus)
             yield Movement("realignment", *ends, size, instruction)
+
+
+def _hops(static: StaticData, account: str | None, isin: str) -> list[Hop]:
+    return [] if account is None else chain(static, account, isin) or []

@@ -132,10 +132,11 @@ def pool_rule(ledger: Ledger, transaction: Transaction) -> str | None:
             # A replacement repairs the pool, but not a link to the member that was cancelled.
             if link.kind == "WITH" and (transaction.rule == own_code or _is_of_broken_pool(ledger, other)):
                 return own_code
-    for linkage in linkages if ledger.links.pools else ():
-        for other in linkage.partners:
-            if not other.finished and _is_of_broken_pool(ledger, other):
-                return "SPST032"
+    if ledger.links.pools:
+        for linkage in linkages:
+            for other in linkage.partners:
+                if not other.finished and _is_of_broken_pool(ledger, other):
+                    return "SPST032"
     return None
 
 

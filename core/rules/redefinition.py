@@ -132,7 +132,9 @@ def _reroutings(ledger: Ledger, defined: Defined | Market) -> Iterator[str]:
         and each.issuer_csd != static.listing(each.isin).security.issuer_csd
     }
     could_change = links and (issuers or set(links) != set(static.csd_links))
-    for name, held in sorted(positions.items()) if could_change else ():
+    if not could_change:
+        return
+    for name, held in sorted(positions.items()):
         for isin in sorted(held):
             issuer = issuers.get(isin, static.listing(isin).security.issuer_csd)
             if (realignment.route(links, static.directory.csd(name), issuer) or []) != (

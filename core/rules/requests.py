@@ -214,12 +214,9 @@ def _check_released(ledger: Ledger, stated: str, transaction: Transaction) -> Re
     refusal = check_lot(ledger, transaction.isin or "", quantity, not transaction.parts)
     if refusal and not is_exempt_from_lots(transaction.terms):
         return refusal
-    if partials.amount_for(transaction, quantity) < (
-        threshold := partials.cash_threshold(ledger, transaction)
-    ):
-        least = (
-            f"{ledger.static.amount_text(transaction.terms.currency, threshold)} {transaction.terms.currency}"
-        )
+    threshold, currency = partials.cash_threshold(ledger, transaction), transaction.terms.currency
+    if partials.amount_for(transaction, quantity) < threshold:
+        least = f"{ledger.static.amount_text(currency, threshold)} {currency}"
         return Refusal("OTHR", f"{stated} is worth less than the cash threshold of {least}")
     return None
 
@@ -243,10 +240,13 @@ def _owner_of_links(instruction: Instruction) -> Instruction:
 def unlinked(command: Requested, instruction: Instruction, settings: Settings) -> dict[str, list[Link]]:
     """Return the links that each reference to `unlink` means. It need not be the one that made the link."""
     found: dict[str, list[Link]] = {ref: [] for ref in command.unlink}
-    for link in instruction.options.links if found else ():
+    if not found:
+        return found
+    for link in instruction.options.links:
         target = instruction.linkage.resolved.get(link) if instruction.linkage else None
         names = {(link.ref, link.platform)}
-        names |= {(target.ref, False), (platform_ref(target.id, settings), True)} if target else set()
+        if target is not None:
+            names |= {(target.ref, False), (platform_ref(target.id, settings), True)}
         for ref, is_platforms in names:
             if ref in found and is_platforms == (ref in command.platform_unlink):
                 found[ref].append(link)

@@ -239,10 +239,8 @@ def _check_linked_side(
     )
     if with_others and not isinstance(command, Restricted) and command.terms.administrator:
         return Refusal("INVL", "a conditional delivery cannot be pooled or linked WITH another")
-    stated, currency = (
-        command.isd if isinstance(command, Restricted) else command.terms.isd,
-        assets_of(command)[1],
-    )
+    stated = command.isd if isinstance(command, Restricted) else command.terms.isd
+    currency = assets_of(command)[1]
     isd = stated or ledger.day.default_isd(currency, ledger.static.calendar)
     together = _pool_member(ledger, options.pool)
     return (

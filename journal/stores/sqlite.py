@@ -21,7 +21,7 @@ from finality.journal.batch import Batch, EventRow, as_json
 from finality.journal.locks import Locks
 from finality.journal.stores.store import JournalUnreachable, Query, Store, WritingStore
 
-OLDEST_SQLITE = (3, 35, 0)  # The index needs `RETURNING`.
+OLDEST_SQLITE = (3, 35, 0)
 SCHEMA = (
     f"PRAGMA application_id = {layout.APPLICATION_ID}",
     "CREATE TABLE events (first INTEGER PRIMARY KEY, count INTEGER NOT NULL, hash BLOB NOT NULL, "
@@ -266,8 +266,9 @@ class SqliteWritingStore(SqliteStore, WritingStore):
         for pragma in (*_PRAGMAS, "journal_mode = WAL"):
             self._connection.execute(f"PRAGMA {pragma}")
         self._guard_log()
-        for statement in ("BEGIN IMMEDIATE", *SCHEMA) if is_new else ():
-            self._connection.execute(statement)
+        if is_new:
+            for statement in ("BEGIN IMMEDIATE", *SCHEMA):
+                self._connection.execute(statement)
 
     def confirm(self) -> None:
         with layout.translated(self.name, "written"):
