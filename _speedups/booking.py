@@ -1,6 +1,6 @@
 """The booking loop: net the legs on each balance, check every debit, then post all or none."""
 
-_FEW = 8  # Postings that are quicker to look through than to index.
+_FEW = 8  # Up to this many effects are quicker to look through than to index.
 
 
 class Bookable:
@@ -10,8 +10,9 @@ class Bookable:
 
     def __init__(self, bounded: bool) -> None:
         self.amount = 0
-        self.bounded = bounded  # A debt or a mirror account is not, and goes below zero.
-        self.watched = False  # Somebody may care when it changes. Beside the amount, this is quick to read.
+        self.bounded = bounded  # It may not go below zero. A debt or a mirror account may.
+        # It has had a subscriber or a queue. Most balances have not, and skip that work.
+        self.watched = False
 
     def debit(self, size: int) -> None:
         self.amount -= size

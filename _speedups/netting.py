@@ -17,7 +17,7 @@ _WINDOW = 48  # The legs looked at in one step, so that a busy balance costs no 
 _REMEDY_WINDOW = 16  # Many hasty exchanges find more than a few careful ones.
 _STRIDE = 7919  # A prime, to spread that window over a busy balance.
 _CHAIN_MAX = 120  # The changes in one exchange.
-_PEER_RATIO = 16  # What is this many times lighter than an item is taken to be of lower rank, and no peer.
+_PEER_RATIO = 16  # An item this many times lighter than another counts as of lower rank.
 _OWN_STEPS = 16  # What each search for a circle may spend before it draws on the common effort.
 _DEAD_ENDS_MAX = 32
 _NONE = -1
@@ -75,12 +75,12 @@ class Search:
             "d", [rising[bisect_left(rising, worth / _PEER_RATIO)] for worth in paced(self._worth)]
         )
         self._chosen = bytearray(len(weights))
-        self._pinned = bytearray(len(weights))  # The move in hand has settled their fate.
+        self._pinned = bytearray(len(weights))  # The items that the current exchange may not flip again.
         self._ranked = sorted(range(len(weights)), key=weights.__getitem__, reverse=True)
         self._units = [units[index] for index in levels]
         self._rough = array("d", [levels[index] / units[index] for index in levels])
         self._shorts, self._short_count = array("i", [0]) * len(levels), 0
-        self._place = array("i", [_NONE]) * len(levels)  # Of each balance in `_shorts`.
+        self._place = array("i", [_NONE]) * len(levels)  # The index of each balance in `_shorts`.
         self._add_legs(effects, {index: balance for balance, index in enumerate(levels)})
         self._sort_legs()
         self._levels = Levels(list(levels.values()), self._units, self._changes)
@@ -184,7 +184,7 @@ class Search:
             give_way()
             if self._chosen[item] != wanted[item]:
                 self._flip(item)
-        cursors = list(self._first_debit)  # Before each, no debit is chosen any more.
+        cursors = list(self._first_debit)  # For each balance: no debit before this index is still chosen.
         while self._short_count:
             give_way()
             balance = self._shorts[self._short_count - 1]
@@ -276,7 +276,7 @@ class Search:
         return [item for _, _, _, item in sorted(ranked)]
 
     def _unchosen(self, start: int, end: int) -> list[int]:
-        """Return the items that are left, of a window of listed legs."""
+        """Return the unchosen items among at most `_WINDOW` of the listed legs from `start` to `end`."""
         items = []
         for at in range(start, min(end, start + _WINDOW)):
             if not self._chosen[self._item[self._listed[at]]]:
@@ -284,7 +284,10 @@ class Search:
         return items
 
     def _relays(self, item: int) -> list[int]:
-        """Return those whose credit equals a debit that `item` left uncovered, for the debit with fewest."""
+        """Return the items whose credit equals a debit that `item` left uncovered.
+
+        Of several such debits it takes the one with the fewest such items.
+        """
         fewest: list[int] = []
         for leg in range(self._first_leg[item], self._first_leg[item + 1]):
             balance = self._balance[leg]
@@ -297,7 +300,7 @@ class Search:
         return fewest
 
     def _supplies(self) -> list[int]:
-        """Return those whose credits are nearest to the shortfall, on the hardest balance."""
+        """Return the unchosen items whose credits are nearest to the shortfall of the hardest balance."""
         balance = self._hardest()
         start, end = self._first_credit[balance], self._first_debit[balance + 1]
         nearest = bisect_left(self._listed_changes, -self._levels.of(balance), start, end)

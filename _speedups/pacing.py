@@ -16,7 +16,7 @@ _SORTED_AT_ONCE_MAX = 8192
 
 
 def give_way() -> None:
-    """Let a thread that has been waiting for the GIL take it. To be called is all that it has to do."""
+    """Let a waiting thread take the GIL. The body is empty, since the call itself allows the switch."""
 
 
 def paced(items: Iterable[_Item]) -> Iterator[_Item]:

@@ -1,4 +1,4 @@
-"""Those that wait on one balance, in recycling order.
+"""The queue of the transactions that wait on one balance, in recycling order.
 
 It is a treap in which each node knows the least need beneath it, so a pass reaches the next
 transaction that a balance could satisfy in logarithmic time, and copies and sorts nothing.
@@ -20,7 +20,7 @@ class Waiting:
     def __init__(self, need: int) -> None:
         self.band = self.size = self.sequence = 0
         self.need = self.part_need = need
-        # The rest is the queue's, and describes the branch that starts here.
+        # The queue keeps the fields below, which describe the subtree that starts at this node.
         self.count = 0  # Zero outside a queue.
         self.least = self.part_least = need
         self.left: Waiting | None = None

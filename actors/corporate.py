@@ -126,7 +126,7 @@ class Corporate:
         self._accept(map(self._with_free_reference, paced(trades)))
 
     def _with_free_reference(self, trade: Traded) -> Traded:
-        """The second to want a reference gets it with `.2`, and so on."""
+        """Return a trade with a reference that is not in use: its own, or else with `.2`, `.3` and so on."""
         in_use, free, number = self._ledger.register.by_ref, trade, 1
         while free.ref in in_use:
             # A reference that thousands want would be counted up thousands of times.
@@ -136,7 +136,7 @@ class Corporate:
         return free
 
     def _recall(self, trades: list[Traded]) -> None:
-        """Whatever bears one of their references has to be in memory, to be seen."""
+        """Recall from the archive whatever bears these trades' references, so that a clash can be seen."""
         if self._ledger.actions.past is not None:
             self._ledger.actions.past.mentioned_in(trades, own=True)
 

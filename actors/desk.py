@@ -118,7 +118,7 @@ class Desk:
         return [transaction]
 
     def in_order(self, transactions: Iterable[Transaction]) -> list[Members]:
-        """Return those that are eligible, each alone or as its set, by priority, age, size and arrival."""
+        """Return the eligible transactions, each alone or as its set, by priority, age, size and arrival."""
         ranked = []
         seen: set[Collection | Transaction] = set()
         for transaction in transactions:

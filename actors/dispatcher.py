@@ -53,11 +53,11 @@ class Dispatcher:
         self._overdue: Coordinator | None = None
 
     def take_as_opening(self, are_opening: bool) -> None:
-        """Say whether the commands to come are a new journal's opening balances."""
+        """Set whether the commands to come are a new journal's opening balances."""
         self._intake.names.is_opening = are_opening
 
     def catch_up(self, catches_up: bool) -> None:
-        """Say whether the time may move though settlement is suspended."""
+        """Set whether the time may move though settlement is suspended."""
         self._catches_up = catches_up
 
     def carry_in(self, trades: Sequence[Traded]) -> None:

@@ -125,7 +125,11 @@ class Intake:
         return None if earlier is None else self._answer_again(earlier, command)
 
     def _replace_pre_advice(self, command: Any, sent: Any, party: str | None) -> Verdict | None:
-        """The same terms release it. Others cancel it, and None then says to take them as any instruction."""
+        """Deal with the pre-advice that an instruction names.
+
+        The same terms release the pre-advice, and other terms cancel it. None means that the instruction is
+        then taken in like any other.
+        """
         ledger = self._ledger
         pre_advice = (
             pre_advices.named_by(ledger, command) if isinstance(command, (Traded, Instructed)) else None

@@ -1,6 +1,6 @@
-"""Short cuts for a large linked set that waits, so that news of one member is not a look at each.
+"""Short cuts for a large linked set that waits, so that a change to one member costs no look at the rest.
 
-Each says whether it has dealt with the news. If not, the desk goes through the whole set.
+Each method says whether it has dealt with the change. If not, the desk goes through the whole set.
 """
 
 from finality.actors import position

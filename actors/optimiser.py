@@ -31,20 +31,20 @@ class Optimiser:
         )
 
     def net(self) -> None:
-        """By day, among the best-ranked of those that wait for a balance."""
+        """Net the best-ranked of the transactions that wait for a balance, by day."""
         if self.is_worthwhile():
             waiting = self._ledger.register.waiting()
             most = self._ledger.static.settings.netting_candidates_max
             self._optimise(self._desk.in_order(_fed_by_others(waiting))[:most])
 
     def night(self) -> None:
-        """At night, among all that is due."""
+        """Net all the transactions that are due, at night."""
         if self._ledger.static.settings.netting:
             due = self._ledger.register.due(self._ledger.day.today)
             self._optimise(self._desk.in_order(due))
 
     def gate(self, released: list[Transaction]) -> None:
-        """At the gate, among those that it releases."""
+        """Net the transactions that the gate has released."""
         if self._ledger.static.settings.netting:
             self._optimise(self._desk.in_order(released))
             self.stale = True  # What is left may yet settle with others that wait.
@@ -95,7 +95,7 @@ class Optimiser:
 
 
 def _fed_by_others(waiting: list[Transaction]) -> list[Transaction]:
-    """Leave out, cheaply, those short of securities that none of the others would bring in."""
+    """Leave out, cheaply, the transactions that lack securities which none of the others would bring in."""
     while True:
         targets: set[Balance | None] = set()
         for transaction in paced(waiting):

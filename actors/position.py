@@ -100,7 +100,7 @@ class Actor(Balance):
             self._queue.remove(shortage)
 
     def waiting(self) -> list[Transaction]:
-        """Return those in the queue, in their order."""
+        """Return the transactions in the queue, in their order."""
         found: list[Transaction] = []
         place = None if self._queue is None else self._queue.first(None, None, False)
         while self._queue is not None and isinstance(place, Shortage):
@@ -109,7 +109,7 @@ class Actor(Balance):
         return found
 
     def is_pre_empted(self) -> bool:
-        """Say whether what comes in is a reservation's first."""
+        """Say whether a reservation waits here, and so takes any credit first."""
         return _has_any(self._reservations)
 
     def subscribe(self, subscribers: tuple[Subscriber, ...]) -> None:

@@ -15,7 +15,7 @@ from finality.core.rules import collateral, ordering
 if TYPE_CHECKING:
     from finality.actors.coordinator import Coordinator
 
-_NAMED_MAX = 8  # Of a run of hopeless attempts.
+_NAMED_MAX = 8  # The journal names this many transactions of a run of hopeless attempts.
 
 
 class Pass:
@@ -31,17 +31,18 @@ class Pass:
         self.deadline_ns = 0
         self.coordinator: Coordinator | None = None
         self.rank = 0  # Attempts so far, with the hopeless ones.
-        self.turns = 0  # Those that were really made.
-        self.under_way = 0  # On booking lanes.
+        self.turns = 0  # The attempts that were really made.
+        self.under_way = 0  # The attempts that are running on booking lanes.
         self.over = False
         self._cursor: Shortage | None = None
-        self._ahead: set[int] | None = None  # Past the cursor, but attempted already.
+        # The ids of transactions past the cursor that have had their attempt.
+        self._ahead: set[int] | None = None
         self.select()
         ledger.record(PassStarted(balance.place, balance.amount, self._selected))
         self.id = ledger.seq
 
     def select(self) -> None:
-        """Take in all that wait now."""
+        """Make every transaction that waits now a part of this pass."""
         self._backlog.passes_started += 1
         self._number, self._selected = self._backlog.passes_started, self._queue.count()
 
@@ -49,7 +50,7 @@ class Pass:
         return not self.rank and self._cursor is None
 
     def start(self) -> None:
-        """Set the protection timeout running, unless it is."""
+        """Start the protection timeout, unless it has started."""
         backlog = self._backlog
         if not self.started:
             self.started = True
@@ -78,7 +79,7 @@ class Pass:
         return self._coming(None, False)
 
     def _next(self, after: Shortage | None, available: int | None) -> Shortage | None:
-        """Return the next still to be attempted, or the next of those that `available` might satisfy."""
+        """Return the next shortage to be attempted. With `available`, skip those that it cannot satisfy."""
         window = self._backlog.ledger.day.window_open
         while not self.over:
             found = self._queue.first(after, available, window)
@@ -90,7 +91,7 @@ class Pass:
         return None
 
     def sent(self, most: int | None) -> list[Shortage]:
-        """Return those that the desk has now: one of an old group, a whole young group, or all the rest."""
+        """Return the shortages that go together: one of an old group, a young group, or all the rest."""
         return self._coming(most, True)
 
     def _coming(self, most: int | None, together: bool) -> list[Shortage]:
@@ -116,7 +117,7 @@ class Pass:
         return ordering.group(self._backlog.ledger, shortage.band)
 
     def take(self, shortage: Shortage, in_order: bool) -> Turn:
-        """Move on to one of those that were sent."""
+        """Return the attempt for one of the shortages that `sent` returned."""
         if in_order:
             self._cursor = shortage
         else:
@@ -125,7 +126,7 @@ class Pass:
         return self._turn(shortage)
 
     def next_to_start(self) -> Shortage | None:
-        """Return the next, unless it has to wait for those that are under way."""
+        """Return the next shortage to be attempted, unless it has to wait for the attempts under way."""
         last, shortage = self._cursor, self._next(self._cursor, None)
         if shortage is None or last is None or not self.under_way:
             return shortage

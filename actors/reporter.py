@@ -20,7 +20,8 @@ from finality.journal.recovery import StoredArchive, restored
 from finality.journal.writer import Writer
 
 SLICE = 256  # Events to catch up with, or bookings to file, at a time.
-# A snapshot holds the day's bookings. Past this many the last one stays, and is a day old at most.
+# A snapshot holds the day's bookings. With more than this many none is taken, and the last snapshot stays,
+# which is a day old at most.
 _SAVED_BOOKINGS_MAX = 100_000
 
 
@@ -48,7 +49,7 @@ class Reporter:
         self._struck = self._ledger.day.now  # Times of day up to this one are dealt with.
 
     def send_from_now(self) -> None:
-        """What fell due until now was for the engine that wrote the journal then."""
+        """Skip the times of day until now, whose statements were the earlier engine's to send."""
         self._struck = self._ledger.day.now
 
     def follow_from_the_start(self) -> None:

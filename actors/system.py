@@ -116,7 +116,7 @@ class System:
             self.ledger.suspend(Suspended(cause))
 
     async def go_on(self, now: datetime | None) -> None:
-        """Settle again after a time without. On the real clock, go through what was missed until `now`.
+        """Resume settlement after a pause or an outage. On the real clock, first catch up to `now`.
 
         The time moves first, so that nothing is booked at a time when the engine was not running. The
         missed milestones then pass with settlement suspended, and so their cut-offs count as fails.
@@ -196,7 +196,10 @@ class System:
         return outcomes
 
     async def settle_singly_sent(self, commands: Sequence[Sent]) -> list[Verdict]:
-        """Their senders are likely to ask about them next, so what has ended stays in memory for a while."""
+        """Settle commands that came one by one.
+
+        Their senders are likely to ask about them next, so what has ended stays in memory for a while.
+        """
         return await self._settle(commands, sweeps_from=_RECENT)
 
     async def _settle(self, commands: Sequence[Sent], sweeps_from: int = 0) -> list[Verdict]:

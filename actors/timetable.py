@@ -84,7 +84,7 @@ class Timetable:
         return min(due, key=lambda each: each[0])
 
     def advance(self, target: datetime) -> bool:
-        """Take one step towards `target`, and say whether there are more. Its work comes first."""
+        """Do a chore that is due, or move the time towards `target`. Say whether there are more steps."""
         if self.chores:
             self.chores.popleft()()
             return True
@@ -126,7 +126,7 @@ class Timetable:
             self._book(movements.resetting_limits(self._ledger))
 
     def _free_cash(self) -> None:
-        """Blocked and reserved cash is for one day. So is what a reservation that has begun still lacks."""
+        """Free blocked and reserved cash, which lasts one day, and cancel partly filled cash reservations."""
         ledger = self._ledger
         if not ledger.static.calendar.closes:
             return
@@ -150,7 +150,7 @@ class Timetable:
         )
 
     def _send_corporate_actions(self) -> None:
-        """They come before the trades of the night, whatever their priority (UDFS page 187)."""
+        """Send corporate actions before the trades of the night, whatever their priority (UDFS page 187)."""
         self._send([each for each in self._due() if each.terms.type == "CORP"], "mass-recycling")
 
     def _recycle_all(self) -> None:

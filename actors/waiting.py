@@ -27,7 +27,7 @@ class Queues:
         self._at_gate: dict[Transaction, None] = {}
 
     def wait(self, members: Members, shortages: list[Shortage], attempt: Attempt | None) -> None:
-        """Record what they are short of, after an attempt or without one, and queue them for it."""
+        """Record what the members are short of, after an attempt or without one, and queue them for it."""
         ledger, first = self._ledger, members[0]
         for index in range(1, len(members)):
             self.unqueue(members[index])
@@ -127,7 +127,7 @@ class Queues:
             ledger.advise(transaction, views, failing, rule)
 
     def resume_at_gate(self, transaction: Transaction) -> None:
-        """List a recovered transaction again, if the last that its parties were told is that it waits."""
+        """List a recovered transaction as waiting for the gate, if its parties were last told so."""
         is_due_today = transaction.delivery.isd == self._ledger.day.today
         if is_due_today and reasons.is_gated(transaction) and "FUTU" in transaction.reasons[0]:
             self._at_gate[transaction] = None
@@ -141,7 +141,7 @@ class Queues:
         return False
 
     def leave_gate(self) -> list[Transaction]:
-        """Return those that have waited for the gate, and forget them."""
+        """Return the open transactions that have waited for the gate, and empty the list."""
         waited, self._at_gate = self._at_gate, {}
         return [each for each in waited if each.status not in FINAL]
 

@@ -149,7 +149,10 @@ class Client:
         return self._host.status()
 
     def _reader(self) -> Reader:
-        """This and `_history` make an engine a source of answers, and ask nothing of its thread."""
+        """Open a reader of the journal.
+
+        With this and `_history`, analyses read an engine without its thread.
+        """
         self._ready()
         return self._host.system.journal.beside()
 

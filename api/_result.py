@@ -48,7 +48,7 @@ class Result:
     def _history(
         self, progress: Callable[[int, int], None] | None, head: tuple[int, str] | None = None
     ) -> "History":
-        """That of a journal in memory gets a private folder, in which the next question finds it."""
+        """Return the run's history. For a journal in memory it is kept in a private folder, for reuse."""
         from finality.analysis.history.history import History
 
         return History(self._journal.beside, self._journal.address or self._place_for_history, progress, head)
@@ -139,7 +139,7 @@ class Result:
         }
 
     def _parts(self, progress: Callable[[int, int], None] | None = None) -> dict[str, Any]:
-        """Return the same, with rows that are read as they are wanted."""
+        """Return the parts of `as_dict`, with rows that are read as they are wanted."""
         outcome = self._read_outcome(progress) if progress else self._outcome
         rows = {
             "positions": (row.as_dict() for row in self.positions),

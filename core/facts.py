@@ -192,8 +192,9 @@ class Narrator:
         self._with_attempts = with_attempts
         self.ledger, self._event_at, self._with_legs = ledger, event_at, with_legs
         self._with_sides, self._with_fails = with_sides, with_fails
-        self._due: list[Transaction] = []  # Those that the coming cut-off may catch.
-        self._acted_at, self._actor = 0, ""  # The event that is a party's, and that party.
+        self._due: list[Transaction] = []  # The pairs that the coming cut-off may catch.
+        # The number of the latest event that a party sent, and that party.
+        self._acted_at, self._actor = 0, ""
         self._passes: dict[int, Place] = {}
 
     @property
@@ -208,7 +209,10 @@ class Narrator:
         return sender_of(event.command if type(event) is events.Rejected else event)
 
     def expect(self, event: Event) -> None:
-        """Look at the ledger before it takes an event in. Afterwards it cannot say whose cut-off is new."""
+        """Note the pairs that a cut-off may catch, before the ledger takes the event in.
+
+        Afterwards the ledger cannot tell them from the pairs that an earlier cut-off caught.
+        """
         if type(event) is events.Reached and event.milestone.endswith("cut-off"):
             self._due = before_cut_off(self.ledger)
 

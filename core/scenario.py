@@ -126,7 +126,7 @@ class Scenario(msgspec.Struct, frozen=True, kw_only=True):
         return msgspec.structs.replace(self, steps=merged, expect=None, warnings=warnings)
 
     def _check_decimals_stay(self, static: StaticData, added: "Scenario") -> None:
-        """Its own steps are in minor units already."""
+        """Refuse added steps that change an asset's decimals, since the scenario's own are in minor units."""
         redefined = StaticData(static.market)
         _foresee(redefined, flatten(added.steps))
         changed = [

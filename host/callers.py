@@ -43,7 +43,7 @@ class Callers:
         pass
 
     def meet(self, call: Call[Any], mailbox: Mailbox) -> object:
-        """Return the caller's place among its kind, or None if the call is not to be held."""
+        """Return a key by which callers are put in a fixed order, or None if the call is not to be held."""
         raise NotImplementedError
 
     def mailbox_for(self, mailbox: Mailbox) -> Mailbox:
@@ -54,7 +54,10 @@ class Callers:
         raise NotImplementedError
 
     def seconds_to_rest(self) -> float | None:
-        """Return when to ask again. None says that they will wake the engine."""
+        """Return the seconds until `are_at_rest` is to be asked again.
+
+        None means that the callers will wake the engine.
+        """
         return None
 
     def before_round(self) -> None:
@@ -83,11 +86,12 @@ class Tasks(Callers):
         self._trio = FixedOrder() if trio.lowlevel.in_trio_task() else None
         self._watcher: object = None
         self._are_at_rest = self._has_ended = False
-        self._is_engines_turn = False  # From their rest until the answers are back.
+        self._is_engines_turn = False  # From when the tasks come to rest until their answers are back.
         self._calls = self._calls_at_rest = 0
         self._is_roused = False  # No command has come since a call that no answer had led to.
         self._last_sender: object = None
-        self._sent: list[Call[Any]] = []  # Since they last came to rest, and what was still held then.
+        # The calls since the tasks last came to rest, and those still held then.
+        self._sent: list[Call[Any]] = []
         self._answered: list[Call[Any]] | None = None  # In the round that is under way.
 
     def end(self) -> None:
@@ -150,7 +154,7 @@ class Tasks(Callers):
             self.watch()
 
     def watch(self) -> None:
-        """Begin to wait for their rest, after anything that may have set them going."""
+        """Start the task that waits for the others to come to rest, unless it is running."""
         if self._watcher is None and not self._has_ended:
             self._watcher = (
                 trio.lowlevel.spawn_system_task(self._see_to_rest)
@@ -207,7 +211,10 @@ def _naps() -> Iterator[float]:
 
 
 class Threads(Callers):
-    """Nothing says whether a thread is about to call. Those that might get some patience."""
+    """The threads that call a blocking engine.
+
+    Nothing tells whether a thread is about to call, so the engine waits a little for any that might.
+    """
 
     def __init__(self, are_anonymous: bool = False) -> None:
         self._are_anonymous = are_anonymous  # Any thread may speak for any caller, as a server's do.
@@ -215,9 +222,11 @@ class Threads(Callers):
     def begin(self, wake_engine: Callable[[], None]) -> None:
         super().begin(wake_engine)
         self._opener = threading.current_thread()
-        self._strangers = set(threading.enumerate()) - {self._opener}  # Until they call.
+        # Older threads are not waited for, until they call.
+        self._strangers = set(threading.enumerate()) - {self._opener}
         self._calls: dict[threading.Thread, Call[Any]] = {}  # The latest of each.
-        self._present: set[threading.Thread] | None = None  # At the last round, unless the opener's.
+        # The threads of the last round, or None if the opener was alone in it.
+        self._present: set[threading.Thread] | None = None
         self._waiting: set[threading.Thread] = set()
         self._stirred_at, self._rounds_alone = 0.0, 0
 

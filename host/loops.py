@@ -16,7 +16,7 @@ _THREAD = threading.local()
 
 
 class LoopMailbox:
-    """That of one event loop. All the calls that a commit has answered share one wake-up."""
+    """The mailbox of one event loop. All the calls that a commit has answered share one wake-up."""
 
     def __init__(self, call_soon: Callable[..., object]) -> None:
         self.call_soon = call_soon

@@ -38,7 +38,8 @@ class RacingHost(Host):
     ) -> None:
         super().__init__(open_system, intake_max, paused)
         self._schedule, self.callers = schedule, callers
-        self._places: dict[Call[Any], Any] = {}  # Of the caller of each call that is to be held.
+        # For each call that is to be held, the key that orders its caller.
+        self._places: dict[Call[Any], Any] = {}
         self._held: list[_Held] = []
         self._rounds = 0
         self._may_overlap = False  # Callers have to have their answers before they are seen to rest.
@@ -76,7 +77,7 @@ class RacingHost(Host):
             await self._play_round()
 
     def _hold(self, calls: list[Call[Any]]) -> list[Call[Any]]:
-        """Return those that are not to be held."""
+        """Hold the calls that race, and return the others."""
         at_once = []
         for call in calls:
             if (place := self._places.pop(call, None)) is None:

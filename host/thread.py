@@ -105,7 +105,7 @@ class Host:
                 "the engine belongs to the process that opened it, and this is a fork of that"
             )
         call.mailbox, call.sent_at = mailbox, perf_counter()
-        # In this order, a call that misses the closing is one that the closing engine finds and answers.
+        # The call is listed before the check, so that the engine still answers it if it closes just after.
         self._unanswered[call] = None
         if self._is_closing:
             self.withdraw(call)

@@ -13,14 +13,14 @@ from finality.core.model.admitted import Timed
 from finality.core.model.values import in_utc
 
 LEAP_MAX = timedelta(hours=1)
-OUTAGE_MAX = timedelta(days=10)  # That is believed without the operator's word.
+OUTAGE_MAX = timedelta(days=10)  # A longer gap since the journal's last time needs the operator's word.
 _LOOK_SECONDS = 1.0  # Between two looks at the real clock, when nothing else is due.
-_ABSENCE_SECONDS = 60  # So long between two looks, beyond its own work, the engine was not running.
+_ABSENCE_SECONDS = 60  # A longer gap between two looks, less the engine's own work, counts as an outage.
 _BY_OPERATOR = "its operator has paused it"
 
 
 class Timekeeper:
-    """It is for the engine's thread."""
+    """Only the engine's thread uses it."""
 
     def __init__(self, paused: bool) -> None:
         self._is_paused_by_operator = paused

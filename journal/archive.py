@@ -65,7 +65,7 @@ def answering(key: str) -> list[str]:
 
 
 def checksum(bare: dict[int, str], others: list[ArchiveRow]) -> int:
-    """It comes to the same as that of an `ArchivePage` with these rows."""
+    """Return the checksum of new rows. It equals that of an `ArchivePage` with the same rows."""
     total = sum(map(crc32, map(str.encode, bare.values()), bare))
     return total + sum([crc32(f"{ending or ''}{key}".encode(), id) for key, id, ending in others])
 

@@ -22,7 +22,7 @@ class Batch:
         self.format: int | None = None  # If the journal has a new one from this commit on.
         self.size = 0  # Of its events and its rows for the archive, in bytes.
         self._keys: set[str] = set()
-        self._unindexed: list[Retired] = []  # Most batches are never asked.
+        self._unindexed: list[Retired] = []  # Not yet in `_keys`, since most batches are never searched.
 
     def __bool__(self) -> bool:
         return bool(self.size or self.notes or self.snapshots)

@@ -37,7 +37,7 @@ class Follower:
         self._swept_at = ledger.seq
 
     def advance(self, most: int, then: Callable[[AnyEvent], None] | None = None) -> bool:
-        """Apply up to so many events, and say whether there were any. `then` is called after each."""
+        """Apply at most `most` events, and say whether there were any. `then` is called after each."""
         events = self.next_events(most)
         with fitting(self.journal, self.ledger):
             for event in events:
@@ -47,7 +47,7 @@ class Follower:
         return bool(events)
 
     def next_events(self, most: int) -> list[AnyEvent]:
-        """Return up to so many events, with the ledger ready for them. The caller has to apply them all."""
+        """Return at most `most` events, with the ledger ready for them. The caller has to apply them all."""
         ledger = self.ledger
         if not self._unread:
             self._unread = next(self._rows, [])
@@ -72,7 +72,10 @@ class Follower:
         self._rows, self._unread = iter(()), []
 
     def _recall_for(self, events: list[AnyEvent]) -> None:
-        """They were accepted, so only the references that they name matter, and not their own."""
+        """Recall what the events name.
+
+        They were accepted, so nothing else that bears their references matters.
+        """
         self.recall.mentioned_in(events, own=False)
 
     def drop(self, retired: archive.Retired) -> None:

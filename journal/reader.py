@@ -108,7 +108,7 @@ class Reader:
         return enumerate(itertools.chain.from_iterable(self.event_rows(start)), max(start, 1))
 
     def event_rows(self, start: int) -> Iterator[list[AnyEvent]]:
-        """Yield the same events, a stored row of them at a time."""
+        """Yield the events from number `start` on, a stored row of them at a time."""
         for first, lines in self.rows(start):
             if unread := lines.split(b"\n", max(start - first, 0))[-1]:
                 yield decode(self.name, first, unread)

@@ -23,7 +23,7 @@ class Recall:
         self._seen_from: float = math.inf
 
     def has_all_since(self, seq: int) -> None:
-        """Say that this ledger takes in the commands after an event itself, and so knows what they share."""
+        """Note that the ledger takes in every command after `seq`, and so sees which share a reference."""
         self._seen_from = seq
 
     def mentioned_in(self, events: Iterable[Event], own: bool) -> None:

@@ -113,7 +113,7 @@ def _salvage_copy(file: Path, scratch: Path, new_head: bool) -> Salvage:
 
 
 def _replace_first_page(copy: Path) -> None:
-    """It says only where the tables begin, which is the same in every journal."""
+    """Replace a damaged first page. That page says only where the tables begin, as in every journal."""
     model = copy.with_name("model.db")
     with closing(sqlite3.connect(model)) as fresh:
         for statement in (*sqlite.SCHEMA, f"PRAGMA user_version = {layout.FORMAT}"):
@@ -229,7 +229,10 @@ def _end_of_command(wreck: _Wreck, last: int) -> int:
 
 
 def _without_acted(wreck: _Wreck, last: int) -> int:
-    """Parted from its command, the word on who acted would be taken for that of the next."""
+    """Return `last`, or the event before if `last` is an `Acted`.
+
+    Without its command, an `Acted` would be taken to be about the next command.
+    """
     _, line = next(wreck.lines_after(last - 1)) if last else (0, b"")
     return last - 1 if line and type(decode(wreck.name, last, line)[0]) is Acted else last
 

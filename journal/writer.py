@@ -26,7 +26,7 @@ _BEYOND_ANY_REF = "\U0010ffff"
 class Writer(Reader):
     """After a write has failed, every later one raises the same error and stores nothing.
 
-    That of a standby only reads, until it has taken over.
+    A standby's writer only reads, until it has taken over.
     """
 
     def __init__(

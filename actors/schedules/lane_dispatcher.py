@@ -28,13 +28,17 @@ class LaneDispatcher(Dispatcher):
     ) -> None:
         super().__init__(backlog, positions, reporter, lanes, coordinators)
         self._lanes = lanes
-        # If not, attempts stay under way for the next commands to meet, and nothing may be committed.
+        # Whether the lanes run empty after the last command. If not, the next commands meet attempts that are
+        # under way, and nothing may be committed.
         self.winds_up = True
         self._time_asked = backlog.ledger.day.now  # By the latest command to move the clock.
-        self._was_timed = False  # The latest command was one of those.
+        self._was_timed = False  # The latest command moved the clock.
 
     def take_late_times(self) -> None:
-        """Say that the commands to come have their times in order, though the lanes may be past the first."""
+        """Accept a next time that the lanes have passed. A run has checked that its times are in order.
+
+        A resumed run's times are in order anyway.
+        """
         self._time_asked = datetime.min
 
     def is_at_rest(self) -> bool:

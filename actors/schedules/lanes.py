@@ -43,7 +43,7 @@ class Lanes(Named):
         self._tie_breaks = count()
         self._first_attempts = 0  # In the line or running.
         self._woken: Pass | None = None  # By the end of its attempt, or by its timeout.
-        # These four it shares with its dispatcher.
+        # The next four fields are shared with the dispatcher.
         self.arrival_is_untimed = False  # The next command begins a step that has no time of its own.
         self.next_done: datetime | None = None  # When something next ends, if anything is under way.
         self.horizon = datetime.min  # How far the time may move before the dispatcher has its turn.
@@ -144,7 +144,7 @@ class Lanes(Named):
         return None if ended.place is None else work.end_attempt(ended.place)
 
     def _first_overdue(self, before_ns: int) -> Pass | None:
-        """Return the pass whose timeout comes first, if that is so soon and it has anything left to send."""
+        """Return the first pass that times out by `before_ns`, and that still has attempts to send."""
         while self._deadlines and self._deadlines[0][0] <= before_ns:
             recycling = self._deadlines[0][-1]
             if recycling.has_unsent():

@@ -31,7 +31,10 @@ class Action(msgspec.Struct):
 
 class Actions:
     def __init__(self, watched: set[str], closed: set[str]) -> None:
-        """It keeps in these two sets the securities that have an action, and those that may not settle."""
+        """It keeps two of the ledger's sets up to date.
+
+        `watched` has the securities with an action, and `closed` those that may not settle.
+        """
         self._watched, self._closed = watched, closed
         self.live: dict[str, Action] = {}
         self.retired: set[str] = set()  # Securities that have been replaced by others, or redeemed.
@@ -68,7 +71,10 @@ class Actions:
         self._review(terms.isin)
 
     def note_booking(self, transaction: Transaction, quantity: int) -> None:
-        """Remember what may be owed back at the record date. By then its transaction is in the archive."""
+        """Note a quantity that was bought without the proceeds.
+
+        Its buyer may owe them back at the record date, when the transaction is already in the archive.
+        """
         if not quantity or transaction.receipt is None:
             return
         traded, is_ex = transaction.terms.trade_date, transaction.terms.cum_ex == "XCPN"

@@ -42,7 +42,7 @@ class Retired:
 
     def __init__(self) -> None:
         self.refs: dict[int, str] = {}  # The key of each, by id.
-        self.further: list[tuple[int, str]] = []  # The other keys of those that have several owners.
+        self.further: list[tuple[int, str]] = []  # The further keys of the commands that have several owners.
         self.endings: dict[int, Ending] = {}
 
     def add(self, id: int, command: Referenced) -> None:
@@ -60,7 +60,11 @@ class Retired:
 
 
 def key_of(ref: str, owner: str | None) -> str:
-    """No name has a control character. Without an owner it is the bound below which lie the keys of all."""
+    """Return the key of a reference under one owner.
+
+    No name has a control character, and a tab sorts before a newline, so the key for None lies just above the
+    keys of all owners.
+    """
     return f"{ref}\n" if owner is None else f"{ref}\t{owner}"
 
 
@@ -193,7 +197,8 @@ def _dismantle(instruction: Instruction, transaction: Transaction) -> None:
     """Break the cycle between a transaction and its sides, so that they need no garbage collection."""
     delivery, receipt = transaction.delivery, transaction.receipt
     is_last = receipt is None or instruction.id == max(delivery.id, receipt.id)
-    if is_last and instruction.linkage is None:  # Through a link, something that is kept may still ask.
+    # A linked instruction that stays in memory may still read it.
+    if is_last and instruction.linkage is None:
         delivery.transaction = None
         if receipt is not None:
             receipt.transaction = None

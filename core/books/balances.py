@@ -83,7 +83,7 @@ class Books:
                 self.earmarking.add(account)
             if is_held(sub):
                 self._restricted.setdefault(account, {}).setdefault((asset, cash), []).append(balance)
-                self.named(account, asset, cash, "AWAS")  # Whatever an account holds is listed by that.
+                self.named(account, asset, cash, "AWAS")  # Holdings are listed by their AWAS balance.
         return balance
 
     def let_issue(self, accounts: set[str]) -> None:

@@ -7,9 +7,9 @@ _Subject = tuple[str | None, str | None]  # An account, or else a security.
 
 class Blocks:
     def __init__(self, accounts: set[str], securities: set[str]) -> None:
-        """It keeps in these two sets the names that have any block."""
+        """It keeps the ledger's two sets up to date: the accounts and the securities that have any block."""
         self._accounts, self._securities = accounts, securities
-        self._refs: dict[_Subject, set[str]] = {}  # A blank stands for those without a reference.
+        self._refs: dict[_Subject, set[str]] = {}  # A blank stands for the blocks without a reference.
         self._subjects: dict[str, _Subject] = {}
 
     def subject_of(self, ref: str) -> _Subject | None:

@@ -12,13 +12,16 @@ Share = tuple[Transaction, int, int]  # A transaction, with the quantity and the
 
 
 class Proposal:
-    """Most settle one transaction and nothing else, and then there is nothing to net."""
+    """The legs of one booking.
+
+    Most bookings settle one transaction, so the net effects are worked out only when they are needed.
+    """
 
     __slots__ = ("_effects", "amount", "first", "movements", "others", "quantity", "shortages")
 
     def __init__(self) -> None:
         self.first: Transaction | None = None
-        self.quantity = self.amount = 0  # Of the first.
+        self.quantity = self.amount = 0  # What settles of the first transaction.
         self.others: list[Share] | None = None
         self.movements: tuple[Movement, ...] = ()
         self.shortages: list[Shortage] | None = None  # If there are any, nothing may be booked.

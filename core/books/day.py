@@ -6,7 +6,7 @@ from finality.core.model.admitted import Terms
 from finality.core.model.calendar import Calendar, Timing
 from finality.core.model.events import Reached
 
-FREE = Terms("FOP", None)  # Whose cut-off is the last of the day.
+FREE = Terms("FOP", None)  # Terms that are free of payment, and so have the last cut-off of the day.
 
 
 class Day:
@@ -17,11 +17,11 @@ class Day:
         # Settlement against payment, and free of payment: whether each is open, and whether it is cut off.
         self.paid_open = self.free_open = False
         self.paid_over = self.free_over = False
-        # Whether central bank operations are cut off, by currency, and with None for all that are not here.
+        # Whether central bank operations are cut off, by currency. None stands for every other currency.
         self.central_banks_over: dict[str | None, bool] = {}
         self.window_open = False  # For partial settlement.
         self.suspended: str | None = None  # Why nothing settles, whatever the time.
-        self.closed: frozenset[str] = frozenset()  # Currencies.
+        self.closed: frozenset[str] = frozenset()  # The currencies that do not settle today.
         self.parts_in_window: dict[int, int] = {}  # By transaction.
 
     def reach(self, reached: Reached, calendar: Calendar) -> None:

@@ -151,7 +151,7 @@ class Transaction:
         self.fill: Fill = "in-windows"
         self.status: Stage = "pending"
         self.reasons = NO_REASONS  # As the parties were last advised.
-        self.shortage: Shortage | None = None  # The first of those that it waits on.
+        self.shortage: Shortage | None = None  # The first of its shortages, if it waits for a balance.
         self.changed: datetime | None = None  # Its last change of status, from which it lapses.
         self.late = False  # It was matched after the day's cut-off, and nothing else has held it up since.
         self.parts = 0  # Bookings so far.
@@ -230,7 +230,7 @@ class Transaction:
 class Shortage(Waiting):
     """A balance had too little for an attempt. This is also the transaction's place in that balance's queue.
 
-    Nearly every transaction has just one, so it holds the first, and that holds any `others`.
+    Nearly every transaction has one shortage, so a transaction holds its first, and the first holds `others`.
     """
 
     __slots__ = ("available", "balance", "others", "since", "transaction")
@@ -245,7 +245,7 @@ class Shortage(Waiting):
 
     @property
     def lack(self) -> Lack:
-        """Return it as the journal has it."""
+        """Return the shortage in the form that the journal stores."""
         return Lack(self.balance.place, self.need, self.available)
 
 
@@ -286,7 +286,7 @@ class Collection:
 
     def __init__(self) -> None:
         self.members: dict[int, Instruction] = {}
-        # The rest is for the desk, and is never stored.
+        # The desk keeps the fields below, and they are never stored.
         self.obstructed: set[int] = set()  # Members whose own obstacle stops the rest.
         self.memo = SetMemo()
 
@@ -301,7 +301,7 @@ class Linkage:
 
     def __init__(self) -> None:
         self.resolved: dict[Link, Instruction] = {}  # Its own links.
-        # These two are read from the front, which a plain dictionary is slow at once that has been emptied.
+        # The next two are read from the front, which is slow in a plain dictionary after many deletions.
         self.missing: OrderedDict[Link, None] = OrderedDict()  # Its own links to what has not arrived.
         # What has to come first and has not settled, and what it should settle with but was cancelled.
         self.unmet: OrderedDict[tuple[int, Link], Instruction] = OrderedDict()
@@ -311,14 +311,16 @@ class Linkage:
         self.collection: Collection | None = None
         self.rule: str | None = None  # The business rule behind a LINK, as the parties were last advised.
         self.restrictions: tuple[Instruction, ...] = ()  # The blockings and reservations that it names.
-        self.drawn: tuple[Movement, ...] = ()  # What a conditional delivery took from those to set aside.
-        # The rest is for a restriction that sets one of those up.
-        self.remaining: Balance | None = None  # Under its reference.
-        self.drawers: dict[int, Instruction] = {}  # Those that name it.
-        self.unheeded = False  # Format 1 queued some of them, and not for its credits. It is never stored.
+        self.drawn: tuple[Movement, ...] = ()  # What a conditional delivery drew from them to set aside.
+        # The fields below are for a restriction that sets up a blocking or a reservation.
+        self.remaining: Balance | None = None  # What remains under its reference.
+        self.drawers: dict[int, Instruction] = {}  # The instructions that name its reference.
+        # Format 1 left a drawer waiting outside the queue of this reference, so the next credit to the
+        # reference has to retry the drawers. It is never stored.
+        self.unheeded = False
 
     def linked(self, own: str, theirs: str) -> Iterator[Instruction]:
-        """Yield those that it names in links of one kind, and those that name it in links of another."""
+        """Yield the targets of its links of the kind `own`, and the sources of `theirs` links to it."""
         yield from (other for link, other in self.resolved.items() if link.kind == own)
         yield from (other for (_, link), other in self.sources.items() if link.kind == theirs)
 
@@ -352,7 +354,7 @@ def account_in(command: Referenced) -> str | None:
 
 
 def is_on_cash(command: Referenced) -> bool:
-    """Say whether that account is a cash account."""
+    """Say whether the account that `account_in` returns is a cash account."""
     if isinstance(command, (Restricted, Funded)):
         return command.cash
     if isinstance(command, (ReportAsked, Subscribed)):
@@ -407,7 +409,10 @@ def remove_shortage(transaction: Transaction, balance: Balance) -> None:
 
 
 def tell(transaction: Transaction, views: Views) -> None:
-    """Keep what the sides were advised. Format 1 has no other record that a late match is no longer news."""
+    """Keep the reasons that the sides were advised of.
+
+    A transaction stops being `late` once they lack LATE, since format 1 has no other record of that.
+    """
     transaction.reasons = views
     transaction.late = transaction.late and "LATE" in views[0]
 

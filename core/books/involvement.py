@@ -11,11 +11,15 @@ _RUN = 64  # Ids that are looked up at a time.
 
 
 class Involvement:
-    """Most markets never ask, so it indexes only when it is asked, and then only what is new."""
+    """An index of open instructions by name.
+
+    Most markets never use it, so it takes in new instructions only when it is asked.
+    """
 
     def __init__(self, register: Register, names_of: Callable[[Instruction], set[str]]) -> None:
         self._register, self._names_of = register, names_of
-        self._ids: dict[str, list[int]] = {}  # In order. Ids keep nothing in memory.
+        # In order. An id, unlike an instruction, does not keep what has ended in memory.
+        self._ids: dict[str, list[int]] = {}
         self._count = self._latest = 0
 
     def instructions(self, name: str) -> list[Instruction]:
@@ -24,7 +28,10 @@ class Involvement:
         return list(self.from_on(name, 0))
 
     def from_on(self, name: str, first: int) -> Iterator[Instruction]:
-        """Yield the same from an id on, as far as it has caught up. It drops what it finds to have ended."""
+        """Yield a name's open instructions from the id `first` on, as far as they are indexed.
+
+        Those that have ended are dropped from the index on the way.
+        """
         ids = self._ids.get(name, [])
         start = bisect_left(ids, first)
         while start < len(ids):
@@ -39,12 +46,15 @@ class Involvement:
         return list(dict.fromkeys(found))
 
     def unmatched(self, names: Iterable[str]) -> list[Instruction]:
-        """Return them in order of arrival."""
+        """Return the unmatched instructions that have any of these names, in order of arrival."""
         found = {each.id: each for name in names for each in self.instructions(name) if not each.transaction}
         return [found[id] for id in sorted(found)]
 
     def add(self, instruction: Instruction) -> None:
-        """Index an instruction. That is needed only if it has come by new names since it arrived."""
+        """Index an instruction.
+
+        Other modules call this only for one that has gained names since it arrived.
+        """
         if instruction.finished:
             return
         for name in self._names_of(instruction):
@@ -53,9 +63,9 @@ class Involvement:
             ids[place : bisect_right(ids, instruction.id, place)] = [instruction.id]
 
     def catch_up(self, most: int) -> bool:
-        """Index up to so many of the new instructions, and say whether those were all."""
+        """Index at most `most` new instructions, and say whether none is left."""
         listed = self._register.instructions
-        if self._count > 2 * len(listed):  # Most of what it has has ended.
+        if self._count > 2 * len(listed):  # Most of the indexed instructions have ended, so start afresh.
             self._ids, self._count, self._latest = {}, 0, 0
         start = bisect_right(listed, self._latest, key=lambda each: each.id)
         for instruction in listed[start : start + most]:

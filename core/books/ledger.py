@@ -79,17 +79,19 @@ class Ledger:
         self.blocked_securities: set[str] = set()
         self.blocks = Blocks(self.blocked_accounts, self.blocked_securities)
         self.watched_securities: set[str] = set()  # They have a corporate action.
-        self.closed_securities: set[str] = set()  # One replaces them.
+        self.closed_securities: set[str] = set()  # A corporate action replaces them, so they may not settle.
         self.actions = Actions(self.watched_securities, self.closed_securities)
         self.limits: dict[Place, int] = {}  # By the place of the headroom.
         self.pledges: pledges.Pledges = {}
         self.restrictions = Restrictions()
-        self._debited: list[Balance] = []  # By the booking under way, of those that may be restricted.
+        # The balances that the current booking debits, and that may have restriction references.
+        self._debited: list[Balance] = []
         self.tally = Tally()
         # What the latest advice or hold replaced, for the facts: a status, the sides' reasons and a rule.
         self.replaced: tuple[str, Views, str | None] = ("", NO_REASONS, None)
         self.journal: list[Event] | None = None  # Where the events go. A replay keeps none.
-        self.definitions: list[Defined | events.Redefined] | None = None  # The same for static data.
+        # Where changes to static data go, for the host.
+        self.definitions: list[Defined | events.Redefined] | None = None
         self.observers: list[Observer] = []  # Each is called after an event, with its number.
 
     def record(self, event: Event) -> None:
@@ -241,7 +243,11 @@ class Ledger:
         return Part(transaction.delivery.id, quantity, amount)
 
     def _note_restricted(self, transaction: Transaction, size: int) -> None:
-        """A restriction may fill a reference. Any debit of a restricted position may leave too little."""
+        """Keep restriction references in step with a booking.
+
+        A restriction may add to a reference, and a debit of a restricted position may leave less than its
+        references claim.
+        """
         self._debited += transaction.debited
         own = transaction.delivery
         if (
@@ -275,7 +281,7 @@ class Ledger:
             self.register.note_shortage(transaction)
 
     def _note_movements(self, movements: Sequence[Movement]) -> None:
-        """Keep what has to be known of movements later on."""
+        """Note the pledges, the draws on restrictions and the conditional blockings among movements."""
         pledges.note(self.pledges, movements)
         for move in movements:
             if move.purpose in DRAWS and move.instruction:

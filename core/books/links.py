@@ -18,7 +18,7 @@ from finality.core.model.bics import short_name
 from finality.core.model.errors import InvariantBroken
 from finality.core.model.origins import is_operators_trade
 
-CROWD = 32  # Up to so many in a set, it is simplest to look at all at each change.
+CROWD = 32  # Up to this many transactions in a set, it is simplest to look at them all at each change.
 
 
 def pool_key(pool: commands.Pool) -> tuple[str, str | None]:
@@ -31,7 +31,8 @@ class Links:
     def __init__(self, register: Register) -> None:
         self._register = register
         self.pools: dict[tuple[str, str | None], OpenPool] = {}
-        self.settled_pools: dict[tuple[str, str | None], None] = {}  # They stay full.
+        # A pool that has settled takes no more members.
+        self.settled_pools: dict[tuple[str, str | None], None] = {}
         # By the missing reference, and then by the owner that the link names.
         self.awaited: dict[str, dict[str | None, dict[tuple[int, Link], Instruction]]] = {}
         self.touched: dict[int, Instruction] = {}
@@ -145,7 +146,7 @@ class Links:
         linkage_of(setup).drawers[instruction.id] = instruction
 
     def filled(self, setup: Instruction) -> None:
-        """More has come under a restriction's reference, which may be what those that name it wait for."""
+        """Note that a restriction's reference has been credited, which its drawers may be waiting for."""
         linkage = linkage_of(setup)
         if setup.finished or linkage.unheeded:  # Until then they wait in the reference's own queue.
             self._touch(linkage.drawers.values())
@@ -219,7 +220,7 @@ class Links:
         for setup in linkage.restrictions:
             del linkage_of(setup).drawers[instruction.id]
         linkage.restrictions = ()
-        self._touch(linkage.drawers.values())  # Nothing more will come of itself.
+        self._touch(linkage.drawers.values())  # Its reference will not be filled any further.
         for link, target in linkage.resolved.items():
             _note_unmet(instruction, link, target)
         for (_, link), source in linkage.sources.items():
@@ -329,9 +330,9 @@ def settling_with(transaction: Transaction) -> list[Transaction]:
 
 
 def chained(instructions: Iterable[Instruction], upstream: bool) -> Iterator[Instruction]:
-    """Yield these and every open one that has to settle with any of them, or before, or else after.
+    """Yield these instructions, and the open ones that settle with them, or before them if `upstream`.
 
-    Each costs only its own step, so that a search can stop early.
+    Without `upstream` it follows those that settle after them. It is lazy, so that a search can stop early.
     """
     stack = [iter(instructions)]
     seen: set[object] = set()

@@ -29,7 +29,7 @@ class Offer:
         self.optional = optional  # None is a blank, which matches anything.
         self.changed: datetime | None = None  # Its last hold or release, from which it lapses.
         self.unalleged: Unalleged | None = None
-        self.earlier: Offer | None = None  # Its neighbours there.
+        self.earlier: Offer | None = None  # Its neighbours in `unalleged`.
         self.later: Offer | None = None
 
 
@@ -46,7 +46,7 @@ class Alike:
 
 
 class Unalleged:
-    """Those with one ISD, linked in order of arrival, so that the first is the next to be alleged."""
+    """The offers of one ISD that have not been alleged, as a linked list in order of arrival."""
 
     __slots__ = ("at_once_from", "first", "last")
 

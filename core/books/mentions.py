@@ -30,8 +30,8 @@ class Mentions:
     def __init__(self, register: Register, events: Iterable[Event], own: bool) -> None:
         self._register, self._events, self._own = register, events, own
         self.refs: list[str] = []
-        self.ids: list[int] = []  # Of those that are named by number.
-        # Whose the references are is worked out in a second round, and only for those that exist.
+        self.ids: list[int] = []  # The ids of the instructions that are named by number.
+        # A second round works out the keys by owner, and only for the references that are in use.
         self._keys: list[str] | None = None
         self._owners_may_change = False
         self._go_through()

@@ -12,11 +12,11 @@ from finality.core.model.events import Movement, Place
 
 class Operation(NamedTuple):
     credit: int
-    collateral: list[Movement]  # Those that pledged it.
+    collateral: list[Movement]  # The movements that pledged the collateral.
 
 
 class Repayment(NamedTuple):
-    """What to repay one operation would cost, and what that would free of one position."""
+    """What it would cost to repay one operation, and how much of one position that would free."""
 
     credit: int
     freed: int
@@ -30,7 +30,8 @@ class _Entry(Waiting):
     __slots__ = ("credit", "freed")
 
     def __init__(self, serial: int, credit: int, freed: int, size: int) -> None:
-        Waiting.__init__(self, -freed)  # A queue finds needs up to a bound, and so sizes from a bound on.
+        # A queue searches by an upper bound, so the size is negated to search by a lower bound.
+        Waiting.__init__(self, -freed)
         self.sequence, self.size, self.credit, self.freed = serial, size, credit, freed
 
 

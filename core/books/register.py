@@ -24,13 +24,14 @@ _FEW = 8  # Bearers of one reference that are quicker to look through than to in
 
 
 class Shared:
-    """Those that go by one reference. As a rule they are the two sides of a trade."""
+    """The commands that bear one reference. As a rule they are the two sides of a trade."""
 
     __slots__ = ("bearers", "by_owner")
 
     def __init__(self) -> None:
         self.bearers: dict[Bearer, None] = {}
-        self.by_owner: dict[str | None, dict[Bearer, None]] | None = None  # Once they are many.
+        # It is built once there are more than `_FEW` bearers.
+        self.by_owner: dict[str | None, dict[Bearer, None]] | None = None
 
 
 class Register:
@@ -41,11 +42,12 @@ class Register:
         # In order of id, which is the order of arrival. A list takes a fifth of a dictionary's memory.
         self.instructions: list[Instruction] = []
         self.submissions: dict[int, Submission] = {}
-        self.cancellations: dict[int, Submission] = {}  # That wait for the other side's, by instruction.
+        # The requests to cancel that wait for the other side's, by the id of their instruction.
+        self.cancellations: dict[int, Submission] = {}
         # A reference belongs to a party, so several can share one.
         self.by_ref: dict[str, Bearer | Shared] = {}
-        self.recalled: set[int] = set()  # The ids of those here that are in the archive too.
-        self._waiting: dict[int, Transaction] = {}  # For a balance, by id.
+        self.recalled: set[int] = set()  # The ids of the commands that are both in memory and in the archive.
+        self._waiting: dict[int, Transaction] = {}  # The transactions that wait for a balance, by id.
         self.open_count = 0  # Transactions that have not ended.
         self.ended_count = 0  # About how many instructions and requests a full sweep would archive.
         self.swept_count = 0  # How many of the instructions a sweep has looked at.
@@ -57,7 +59,7 @@ class Register:
         self.fetch: Callable[[str, str | None], None] | None = None
 
     def use(self, static: StaticData, changed: Iterable[str]) -> None:
-        """Go on under other static data, by which these accounts may have come to have an owner."""
+        """Switch to new static data, in which the `changed` accounts may have gained an owner."""
         self.static = static
         for name in changed:
             owner = static.directory.cash_owner(name) if name in self.ownerless else None
@@ -108,11 +110,11 @@ class Register:
             self._waiting[transaction.delivery.id] = transaction
 
     def waiting(self) -> list[Transaction]:
-        """Return those that wait for a balance, in order of id."""
+        """Return the transactions that wait for a balance, in order of id."""
         return [self._waiting[id] for id in paced_sorted(list(self._waiting))]
 
     def due(self, today: date | None) -> list[Transaction]:
-        """Return the open ones whose intended settlement date has come, or without a day all of them."""
+        """Return the open transactions whose ISD has come by `today`, or for None all the open ones."""
         found = []
         for instruction in paced(self.instructions):
             if instruction.delivers and (today is None or instruction.isd <= today):
@@ -153,7 +155,7 @@ class Register:
                 _file(each, shared.by_owner)
 
     def release(self, ref: str, bearer: Bearer) -> None:
-        """Free a reference, as far as this one bore it."""
+        """Remove one bearer of a reference. The reference is free once it has none."""
         listed = self.by_ref[ref]
         shared = listed if isinstance(listed, Shared) else None
         if shared is None or len(shared.bearers) == 1:
@@ -224,7 +226,10 @@ class Register:
         return names
 
     def _bearers(self, ref: str, name: str | None) -> list[Bearer]:
-        """Return those that go by a reference, in order of arrival: all, or at least those of one name."""
+        """Return a reference's bearers in order of arrival.
+
+        With a `name`, it may leave out the bearers of other owners.
+        """
         listed = self.by_ref.get(ref)
         found: list[Bearer] = []
         if isinstance(listed, Shared):
@@ -240,7 +245,7 @@ class Register:
         return found
 
     def bearers_like(self, command: Referenced, sender: str | None) -> list[Bearer]:
-        """Return at least all that bear a command's reference for the same owner."""
+        """Return the bearers of a command's reference that have the same owner, and perhaps some others."""
         ref, found = instructions.ref_in(command), []
         for name in names_in(command, sender):
             found += self._bearers(ref, name)
@@ -270,7 +275,11 @@ class Register:
         return [each for each in bearers if isinstance(each, Instruction) and self.is_of(each, account)]
 
     def named_by_anybody(self, ref: str) -> list[Instruction]:
-        """Return all the instructions with a reference, for a command that did not say so much itself."""
+        """Return every instruction with a reference, whoever owns it.
+
+        A command's arrival recalls only the owners that it names, so this fetches the others from the
+        archive.
+        """
         if self.fetch is not None:
             self.fetch(ref, None)
         return self.named(ref)
@@ -281,7 +290,7 @@ class Register:
         return [each for each in found if is_administered_by(each, administrator)]
 
     def pre_advices_released_by(self, ref: str, account: str | None) -> list[str]:
-        """Return the references of those whose place an instruction with this one has taken."""
+        """Return the references of the pre-advices that a message with the reference `ref` has released."""
         party = self._party(account)
         requests = [each.command for each in self._bearers(ref, account) if not is_refused(each)]
         releases = [each for each in requests if isinstance(each, Requested)]
@@ -289,7 +298,7 @@ class Register:
         return [each.target for each in releases if each.origin is not None and each.origin.replaces]
 
     def replaced_by(self, ref: str, account: str | None) -> list[Instruction]:
-        """Return those of the same that are open."""
+        """Return the open pre-advices that a message with the reference `ref` has released."""
         earlier = self.pre_advices_released_by(ref, account)
         return [each for ref in earlier for each in self.named(ref, account) if not each.finished]
 
@@ -316,7 +325,7 @@ def accounts_in(command: Referenced) -> list[str | None]:
 
 
 def names_in(command: Referenced, sender: str | None) -> list[str]:
-    """Return the same as names. A command that names no account is its sender's."""
+    """Return `accounts_in`, with a name in place of None: that of the sender, or `_NO_PARTY`."""
     if type(command) is Traded:
         return [command.seller, command.buyer]
     return [instructions.account_in(command) or (_NO_PARTY if sender is None else short_bic(sender))]

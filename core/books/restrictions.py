@@ -26,7 +26,7 @@ class Restrictions:
         self._totals[position] = self._totals.get(position, 0) + size
 
     def follow(self, setup: Instruction, move: Movement) -> bool:
-        """Take note of a draw on a restriction, or of its undoing. Returns whether it was the latter."""
+        """Take note of a draw on a restriction, or of its undoing. Returns True for an undoing."""
         position, remaining = balances_of(setup)
         is_undoing = move.target in (position.place, remaining.place)
         if move.purpose == "reference":  # The booking itself has changed what remains.
@@ -47,7 +47,7 @@ class Restrictions:
         self._used(setup, size)
 
     def _used(self, setup: Instruction, size: int) -> None:
-        """Take note that so much has been debited to a reference."""
+        """Take note that `size` has been debited to a reference."""
         position, remaining = balances_of(setup)
         if size:
             self._totals[position] -= size
@@ -55,7 +55,10 @@ class Restrictions:
                 self._live[position].pop(setup, None)
 
     def trim(self, debited: list[Balance]) -> None:
-        """A debit that named no reference takes what is under none, and then from each in turn."""
+        """Cut the references of debited positions down to what those positions still hold.
+
+        A debit that named no reference takes what is under none first, and then from each reference in turn.
+        """
         for position in debited:
             while (excess := self._totals.get(position, 0) - position.amount) > 0:
                 self._use(next(iter(self._live[position])), excess)

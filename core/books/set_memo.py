@@ -1,4 +1,4 @@
-"""What was last worked out about a linked set. Only this decides whether that still holds."""
+"""A cache of what the desk last worked out about a linked set, with the rules for when it is stale."""
 
 from collections.abc import Callable
 from datetime import date
@@ -7,10 +7,10 @@ from typing import Any
 
 class SetMemo:
     def __init__(self) -> None:
-        self.band = 0  # With which the set was queued.
+        self.band = 0  # The priority and ISD with which the set was queued.
         self._first: Any = None  # The transaction that it is queued under, unless a member has left since.
         self._put_off_at: tuple[date, int] | None = None  # The day, and the milestones that it had reached.
-        self._joined = 0  # Members that have come since either.
+        self._joined = 0  # How many members have joined since the set was queued or put off.
         self._needs: Any = None
 
     def note_queued(self, first: object, band: int) -> None:
@@ -23,7 +23,7 @@ class SetMemo:
         self._joined += members
 
     def note_up_to_date(self) -> None:
-        """Those that had joined are in its needs now."""
+        """Note that the cached needs now include the members that had joined."""
         self._joined = 0
 
     def note_obstructed(self) -> None:
@@ -37,11 +37,14 @@ class SetMemo:
         return self._first is not None and self._first.shortage is not None
 
     def is_put_off(self, day: date, reached: int, joined: int) -> bool:
-        """Say whether it was put off since the last milestone, and just so many have come since."""
+        """Say whether the set was put off since the last milestone.
+
+        It must have gained exactly `joined` members since.
+        """
         return self._put_off_at == (day, reached) and self._joined == joined
 
     def needs(self, joined: int, work_out: Callable[[Any], Any]) -> Any:
-        """Return the needs of a set that is in its queues, if just so many have come since."""
+        """Return the needs of a queued set that has gained exactly `joined` members since, or else None."""
         if self._joined != joined or not self.is_queued:
             return None
         collection = self._first.collection

@@ -28,7 +28,7 @@ from finality.core.model.events import Lack, Movement, Opened, Place, Redefined,
 from finality.core.model.lifecycle import FINAL, Stage
 from finality.core.model.market import Market, key_of, records_in
 
-# Any change to the classes below raises it. A snapshot of another version is ignored.
+# Increase this with any change to the classes below. A snapshot of another version is ignored.
 VERSION = 9
 
 
@@ -102,7 +102,7 @@ class Snapshot(Value, frozen=True):
     blocks: list[Blocked]
     limits: list[tuple[Place, int]]
     pledges: list[tuple[Place, list[Operation]]]
-    restrictions: list[int]  # Under whose references something remains.
+    restrictions: list[int]  # The restrictions under whose references something remains.
     securities_used: dict[str, tuple[int, str]]
     currencies_used: dict[str, tuple[int, str]]
     superseded: Defined
@@ -111,7 +111,7 @@ class Snapshot(Value, frozen=True):
 
 
 def capture(ledger: Ledger, kept: list[Instruction]) -> Snapshot:
-    """Describe a ledger, with those of its instructions that the archive is not to have."""
+    """Describe a ledger. Of its instructions it includes only `kept`, since the archive has the others."""
     register, day, tally = ledger.register, ledger.day, ledger.tally
     commands, sides, transactions = [], {}, {}
     for instruction in paced(kept):

@@ -19,7 +19,7 @@ from finality.core.rules.validation import Refused
 
 
 class Authority:
-    """That of a firm by its BIC or its LEI, or of the holder of one account by that account's name."""
+    """The rights of whoever acts: a firm by its BIC or its LEI, or the holder of one account by its name."""
 
     def __init__(self, ledger: Ledger, name: str, is_sender: bool) -> None:
         self.ledger, self.name, self.is_sender = ledger, name, is_sender
@@ -109,7 +109,11 @@ class Authority:
         return self.with_own_links(account, False, options)
 
     def _is_let_pay(self, account: str, options: Options, currency: str) -> bool:
-        """The market gives an account its cash account. With a limit, another's owner has let it pay too."""
+        """Say whether an account may pay from its cash account without a say in that.
+
+        It may if the market lists that cash account for it, or if the cash account's owner has set it a
+        limit.
+        """
         cash_account = self._directory.cash_account(account, options)
         listed = self._directory.accounts.get(account)
         is_given = listed is not None and cash_account == (listed.cash_account or account)
@@ -130,7 +134,10 @@ class Authority:
         return tuple([self._own_link(account, cash, link) for link in links])
 
     def _own_link(self, account: str, cash: bool, link: Link) -> Link:
-        """It may wait for the instruction of anybody whom it names, but may make only its own wait."""
+        """Return a link as the party may have it.
+
+        A party's instruction may wait for anybody's, but may make only the party's own instructions wait.
+        """
         if link.kind == "INFO":
             return link
         if link.platform:

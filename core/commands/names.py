@@ -91,7 +91,10 @@ class Names:
         return tuple([replace(link, owner=self._link_owner(link)) for link in links])
 
     def _link_owner(self, link: Link) -> str | None:
-        """A link to a mistyped owner would wait for ever. Among no firms a BIC cannot be checked."""
+        """Resolve a link's owner, since a link to a mistyped one would wait for ever.
+
+        A market that lists no firms cannot check a BIC, and takes any.
+        """
         owner, directory = self.optional_party(link.owner), self.directory
         if owner is None or link.kind == "INFO" or link.platform or directory.is_firm(owner):
             return owner
@@ -107,7 +110,8 @@ class Resolver(Names):
         self._ledger = ledger
         self.is_opening = False  # An opening balance is what puts its account and its security in use.
         self.sender: str | None = None  # Of the command at hand. None is the operator.
-        # Those whose decimals the journal has yet to record. One of an earlier format has none of them.
+        # `new_currencies` are those whose decimals the journal has yet to record. Formats 1 and 2 recorded
+        # none.
         used = dict.fromkeys([*ledger.currencies_used, *currencies_in(ledger.static.market)])
         self.new_currencies = [code for code in used if code not in ledger.static.denominations]
 
@@ -169,7 +173,7 @@ class Resolver(Names):
 
 
 class NameFaults(Resolver):
-    """It goes on after a fault, for a rejection that lists them all."""
+    """A resolver that collects the faults and does not raise, for a rejection that lists them all."""
 
     def __init__(self, ledger: Ledger, sender: str | None) -> None:
         Names.__init__(self, ledger.static)

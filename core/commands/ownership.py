@@ -28,7 +28,10 @@ def as_pool_owner(directory: Directory, party: str) -> str:
 
 
 def with_owners(ledger: Ledger, command: Acceptance, account: str, options: Options) -> Options:
-    """Return one side's options with an owner for its links and its pool. A party's have theirs by now."""
+    """Return one side's options with an owner for its links and its pool.
+
+    In a party's command, `Authority` has filled those in already.
+    """
     if options.pool is not None and options.pool.owner is None:
         options = replace(options, pool=_owned_pool(ledger, command, account, options.pool))
     if not options.links:

@@ -59,12 +59,15 @@ def _granted(terms: Terms, roles: set[Role]) -> Terms:
 
 
 def _ranked(terms: Terms, options: Options) -> Options:
-    """The top priority came with the code."""
+    """Take back the top priority from a side that was refused the type CNCB, which gave it that priority."""
     return replace(options, priority=4) if terms.claimed == "CNCB" and options.priority == 1 else options
 
 
 def _answers_one_with_the_right(ledger: Ledger, side: Instructed) -> bool:
-    """An odd lot would be rejected before it could match, so the other side has to be there first."""
+    """Say whether an odd lot would match a waiting instruction that is exempt from the rules on lots.
+
+    Alone it would be rejected before it could match, so the exempt side has to arrive first.
+    """
     if not (
         validation.is_exempt_from_lots(side.terms)
         and validation.check_lot(ledger, side.isin, side.quantity, True)

@@ -19,10 +19,11 @@ class Procedure:
     """The methods are in the order of their calls. Those that return a command may raise `Refused`."""
 
     def __init__(self, event: type[Event], *asked: type[Command], refusals_stand: bool = False) -> None:
-        """Users build one of `asked`, and the journal has it as an `event`.
+        """`asked` are the commands that users build, and `event` is the form in which the journal has them.
 
-        `refusals_stand` for what is done at once or not at all, where a late retry could otherwise move
-        what its sender was told had not moved. An instruction that was rejected is judged afresh.
+        With `refusals_stand`, a retry gets the first refusal again. That is for what is done at once or not
+        at all, where a late retry could move what its sender was told had not moved. A rejected instruction
+        is judged afresh.
         """
         self.event, self.asked, self.refusals_stand = event, asked, refusals_stand
 

@@ -38,7 +38,8 @@ class _ForStatements(Procedure):
         """It goes to the recipient that is named, else to its sender, and else to the account's party."""
         directory = names.directory
         account = names.holder(command.account, is_of_cash(command.kind))
-        sender = sender_of(command) if directory.firms else None  # Among no firms a BIC means nothing.
+        # A BIC means nothing unless firms are listed.
+        sender = sender_of(command) if directory.firms else None
         named = command.recipient or sender
         recipient = (directory.firms.get(named) or names.party(named)) if named else directory.party(account)
         return replace(command, account=account, recipient=recipient)

@@ -100,7 +100,10 @@ class Requesting(Procedure):
 
 
 def _for_own_account(authority: Authority, command: Requested) -> Requested:
-    """Say whose instruction a party means. If it has none, that is itself, and nothing will be found."""
+    """Fill in the account of a party's request that names none.
+
+    If the party has no such instruction, its own name is filled in, and the request then finds nothing.
+    """
     ledger, name = authority.ledger, authority.name
     register, directory = ledger.register, ledger.static.directory
     if command.platform is not None:

@@ -24,11 +24,14 @@ class Unlisted(Names):
         for command in commands:
             procedure: Procedure = BY_EVENT[type(command)]
             procedure.resolve(self, command)
-        news, self._news = self._news, []  # Threads share it, so one may pass on another's.
+        news, self._news = self._news, []  # Threads share the list, so one may get another's warning.
         return news
 
     def unlisted(self, noun: Noun, name: str) -> str:
-        """What `auto` rejects needs no warning, and what it lets pass as in use has had one."""
+        """Warn of a name that is taken though it is not listed.
+
+        Under `auto`, any other name is either rejected, or is in use and has had its warning.
+        """
         is_security, static = noun == "security", self.static
         if (is_security, name) in self._told or self.directory.is_firm(name):
             return name

@@ -36,10 +36,12 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True, gc=False, tag=str.l
 class Link(Value, frozen=True):
     kind: LinkKind
     ref: str
-    owner: str | None = None  # Blank as it is sent, if it is the sender's. Formats 1 and 2 stored it so.
+    # None stands for the sender, until intake fills that in. Formats 1 and 2 stored the None.
+    owner: str | None = None
     platform: bool = False  # `ref` is the platform's reference.
     shared: bool = False  # It has no owner, and names one of the operator's own trades.
-    foreign: bool = False  # Its sender has no say in what it names, which it therefore must not affect.
+    # The sender has no say in the linked instruction, so the link must not affect that.
+    foreign: bool = False
 
 
 class Origin(Value, frozen=True):
@@ -57,9 +59,10 @@ class Origin(Value, frozen=True):
 class Stamp(Value, frozen=True):
     """What the engine noted of a command as it took it in, so as to find it again by its reference."""
 
-    party: str | None = None  # That acted.
+    party: str | None = None  # The acting party, if one was named.
     digest: str | None = None  # Of the command as it was sent, and of who sent it.
-    owners: tuple[str, ...] = ()  # Under whose names it is filed, if others had the reference first.
+    # The names that the command is filed under, if two others bore its reference first.
+    owners: tuple[str, ...] = ()
 
 
 class Derivation(Value, frozen=True):
@@ -67,7 +70,7 @@ class Derivation(Value, frozen=True):
 
     action: str  # The corporate action's reference.
     kind: Literal["proceeds", "claim", "transformation"]
-    working: str  # The sum, for people to check.
+    working: str  # The calculation in words, for people to check.
     underlying: str | None = None  # The reference of the trade that it comes from, as its seller has it.
     underlying_id: int | None = None
 
@@ -87,7 +90,7 @@ class Terms(Value, frozen=True):
     blocks: str = "securities"
     seller_pays: bool = False
     transformation: bool = False
-    claimed: str | None = None  # The `type` as it was sent, if its privileges were not the sender's to have.
+    claimed: str | None = None  # The `type` as it was sent, if the sender had no right to that type.
     derivation: Derivation | None = None
     carried_in: bool = False  # It was due before the run's start, and counts as matched in time.
 
@@ -97,7 +100,7 @@ class Options(Value, frozen=True):
 
     priority: int = 4
     partial: Indicator = "PART"
-    hold: bool = False  # The party's own.
+    hold: bool = False  # The party's own hold.
     cash_account: str | None = None
     sub_balance: str = "AWAS"
     reservation: str | None = None  # The first reservation or blocking that it names.
@@ -106,8 +109,8 @@ class Options(Value, frozen=True):
     client: str | None = None
     counterparty_client: str | None = None
     channel: str | None = None
-    holds: tuple[HoldKind, ...] = ()  # The CSD's, sorted.
-    restrictions: tuple[str, ...] = ()  # Those after `reservation`.
+    holds: tuple[HoldKind, ...] = ()  # The CSD's holds, sorted.
+    restrictions: tuple[str, ...] = ()  # Any further reservations and blockings, in order.
     sender: bool = False  # This side sent both legs, already matched.
     origin: Origin | None = None
     gated: bool = False
@@ -188,7 +191,7 @@ class Funded(Event, frozen=True):
 @final
 class Requested(Event, frozen=True):
     kind: RequestKind
-    target: str  # The owner's reference, or the platform's if there is only that.
+    target: str  # The owner's reference, or the platform's if the request has no other.
     account: str | None = None
     ref: str | None = None
     quantity: str | None = None  # Still a decimal: its scale is that of the target's security.
@@ -200,7 +203,7 @@ class Requested(Event, frozen=True):
     platform: str | None = None  # The platform's reference for the target.
     has_both_refs: bool = False
     quoted_in: str | None = None  # How a message stated the quantity.
-    platform_unlink: tuple[str, ...] = ()  # Those of `unlink` that are the platform's.
+    platform_unlink: tuple[str, ...] = ()  # The references in `unlink` that are the platform's.
     origin: Origin | None = None
     stamp: Stamp | None = None
 
@@ -323,7 +326,8 @@ class Unreadable(Event, frozen=True):
     channel: str | None = None
     further: tuple[Fault, ...] = ()
     origin: Origin | None = None
-    meant: Traded | Instructed | Restricted | Transferred | None = None  # If only its claims were false.
+    # The command that the message came to, if its only fault was a false claim.
+    meant: Traded | Instructed | Restricted | Transferred | None = None
 
 
 @final

@@ -52,7 +52,7 @@ class Calendar:
         if self.closes and not settings.partial_windows and settings.last_window == "moving":
             self._move_last_window()
         platform = [values.day(day, "closing_days") for day in _words(settings.closing_days)]
-        # By currency, and with None for the platform or for all others.
+        # These two are by currency. None has the platform's closing days, and the default cut-off.
         self._closing_days: dict[str | None, frozenset[date]] = {None: frozenset(platform)}
         cut_offs: dict[str | None, str] = {**_OWN_CUT_OFFS, None: settings.central_bank_cut_off}  # type: ignore[dict-item]
         for currency in currencies:

@@ -28,7 +28,10 @@ _FEW = 8
 
 
 class Accounts(NamedTuple):
-    """Those that a name stood for at one moment. The two kinds may share names, and are kept apart."""
+    """The accounts that a name stood for at one moment.
+
+    A securities account and a cash account may share a name, so the two kinds are kept apart.
+    """
 
     securities: frozenset[str]
     cash: frozenset[str]
@@ -38,23 +41,24 @@ class Accounts(NamedTuple):
 
     @property
     def names(self) -> list[str]:
-        """What to look up in an index that does not tell the kinds apart, before asking `has`."""
+        """The names of both kinds, for a look-up by name alone. `has` then tells the kinds apart."""
         return sorted(self.securities | self.cash)
 
 
 class Directory:
-    """The engine's thread may add to it while others ask, so a question copies what it goes through."""
+    """The engine's thread may add records while other threads read, so a reader iterates over copies."""
 
     def __init__(self) -> None:
         self.accounts: dict[str, Account] = {}
         self.owners: dict[str, str] = {}  # By account.
         self.firms: dict[str, str] = {}  # Each owner by its BIC, which is written with XXX or without.
         self.cash_accounts: dict[str, str] = {}  # By the account that pays from it, if that names one.
-        self.csds: Counter[str] = Counter()  # These two count the records that name each.
+        # This and the next count how many records name each CSD or cash account.
+        self.csds: Counter[str] = Counter()
         self.listed_cash_accounts: Counter[str] = Counter()
         self._users: dict[str, dict[_Holder, dict[str, None]]] = {}  # Accounts by cash account.
         self._owned: dict[str, dict[str, None]] = {}  # Accounts by the short BIC of their owner.
-        self._leis: dict[str, Counter[str]] = {}  # That the accounts of each such owner state.
+        self._leis: dict[str, Counter[str]] = {}  # The LEIs that an owner's accounts state, by its short BIC.
         self._stating: dict[str, dict[str, None]] = {}  # Accounts by the LEI that they state.
         self._roles: Counter[tuple[str, Role]] = Counter()
 
@@ -178,7 +182,7 @@ class Directory:
         return {account} if owner is None else {account, *spellings(owner)}
 
     def lei(self, entry: Account) -> str | None:
-        """An account with none of its own has its owner's, if that has just one."""
+        """Return an account's LEI. An account that states none has its owner's, if the owner has just one."""
         return entry.lei or self._only_lei(entry.owner or "")
 
     def lei_of(self, name: str) -> str | None:
@@ -251,7 +255,10 @@ class Directory:
         return [*own, *[account for group in groups for account in list(group)]]
 
     def users_among(self, cash_account: str, accounts: Collection[str]) -> list[str]:
-        """Return those of some accounts that pay from a cash account, by going through the fewer."""
+        """Return which of `accounts` pay from a cash account.
+
+        It goes through the shorter of the two lists.
+        """
         if len(accounts) > self.listed_cash_accounts[cash_account]:
             return [each for each in self.users_of(cash_account) if each in accounts]
         return [each for each in accounts if self.cash_accounts.get(each, each) == cash_account]
@@ -295,18 +302,18 @@ class Directory:
         return [each for each in dict.fromkeys([*paid_from, *lent]) if self.owns_cash(name, each)]
 
     def other_cash_accounts(self, cash_account: str) -> list[str]:
-        """Return those of the same firm."""
+        """Return the other cash accounts of the firm that owns this one."""
         owner = self.cash_owner(cash_account)
         return [] if owner is None else sorted(set(self.cash_accounts_of(owner)) - {cash_account})
 
     def covered_by(self, name: str) -> Accounts:
-        """Return all that a question about a name is about."""
+        """Return the accounts that a name covers: itself, and for a firm all its accounts."""
         return Accounts(
             frozenset([name, *self.accounts_of(name)]), frozenset([name, *self.cash_accounts_of(name)])
         )
 
     def covers(self, name: str, account: str, cash: bool) -> bool:
-        """Say whether a question about a name is about an account: that very one, or one of that firm's."""
+        """Say whether a name covers an account: it is that account's name, or its firm's."""
         if name == account or not self.is_firm(name):
             return name == account
         return self.owns_cash(name, account) if cash else self.owns(name, account)
@@ -321,7 +328,7 @@ def _role_of(entry: Account) -> tuple[str, Role] | None:
 
 
 def _a_few_at_a_time(groups: dict[_Holder, dict[str, None]]) -> Iterator[dict[str, None]]:
-    """Yield from copies, and copy all only for a caller that the first few do not satisfy."""
+    """Yield the groups from a copy. Most callers stop after a few, so the rest is copied only on demand."""
     yield from list(islice(groups.values(), _FEW))
     yield from list(groups.values())[_FEW:]
 

@@ -167,7 +167,7 @@ def unstated_in(record: Record) -> dict[str, Any]:
 
 
 def amended(stored: _Record | None, given: _Record) -> _Record:
-    """A field that is not given says nothing, so the stored value stays."""
+    """Return a stored record with the fields that `given` states. The other fields keep their values."""
     if stored is None:
         return given
     kept = {name: getattr(stored, name) for name in unstated_in(given)}

@@ -20,7 +20,7 @@ _Command = TypeVar("_Command", bound=Event)
 
 
 def with_origin(command: _Command, origin: Origin | None) -> _Command:
-    """That of an already matched pair is kept with the side that sent it."""
+    """Return a command with this origin. A trade keeps its origin with the side that sent it."""
     if isinstance(command, Traded):
         if command.receipt.sender:
             return replace(command, receipt=_options(command.receipt, origin))

@@ -53,7 +53,7 @@ class Plain:
 
 
 class Stated(msgspec.StructMeta):
-    """The kind of class that users fill in, perhaps straight from a request's data."""
+    """The metaclass of commands and records. It takes `from` for `from_`, and names an unknown field."""
 
     if not TYPE_CHECKING:  # A type checker would take this signature for that of every such class.
 
@@ -116,7 +116,10 @@ class Field(NamedTuple):
 
 
 def _data_fields(kind: type[msgspec.Struct]) -> list[msgspec.structs.FieldInfo]:
-    """Data says what is stated by leaving the rest out, and so has no field for that."""
+    """Return the fields that files and JSON have.
+
+    `Settings.stated` is left out, since a file shows what it states by its keys.
+    """
     return [field for field in msgspec.structs.fields(kind) if field.default is not msgspec.UNSET]
 
 
@@ -212,7 +215,10 @@ def _plain_under(name: object, value: object) -> Any:
 
 
 def _is_shown(struct: msgspec.Struct, field: Field) -> bool:
-    """An answer shows all, and a command or a record what departs from its defaults."""
+    """Say whether a field is written.
+
+    An answer shows every field, and a command or a record only those that differ from their defaults.
+    """
     value = getattr(struct, field.attribute)
     if isinstance(stated := getattr(struct, "stated", None), tuple):  # In settings, a stated default counts.
         return field.attribute in stated or not is_alike(value, getattr(type(struct)(), field.attribute))

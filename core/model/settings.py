@@ -17,7 +17,8 @@ Count = Annotated[int, msgspec.Meta(ge=0, le=10**12)]
 # A BIC in the form that the header of a message allows, or a blank.
 Bic = Annotated[str, msgspec.Meta(pattern=r"^([A-Z]{6}[A-Z2-9][A-NP-Z0-9]([A-Z0-9]{3})?)?\Z")]
 _SECONDS_MAX = 200 * 366 * 24 * 3600
-# A field's own default is what a journal means that does not store it. New settings have these instead.
+# A field's own default applies to a journal that does not store that setting. A `Settings()` that a user
+# makes has these defaults instead.
 _NEW_DEFAULTS = {"unlisted": "auto", "last_window": "moving"}
 
 
@@ -87,7 +88,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, metaclass=_NotingNames
     dialect: Literal["iso", "t2s"] = "iso"
     reference_offset: Count = 0  # The platform's references and message ids count on from it.
 
-    # The names of those that were given. Unset if all were, as in a journal and in `engine.market`.
+    # The names of the settings that were given. Unset if all were, as in a journal and in `engine.market`.
     stated: tuple[str, ...] | UnsetType = UNSET
 
     def changed(self, changes: Mapping[str, object]) -> "Settings":
@@ -114,7 +115,10 @@ def departures(settings: Settings) -> dict[str, Any]:
 
 
 def stated_in(settings: Settings) -> dict[str, Any]:
-    """Return those that were given, to the class or later to `replace`, which notes no names."""
+    """Return the settings that were given.
+
+    `replace` notes no names, so a setting that differs from its default counts too.
+    """
     given = _KINDS if settings.stated is UNSET else list(listed(settings.stated, "names", "stated"))
     return {
         name: value

@@ -71,13 +71,13 @@ class Money:
 class StaticData:
     """Raises `InputErrors` with every faulty record, each placed as `securities[3], isin`.
 
-    One thread may `define` more while others read. Those then find that the `edition` is a new one.
+    One thread may `define` more while others read. The readers then see a new `edition`.
     """
 
     def __init__(
         self, market: Market, beneath: StaticData | None = None, denominations: dict[str, int] | None = None
     ) -> None:
-        """Over static data `beneath`, it is a draft of changes: only records and decimals show through.
+        """With `beneath`, this is a draft of changes to that static data, whose records and decimals it sees.
 
         `denominations` are a journal's decimals for ISO currencies, which go before ISO's present ones.
         """
@@ -191,7 +191,8 @@ class StaticData:
         if defined.currencies:
             self._renew_calendar()
         if defined.currencies or defined.securities or defined.accounts:
-            self.edition = object()  # Last, so that nothing that was read meanwhile passes for current.
+            # This comes last, so that a command admitted during the change has the old edition.
+            self.edition = object()
         return {name for name in names if before[name] != (directory.party(name), directory.firms.get(name))}
 
     def _renew_calendar(self) -> None:
@@ -222,7 +223,9 @@ class StaticData:
             self.directory.name_csd(None, record.investor)
             self.directory.name_csd(None, record.issuer)
         else:
-            return  # A link is all key, and the order of links decides between equal chains.
+            # A known link has no field to change. It keeps its place, since the order of links decides
+            # between equal chains.
+            return
         _put_last(rows, key, record)
         self._market = None
 
@@ -253,7 +256,7 @@ class StaticData:
         if self._beneath is not None:
             return self._beneath.listing(isin)
         unlisted = Listing(Security(isin=records.identifier(isin, self.settings)))
-        return self._listings.setdefault(isin, unlisted)  # It may just have been defined.
+        return self._listings.setdefault(isin, unlisted)  # Another thread may just have defined it.
 
     def money(self, currency: str) -> Money:
         money = self._moneys.get(currency) if isinstance(currency, str) else None

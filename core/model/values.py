@@ -249,7 +249,7 @@ def zoned(at: datetime) -> datetime:
 
 @lru_cache(maxsize=256)
 def zoned_text(text: str) -> str:
-    """Do the same for a time that is text already, as in a statement. Any other text stays as it is."""
+    """Return what `zoned` does, for a time that is text, as in a statement. Other text stays as it is."""
     is_a_time = re.fullmatch(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?", text)
     try:
         return zoned(datetime.fromisoformat(text)).isoformat() if is_a_time else text

@@ -34,7 +34,7 @@ class _Lot(NamedTuple):
         return floor(size * self.worth + _HALF)
 
     def least_for(self, wanted: int, room: int) -> int:
-        """Return the least that raises `wanted`, or else the most that there is and whose credit has room."""
+        """Return the least size that raises `wanted`, but no more than there is or than `room` allows."""
         lots = ceil((wanted - _HALF) / self.worth / self.multiple)
         fitting = ceil((room + _HALF) / self.worth / self.multiple) - 1
         return max(min(lots, fitting, self.size // self.multiple), 0) * self.multiple
@@ -88,7 +88,10 @@ def secure(ledger: Ledger, booking: Proposal, cash: Balance, gap: int) -> tuple[
 
 
 def _are_whole(shares: list[Share]) -> bool:
-    """Collateral never goes with a part, though it may with all that remains."""
+    """Say whether no share is a partial release.
+
+    Credit is raised for a whole remainder, and not for a part.
+    """
     return not any(member.released for member, _, _ in shares)
 
 
@@ -233,7 +236,10 @@ def free(ledger: Ledger, shares: list[Share], shortages: list[Shortage]) -> list
 
 
 def _repayments(ledger: Ledger, position: Balance, gap: int) -> Iterator[Repayment]:
-    """Yield all that free some of a position, or if they are many, all that `_cheapest` could choose."""
+    """Yield the repayments that free some of a position.
+
+    Of many, only those that `_cheapest` could choose.
+    """
     place = position.place
     for debt, loans in ledger.pledges.items():
         if debt.account not in ledger.blocked_accounts:
@@ -241,7 +247,10 @@ def _repayments(ledger: Ledger, position: Balance, gap: int) -> Iterator[Repayme
 
 
 def _cheapest(repayments: list[Repayment], gap: int) -> list[Repayment]:
-    """Return those that free enough for the least cash, or none if all do not. Among many it is greedy."""
+    """Return the repayments that free `gap` for the least cash, or none if even all would not.
+
+    Among many repayments the choice is greedy.
+    """
     if len(repayments) <= _SEARCHED_MAX:
         choices = [
             list(each) for count in range(len(repayments)) for each in combinations(repayments, count + 1)

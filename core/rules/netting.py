@@ -145,7 +145,7 @@ def _uncontested(
         for balance, change in effects[at]:
             if change < 0:
                 wanted[balance] -= change
-    debtors: dict[int, list[int]] = {}  # Of each scarce balance.
+    debtors: dict[int, list[int]] = {}  # The candidates that debit each scarce balance.
     doubts = [0] * len(effects)  # How many scarce balances each candidate debits.
     for at in paced(hopeful):
         for balance, change in effects[at]:

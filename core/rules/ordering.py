@@ -59,7 +59,7 @@ def band(members: list[Transaction]) -> int:
 
 
 def best(bands: list[int]) -> int:
-    """Return the band of a set whose members have these."""
+    """Return the band of a set, given the bands of its members."""
     return min(bands) // _DAYS * _DAYS + min([band % _DAYS for band in bands])
 
 

@@ -18,7 +18,7 @@ def named_by(ledger: Ledger, command: Traded | Instructed) -> Instruction | None
 
 
 def named_in(ledger: Ledger, origin: Origin | None, account: str) -> list[Instruction]:
-    """Return the pre-advices that a message names. What did not come on hold is only mentioned."""
+    """Return the pre-advices that a message names. Only an instruction that arrived on hold is one."""
     if origin is None or origin.replaces is None:
         return []
     return [each for each in ledger.register.named(origin.replaces, account) if _came_on_hold(each)]
@@ -46,7 +46,7 @@ def is_release_of(
 
 
 def release(ledger: Ledger, command: Traded | Instructed, pre_advice: Instruction) -> Requested | Refusal:
-    """Return the request that a repetition comes to."""
+    """Return the request to release a pre-advice, for an instruction that repeats its terms."""
     if pre_advice.finished:
         return Refusal("REFE", f"it repeats the pre-advice {pre_advice.ref}, which has settled")
     if any(not link.foreign for _, link in ledger.links.awaiting(command, _account(command))):
@@ -65,7 +65,10 @@ def release(ledger: Ledger, command: Traded | Instructed, pre_advice: Instructio
 def cancellation(
     ledger: Ledger, command: Traded | Instructed, pre_advice: Instruction
 ) -> Requested | Refusal:
-    """Return the request that makes way for other terms, if the sender alone can."""
+    """Return the request to cancel a pre-advice whose terms an instruction changes.
+
+    It is refused unless the sender can cancel the pre-advice alone.
+    """
     if spent(pre_advice):
         return Refusal("OTHR", f"it differs from the pre-advice {pre_advice.ref}, which has begun to settle")
     if pre_advice.transaction is not None and not pre_advice.options.sender:

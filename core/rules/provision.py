@@ -205,9 +205,9 @@ def _split(ledger: Ledger, transaction: Transaction, shortage: Shortage) -> Prop
 
 
 def as_awaited(members: list[Transaction], shortages: list[Shortage]) -> list[Shortage]:
-    """Return what to wait for, if they draw on a restriction that is still being filled.
+    """Return what the members have to wait for, if they draw on a restriction that is still being filled.
 
-    They can settle once that has made up the gap, or perhaps once anything gets past it.
+    They can settle once the restriction has made up the gap, or perhaps on a credit that it does not take.
     """
     named = [
         setup

@@ -1,4 +1,4 @@
-"""How static data may change, by a `Define` or on reopening: in all but the meaning of what is stored.
+"""How static data may change, by a `Define` or on reopening. No change may alter what stored events mean.
 
 The time that a `Define` takes grows with its own size, and with the instructions that it concerns. A change
 to a currency in use goes through all that is open, a new CSD link through all positions, and the price of
@@ -99,7 +99,10 @@ def _outstanding_issues(ledger: Ledger, defined: Defined | Market) -> Iterator[s
 def firms_as_cash_accounts(
     directory: Directory, stated: Defined | Market, exists: Callable[[str], bool]
 ) -> Iterator[str]:
-    """Such a cash account would be new and empty, and would get all that is paid to that firm by its name."""
+    """Yield a fault for each new cash account that has a firm's BIC or LEI for its name.
+
+    Such an account would get every payment that is addressed to the firm.
+    """
     meant: set[str | None] = {each.account for each in stated.accounts}
     for each in stated.accounts:  # A firm may name its own after itself.
         if each.cash_account == each.lei or same_party(each.owner or "", each.cash_account or ""):

@@ -13,7 +13,11 @@ from finality.core.rules import validation
 
 
 class Revalidation:
-    """Make it before the change. What did not fit even then, as under an older release's rules, is spared."""
+    """Finds the instructions that a change of static data makes invalid.
+
+    Create it before the change, since an instruction that was invalid even then, as under an older release's
+    rules, is spared.
+    """
 
     def __init__(self, ledger: Ledger, concerned: Iterable[Instruction]) -> None:
         self._ledger = ledger
@@ -21,7 +25,7 @@ class Revalidation:
         self._fitting = [each for each in paced(self.concerned) if self._misfit(each) is None]
 
     def misfits(self) -> list[tuple[Instruction, str]]:
-        """Return those that no longer fit, each with the cause."""
+        """Return the instructions that no longer fit the static data, each with the cause."""
         causes = [(each, self._misfit(each)) for each in paced(self._fitting)]
         return [(each, f"static data has changed: {cause}") for each, cause in causes if cause is not None]
 
@@ -55,7 +59,10 @@ def all_open(ledger: Ledger) -> list[Instruction]:
 
 
 def concerned_by(ledger: Ledger, defined: Defined, matched: Involvement) -> list[Instruction]:
-    """Return those of them that a definition may bear on. Only a currency makes it go through them all."""
+    """Return the open instructions that a definition may affect.
+
+    Only a changed currency needs a look at all.
+    """
     static = ledger.static
     isins = [
         each.isin for each in defined.securities if _lots(Listing(each)) != _lots(static.listing(each.isin))

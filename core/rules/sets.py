@@ -14,12 +14,12 @@ from finality.core.rules import collateral, ordering, provision, reasons
 class Needs:
     def __init__(self, ledger: Ledger, first: Transaction) -> None:
         self._ledger, self._limits = ledger, len(ledger.limits)
-        self.first = first  # Under which the set is queued.
+        self.first = first  # The member under which the set is queued.
         self.short = {shortage.balance: shortage for shortage in first.shortages}
         self.debtors: dict[Balance, list[Transaction]] = {}
         self._is_rigid = True  # No restriction in it can shrink, and no shortage is only a lower bound.
         self._borrows = False  # A payer has a credit line, so a lack of cash need not stop the set.
-        self._draws = False  # On a restriction, by as much as that then has.
+        self._draws = False  # A member draws on a restriction, so its debits depend on what that has left.
         self._net: Counter[Balance] = Counter()  # A debit is positive.
         self._bands: dict[Transaction, int] = {}
         self._band_counts: Counter[int] = Counter()
@@ -98,7 +98,7 @@ class Needs:
 
 
 def needs_of(ledger: Ledger, collection: Collection | None, joined: int) -> Needs | None:
-    """Return the needs of a set that is in its queues, if just so many instructions have come since."""
+    """Return the needs of a queued set that has gained exactly `joined` instructions since, or else None."""
     needs: Needs | None = (
         None if collection is None else collection.memo.needs(joined, partial(Needs, ledger))
     )
@@ -110,5 +110,5 @@ def is_large(collection: Collection | None) -> bool:
 
 
 def is_deferred(ledger: Ledger, collection: Collection, joined: int) -> bool:
-    """Say whether a large set was put off since the last milestone, and just so many have come since."""
+    """Say whether a large set was put off since the last milestone, and has gained just `joined` members."""
     return is_large(collection) and collection.memo.is_put_off(ledger.day.today, ledger.day.reached, joined)

@@ -55,7 +55,7 @@ def reserved_priority(static: StaticData, parties: Sequence[str], type: str | No
 
 
 def _check_top_priority(ledger: Ledger, accounts: list[str], type: str | None) -> Refusal | None:
-    """Only a market that lists all its CSDs holds the operator to that rule too."""
+    """Check the operator's use of priority 1. That is possible only if the market lists all its CSDs."""
     if not ledger.static.rejects_unlisted:
         return None
     return next(reserved_priority(ledger.static, accounts, type), None)
@@ -189,7 +189,7 @@ def separate_faults(ledger: Ledger, command: Arrival) -> list[Refusal]:
 
 
 def is_exempt_from_lots(terms: Terms) -> bool:
-    """Corporate actions, market claims and transformations are (MVSQ604, MVSQ606)."""
+    """Corporate actions, market claims and transformations may settle in any quantity (MVSQ604, MVSQ606)."""
     return terms.type in ("CORP", "CLAI") or terms.transformation
 
 

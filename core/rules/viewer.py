@@ -33,7 +33,11 @@ class Viewer:
         )
 
     def may_be_sent(self, kind: str, account: str) -> bool:
-        """Of a cash statement it may have entries of its own. Any other would be empty, and so untrue."""
+        """Say whether the viewer may be sent a statement of an account.
+
+        Another firm's cash statement may have entries that are the viewer's, but any other kind would be
+        empty, and so untrue.
+        """
         cash = is_of_cash(kind)
         return (
             kind == "cash-statement"
@@ -56,7 +60,10 @@ class Viewer:
         return next((each for each in (instruction, *instruction.sides) if self.sees_side(each)), None)
 
     def cause_of_refusal(self, code: str, cause: str) -> str:
-        """Word for one side why the operator's trade was refused. Its links may name anybody's trades."""
+        """Return the cause of a refusal as one side of the operator's trade may read it.
+
+        A fault in a link is left vague, since the link may name anybody's trade.
+        """
         is_withheld = code in _LINK_FAULTS and not self.sees_all
         return "a link, a pool or a restriction that the trade names cannot be used" if is_withheld else cause
 

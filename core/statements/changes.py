@@ -31,7 +31,7 @@ class Changes:
         self._balances: dict[Balance, int] = {}
         self.balance_changed = self._balances.__setitem__
         self.bookings: list[Posting | Entry] = []  # Today's, after those that somebody has yet to be sent.
-        self._filed = 0  # How many of them.
+        self._filed = 0  # How many of the bookings have their marks.
         self.handlers: dict[type, Callable[[Any], object]] = {
             facts.SideChanged: self._side_changed,
             facts.Alleged: self._alleged,
@@ -71,14 +71,17 @@ class Changes:
                 del self._marks[kind, account]
 
     def file_balances(self) -> None:
-        """Their marks bear the present number, so this comes before any baseline moves."""
+        """Mark the holdings that have changed.
+
+        The marks get the current event's number, so call this before any baseline moves.
+        """
         for balance in self._balances:
             if not balance.cash and is_held(balance.sub):
                 self._marks["holdings", balance.account].mark(balance.asset, self.ledger.seq)
         self._balances.clear()
 
     def file_bookings(self, most: int) -> int:
-        """File up to so many of the bookings in the tray, and return how many are left."""
+        """File at most `most` of the bookings in the tray, and return how many are left."""
         for booked in self.bookings[self._filed : self._filed + most]:
             self._filed += 1
             for heading, value in _listed_under(booked):
@@ -102,7 +105,7 @@ class Changes:
                 self._marks[kind, account].mark(*mark)
 
     def _side_changed(self, fact: facts.SideChanged) -> None:
-        """One that settled leaves without a word."""
+        """Mark a side for the pending statements. A side that settles drops out, and no delta lists it."""
         side, status = fact.side, fact.side.status
         family = family_of(side.command)
         if family is None or (fact.cause == "advised" and not (fact.is_news or fact.has_new_rule)):

@@ -81,7 +81,7 @@ class Statements:
         return len(self.changes.bookings) - self._carried
 
     def prepare(self, kind: str, most: int) -> int:
-        """Do so much of the work that a kind of statement needs first, and return how much is left."""
+        """File at most `most` bookings if this kind of statement needs them, and return how many are left."""
         return self.changes.file_bookings(most) if content_of(kind).booked else 0
 
     def save(self) -> SavedStatements:
@@ -140,7 +140,10 @@ class Statements:
         )
 
     def _is_shown_whole(self, kind: str, account: str, viewer: Viewer, start: Point) -> bool:
-        """An account of no firm's is open to all, unless another firm has settled on it since `start`."""
+        """Say whether the viewer sees all of a statement.
+
+        Anybody sees an account that no firm owns, unless another firm has settled on it since `start`.
+        """
         directory, cash = self._ledger.static.directory, is_of_cash(kind)
         if viewer.sees(account, cash):
             return True

@@ -21,8 +21,8 @@ from finality.journal.batch import Batch, as_json
 from finality.journal.stores.session import UNKNOWN_OUTCOME, Session, name_of, parameters_in
 from finality.journal.stores.store import JournalUnreachable, Query, Store, WritingStore
 
-AWAY_SECONDS_MAX = 60.0  # For so long a writer, and a reader that waits, try to connect again.
-RESENT_BYTES_MAX = 1 << 27  # A writer keeps so much of a transaction in memory, in case it has to resend it.
+AWAY_SECONDS_MAX = 60.0  # How long a writer, and a reader that waits, try to connect again.
+RESENT_BYTES_MAX = 1 << 27  # How much of a transaction a writer keeps in memory, to resend it.
 _PAUSES = (0.05, 1.0)  # Between two tries: the first, which doubles, and the longest.
 _Answer = TypeVar("_Answer")
 
@@ -220,7 +220,7 @@ class PostgresWritingStore(PostgresStore, WritingStore):
         self._may_reconnect = False
         self._uncommitted: list[Batch] = []
         self._uncommitted_size = 0
-        self._is_in_doubt = False  # Whether the server may have had the word to commit those.
+        self._is_in_doubt = False  # Whether the server may have been told to commit those batches.
         try:
             self._check_fitness(create)
             self._key = layout.APPLICATION_ID, self._home()

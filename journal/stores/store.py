@@ -19,8 +19,8 @@ class Query(Enum):
     NOTE = auto()  # A name -> The value.
     SNAPSHOT = auto()  # A name -> seq, version, hash, body.
     SNAPSHOTS = auto()  # -> The name and the seq of each.
-    GREATEST_REF = auto()  # -> That of the archive, or null.
-    REF_AFTER = auto()  # A reference and a count -> The one that lies so many rows of the archive later.
+    GREATEST_REF = auto()  # -> The archive's greatest key, or null.
+    REF_AFTER = auto()  # A key and a count -> The key that lies that many rows further on in the archive.
     # After one reference, up to another or null -> One row: the ids as JSON, the references and the endings
     # a line each, and a count of the references that are not text.
     ARCHIVE_PAGE = auto()
@@ -51,7 +51,7 @@ class Store(ABC):
 
     @abstractmethod
     def fault_of_structure(self) -> str | None:
-        """Have the store check itself, of which a reader uses less than a writer does."""
+        """Have the store check its own structure, parts of which only a writer would touch."""
 
     @abstractmethod
     def at_one_moment(self) -> AbstractContextManager[None]:

@@ -20,7 +20,7 @@ class Watchdog:
     """Use it as a context round each call. A timer for each would cost as much as the call."""
 
     def __init__(self, descriptor: int) -> None:
-        # Its own, so that the number stays its own.
+        # A duplicate, since the driver may close its descriptor, and another file may then get that number.
         self._socket = socket.socket(fileno=socket.dup(descriptor))
         self._descriptor = descriptor
         self._asked_at: float | None = None
