@@ -8,7 +8,8 @@ from finality.core.books.balances import Balance, Books
 from finality.core.books.instructions import Shortage, Transaction
 from finality.core.model.events import Movement
 
-Share = tuple[Transaction, int, int]  # A transaction, with the quantity and the amount that settle of it.
+# A transaction, with the quantity and the amount that settle of it.
+ProposedShare = tuple[Transaction, int, int]
 
 
 class Proposal:
@@ -22,7 +23,7 @@ class Proposal:
     def __init__(self) -> None:
         self.first: Transaction | None = None
         self.quantity = self.amount = 0  # What settles of the first transaction.
-        self.others: list[Share] | None = None
+        self.others: list[ProposedShare] | None = None
         self.movements: tuple[Movement, ...] = ()
         self.shortages: list[Shortage] | None = None  # If there are any, nothing may be booked.
         self._effects: NetEffects | None = None
@@ -45,7 +46,7 @@ class Proposal:
             target = None if movement.target is None else books.at(movement.target)
             self.effects().move(source, target, movement.size)
 
-    def shares(self) -> list[Share]:
+    def shares(self) -> list[ProposedShare]:
         return [] if self.first is None else [(self.first, self.quantity, self.amount), *(self.others or ())]
 
     def effects(self) -> NetEffects:

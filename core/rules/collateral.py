@@ -9,7 +9,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from finality.core.books.balances import COLLATERAL, CREDIT, Balance
-from finality.core.books.booking import Proposal, Share
+from finality.core.books.booking import Proposal, ProposedShare
 from finality.core.books.instructions import Shortage, Transaction
 from finality.core.books.ledger import Ledger
 from finality.core.books.pledges import Repayment
@@ -87,7 +87,7 @@ def secure(ledger: Ledger, booking: Proposal, cash: Balance, gap: int) -> tuple[
     return credit, movements
 
 
-def _are_whole(shares: list[Share]) -> bool:
+def _are_whole(shares: list[ProposedShare]) -> bool:
     """Say whether no share is a partial release.
 
     Credit is raised for a whole remainder, and not for a part.
@@ -213,7 +213,7 @@ def as_advised(ledger: Ledger, lacking: set[Balance]) -> set[Balance]:
     return {balance for balance in lacking if not (is_freeing and balance.cash)}
 
 
-def free(ledger: Ledger, shares: list[Share], shortages: list[Shortage]) -> list[Movement] | None:
+def free(ledger: Ledger, shares: list[ProposedShare], shortages: list[Shortage]) -> list[Movement] | None:
     """Return the repayments that free all the securities that are short, or None if they would not."""
     chosen: dict[tuple[Place, int], None] = {}
     for shortage in shortages:

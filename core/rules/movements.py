@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from msgspec.structs import replace
 
 from finality.core.books.balances import CONDITIONAL, Balance, headroom_of
-from finality.core.books.booking import Proposal, Share
+from finality.core.books.booking import Proposal, ProposedShare
 from finality.core.books.instructions import Instruction, Transaction
 from finality.core.books.ledger import Ledger
 from finality.core.books.restrictions import balances_of
@@ -23,7 +23,7 @@ def may_have(ledger: Ledger, transaction: Transaction) -> bool:
     return len(ledger.limits) > 0 or len(ledger.static.csd_links) > 0
 
 
-def of_shares(ledger: Ledger, shares: list[Share]) -> Iterator[Movement]:
+def of_shares(ledger: Ledger, shares: list[ProposedShare]) -> Iterator[Movement]:
     """Yield the legs that go with a booking, beyond the securities and the cash themselves."""
     drawn: Drawn = {}
     for transaction, quantity, amount in shares:
