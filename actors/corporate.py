@@ -73,7 +73,9 @@ class Corporate:
             made = [] if trade.terms.opt_out else list(claims.transformed(static, rates, trade))
             fate = "transformed" if made else "cancelled"
             self._desk.cancel(trade.delivery, "CANS", f"it was {fate} by the corporate action {action.ref}")
-            self._instruct(self._pooled(made, f"{action.ref}.{trade.id}", action.agent) if made[1:] else made)
+            if len(made) > 1:
+                made = self._pooled(made, f"{action.ref}.{trade.id}", action.agent)
+            self._instruct(made)
         elif not (action.replaces or trade.terms.opt_out) and claims.is_the_buyers(static, action, trade):
             self._instruct(
                 claims.claims(rates.action, trade, rates.proceeds(trade.quantity), from_seller=True)
@@ -124,7 +126,7 @@ class Corporate:
         self._accept(map(self._with_free_reference, paced(trades)))
 
     def _with_free_reference(self, trade: Traded) -> Traded:
-        """The second to want a reference gets it with `.2`, and so on."""
+        """Return a trade with a reference that is not in use: its own, or else with `.2`, `.3` and so on."""
         in_use, free, number = self._ledger.register.by_ref, trade, 1
         while free.ref in in_use:
             # A reference that thousands want would be counted up thousands of times.
@@ -134,7 +136,7 @@ class Corporate:
         return free
 
     def _recall(self, trades: list[Traded]) -> None:
-        """Whatever bears one of their references has to be in memory, to be seen."""
+        """Recall from the archive whatever bears these trades' references, so that a clash can be seen."""
         if self._ledger.actions.past is not None:
             self._ledger.actions.past.mentioned_in(trades, own=True)
 

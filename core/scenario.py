@@ -126,7 +126,7 @@ class Scenario(msgspec.Struct, frozen=True, kw_only=True):
         return msgspec.structs.replace(self, steps=merged, expect=None, warnings=warnings)
 
     def _check_decimals_stay(self, static: StaticData, added: "Scenario") -> None:
-        """Its own steps are in minor units already."""
+        """Refuse added steps that change an asset's decimals, since the scenario's own are in minor units."""
         redefined = StaticData(static.market)
         _foresee(redefined, flatten(added.steps))
         changed = [
@@ -134,7 +134,9 @@ class Scenario(msgspec.Struct, frozen=True, kw_only=True):
             for each in assets_in(redefined.market)
             if static.decimals(*each) != redefined.decimals(*each)
         ]
-        for command in flatten([list(self.opening), *self.steps]) if changed else ():
+        if not changed:
+            return
+        for command in flatten([list(self.opening), *self.steps]):
             for asset, _ in set(changed).intersection(assets_named(command)):
                 raise InputError(f"the scenario uses {asset}, so its decimals cannot change", "steps")
 

@@ -91,9 +91,10 @@ def _salvage_database(url: str | os.PathLike[str], scratch: Path) -> Salvage:
         for first in range(1, source.head()[0] + 1, layout.RUN):
             rows = source.store.ask(Query.ROWS, first, first + layout.RUN - 1)
             file.executemany("INSERT INTO events VALUES (?, ?, ?, ?)", rows)
-        for name in () if source.blank else (*layout.RUN_NOTES, KEPT):
-            values = source.store.ask(Query.NOTE, name)
-            file.executemany("INSERT INTO notes VALUES (?, ?)", [(name, value) for (value,) in values])
+        if not source.blank:
+            for name in (*layout.RUN_NOTES, KEPT):
+                values = source.store.ask(Query.NOTE, name)
+                file.executemany("INSERT INTO notes VALUES (?, ?)", [(name, value) for (value,) in values])
         file.commit()
     with closing(_Wreck(copy, source.name)) as wreck:
         return _salvage(wreck, scratch)
@@ -112,7 +113,7 @@ def _salvage_copy(file: Path, scratch: Path, new_head: bool) -> Salvage:
 
 
 def _replace_first_page(copy: Path) -> None:
-    """It says only where the tables begin, which is the same in every journal."""
+    """Replace a damaged first page. That page says only where the tables begin, as in every journal."""
     model = copy.with_name("model.db")
     with closing(sqlite3.connect(model)) as fresh:
         for statement in (*sqlite.SCHEMA, f"PRAGMA user_version = {layout.FORMAT}"):
@@ -228,7 +229,10 @@ def _end_of_command(wreck: _Wreck, last: int) -> int:
 
 
 def _without_acted(wreck: _Wreck, last: int) -> int:
-    """Parted from its command, the word on who acted would be taken for that of the next."""
+    """Return `last`, or the event before if `last` is an `Acted`.
+
+    Without its command, an `Acted` would be taken to be about the next command.
+    """
     _, line = next(wreck.lines_after(last - 1)) if last else (0, b"")
     return last - 1 if line and type(decode(wreck.name, last, line)[0]) is Acted else last
 
@@ -239,10 +243,11 @@ def _copy(wreck: _Wreck, last: int, target: Path, whole: bool) -> str:
         for first, row in takewhile(lambda row: row[0] <= last, wreck.sound_rows()):
             lines = row.splitlines(keepends=True)[: last + 1 - first]
             journal.add_lines(b"".join(lines), len(lines))
-        for name in layout.RUN_NOTES if whole else ():  # A run that has lost events cannot be resumed.
-            with suppress(JournalError):
-                if (value := wreck.note(name, object)) is not None:
-                    journal.keep_note(name, value)
+        if whole:  # A run that has lost events cannot be resumed.
+            for name in layout.RUN_NOTES:
+                with suppress(JournalError):
+                    if (value := wreck.note(name, object)) is not None:
+                        journal.keep_note(name, value)
         with suppress(JournalError):
             if (kept := wreck.note(KEPT, object)) is not None:
                 journal.keep_note(KEPT, kept)

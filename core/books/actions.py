@@ -31,7 +31,10 @@ class Action(msgspec.Struct):
 
 class Actions:
     def __init__(self, watched: set[str], closed: set[str]) -> None:
-        """It keeps in these two sets the securities that have an action, and those that may not settle."""
+        """It keeps two of the ledger's sets up to date.
+
+        `watched` has the securities with an action, and `closed` those that may not settle.
+        """
         self._watched, self._closed = watched, closed
         self.live: dict[str, Action] = {}
         self.retired: set[str] = set()  # Securities that have been replaced by others, or redeemed.
@@ -68,17 +71,27 @@ class Actions:
         self._review(terms.isin)
 
     def note_booking(self, transaction: Transaction, quantity: int) -> None:
-        """Remember what may be owed back at the record date. By then its transaction is in the archive."""
+        """Note a quantity that was bought without the proceeds.
+
+        Its buyer may owe them back at the record date, when the transaction is already in the archive.
+        """
+        if not quantity or transaction.receipt is None:
+            return
         traded, is_ex = transaction.terms.trade_date, transaction.terms.cum_ex == "XCPN"
-        for action in self.on(transaction.isin) if quantity and transaction.receipt is not None else ():
+        for action in self.on(transaction.isin):
             ex_date = action.terms.ex_date
             if not action.is_entitled and (is_ex or (ex_date and traded and traded >= ex_date)):
                 action.booked[transaction.id] = action.booked.get(transaction.id, 0) + quantity
 
     def _review(self, isin: str) -> None:
-        (self._watched.add if self.on(isin) else self._watched.discard)(isin)
-        is_closed = isin in self.retired or self.is_exchanging(isin)
-        (self._closed.add if is_closed else self._closed.discard)(isin)
+        if self.on(isin):
+            self._watched.add(isin)
+        else:
+            self._watched.discard(isin)
+        if isin in self.retired or self.is_exchanging(isin):
+            self._closed.add(isin)
+        else:
+            self._closed.discard(isin)
 
 
 def in_turn(action: Action) -> tuple[date, bool, int]:

@@ -73,24 +73,25 @@ class Ledger:
         # The first accepted command with a size in each security and each currency: its event, and its name.
         self.securities_used: dict[str, tuple[int, str]] = {}
         self.currencies_used: dict[str, tuple[int, str]] = {}
-        self.superseded: dict[
-            tuple[str, Key], Record
-        ] = {}  # Changed by a `Define`, as an opening last had them.
+        # The records that a `Define` has changed, as the market that was given on opening last had them.
+        self.superseded: dict[tuple[str, Key], Record] = {}
         self.blocked_accounts: set[str] = set()
         self.blocked_securities: set[str] = set()
         self.blocks = Blocks(self.blocked_accounts, self.blocked_securities)
         self.watched_securities: set[str] = set()  # They have a corporate action.
-        self.closed_securities: set[str] = set()  # One replaces them.
+        self.closed_securities: set[str] = set()  # A corporate action replaces them, so they may not settle.
         self.actions = Actions(self.watched_securities, self.closed_securities)
         self.limits: dict[Place, int] = {}  # By the place of the headroom.
         self.pledges: pledges.Pledges = {}
         self.restrictions = Restrictions()
-        self._debited: list[Balance] = []  # By the booking under way, of those that may be restricted.
+        # The balances that the current booking debits, and that may have restriction references.
+        self._debited: list[Balance] = []
         self.tally = Tally()
         # What the latest advice or hold replaced, for the facts: a status, the sides' reasons and a rule.
         self.replaced: tuple[str, Views, str | None] = ("", NO_REASONS, None)
         self.journal: list[Event] | None = None  # Where the events go. A replay keeps none.
-        self.definitions: list[Defined | events.Redefined] | None = None  # The same for static data.
+        # Where changes to static data go, for the host.
+        self.definitions: list[Defined | events.Redefined] | None = None
         self.observers: list[Observer] = []  # Each is called after an event, with its number.
 
     def record(self, event: Event) -> None:
@@ -242,7 +243,11 @@ class Ledger:
         return Part(transaction.delivery.id, quantity, amount)
 
     def _note_restricted(self, transaction: Transaction, size: int) -> None:
-        """A restriction may fill a reference. Any debit of a restricted position may leave too little."""
+        """Keep restriction references in step with a booking.
+
+        A restriction may add to a reference, and a debit of a restricted position may leave less than its
+        references claim.
+        """
         self._debited += transaction.debited
         own = transaction.delivery
         if (
@@ -276,7 +281,7 @@ class Ledger:
             self.register.note_shortage(transaction)
 
     def _note_movements(self, movements: Sequence[Movement]) -> None:
-        """Keep what has to be known of movements later on."""
+        """Note the pledges, the draws on restrictions and the conditional blockings among movements."""
         pledges.note(self.pledges, movements)
         for move in movements:
             if move.purpose in DRAWS and move.instruction:
@@ -485,8 +490,9 @@ class Ledger:
 
     def redefine(self, redefined: events.Redefined) -> None:
         self.static = StaticData(redefined.market, None, self.static.denominations)
-        for table, record in records_in(redefined.restated) if redefined.restated else ():
-            self.superseded[table, key_of(table, record)] = record
+        if redefined.restated:
+            for table, record in records_in(redefined.restated):
+                self.superseded[table, key_of(table, record)] = record
         self.register.use(self.static, self.register.ownerless)
         self.matching = self.matching.under(self.static)
         self._note_definition(redefined)

@@ -52,7 +52,7 @@ class Calendar:
         if self.closes and not settings.partial_windows and settings.last_window == "moving":
             self._move_last_window()
         platform = [values.day(day, "closing_days") for day in _words(settings.closing_days)]
-        # By currency, and with None for the platform or for all others.
+        # These two are by currency. None has the platform's closing days, and the default cut-off.
         self._closing_days: dict[str | None, frozenset[date]] = {None: frozenset(platform)}
         cut_offs: dict[str | None, str] = {**_OWN_CUT_OFFS, None: settings.central_bank_cut_off}  # type: ignore[dict-item]
         for currency in currencies:
@@ -174,8 +174,11 @@ class Calendar:
         """Return the milestones of one business day, in order. The last is its end."""
         if day not in self._timetables:
             timings = [Timing(at, milestone, day) for at, milestone in self._milestones(day)]
-            for currency, cut_off in self._central_bank_cut_offs.items() if self.closes else ():
-                timings.insert(-2, Timing(_midnight(day) + cut_off, "central-bank-cut-off", day, currency))
+            if self.closes:
+                for currency, cut_off in self._central_bank_cut_offs.items():
+                    timings.insert(
+                        -2, Timing(_midnight(day) + cut_off, "central-bank-cut-off", day, currency)
+                    )
             # Stable, so ties keep their order.
             self._timetables[day] = sorted(timings, key=lambda timing: timing.at)
         return self._timetables[day]

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime, timedelta, timezone
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 from zoneinfo import ZoneInfo
 
 from finality.core.model.errors import InputError
@@ -102,6 +102,15 @@ def switch(value: object, field: str) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{shown(value)} is neither true nor false", field)
     return value
+
+
+def payment_kind(quantity: int, amount: int, seller_pays: bool) -> Literal["DVP", "FOP", "DWP", "PFOD"]:
+    """Return the code for the kind of payment that a delivery of these sizes has."""
+    if not amount:
+        return "FOP"
+    if not quantity:
+        return "PFOD"
+    return "DWP" if seller_pays else "DVP"
 
 
 def listed(value: object, kind: str, field: str) -> Iterable[Any]:
@@ -240,7 +249,7 @@ def zoned(at: datetime) -> datetime:
 
 @lru_cache(maxsize=256)
 def zoned_text(text: str) -> str:
-    """Do the same for a time that is text already, as in a statement. Any other text stays as it is."""
+    """Return what `zoned` does, for a time that is text, as in a statement. Other text stays as it is."""
     is_a_time = re.fullmatch(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?", text)
     try:
         return zoned(datetime.fromisoformat(text)).isoformat() if is_a_time else text

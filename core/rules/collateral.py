@@ -9,7 +9,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from finality.core.books.balances import COLLATERAL, CREDIT, Balance
-from finality.core.books.booking import Proposal, Share
+from finality.core.books.booking import Proposal, ProposedShare
 from finality.core.books.instructions import Shortage, Transaction
 from finality.core.books.ledger import Ledger
 from finality.core.books.pledges import Repayment
@@ -34,7 +34,7 @@ class _Lot(NamedTuple):
         return floor(size * self.worth + _HALF)
 
     def least_for(self, wanted: int, room: int) -> int:
-        """Return the least that raises `wanted`, or else the most that there is and whose credit has room."""
+        """Return the least size that raises `wanted`, but no more than there is or than `room` allows."""
         lots = ceil((wanted - _HALF) / self.worth / self.multiple)
         fitting = ceil((room + _HALF) / self.worth / self.multiple) - 1
         return max(min(lots, fitting, self.size // self.multiple), 0) * self.multiple
@@ -87,8 +87,11 @@ def secure(ledger: Ledger, booking: Proposal, cash: Balance, gap: int) -> tuple[
     return credit, movements
 
 
-def _are_whole(shares: list[Share]) -> bool:
-    """Collateral never goes with a part, though it may with all that remains."""
+def _are_whole(shares: list[ProposedShare]) -> bool:
+    """Say whether no share is a partial release.
+
+    Credit is raised for a whole remainder, and not for a part.
+    """
     return not any(member.released for member, _, _ in shares)
 
 
@@ -210,7 +213,7 @@ def as_advised(ledger: Ledger, lacking: set[Balance]) -> set[Balance]:
     return {balance for balance in lacking if not (is_freeing and balance.cash)}
 
 
-def free(ledger: Ledger, shares: list[Share], shortages: list[Shortage]) -> list[Movement] | None:
+def free(ledger: Ledger, shares: list[ProposedShare], shortages: list[Shortage]) -> list[Movement] | None:
     """Return the repayments that free all the securities that are short, or None if they would not."""
     chosen: dict[tuple[Place, int], None] = {}
     for shortage in shortages:
@@ -233,7 +236,10 @@ def free(ledger: Ledger, shares: list[Share], shortages: list[Shortage]) -> list
 
 
 def _repayments(ledger: Ledger, position: Balance, gap: int) -> Iterator[Repayment]:
-    """Yield all that free some of a position, or if they are many, all that `_cheapest` could choose."""
+    """Yield the repayments that free some of a position.
+
+    Of many, only those that `_cheapest` could choose.
+    """
     place = position.place
     for debt, loans in ledger.pledges.items():
         if debt.account not in ledger.blocked_accounts:
@@ -241,7 +247,10 @@ def _repayments(ledger: Ledger, position: Balance, gap: int) -> Iterator[Repayme
 
 
 def _cheapest(repayments: list[Repayment], gap: int) -> list[Repayment]:
-    """Return those that free enough for the least cash, or none if all do not. Among many it is greedy."""
+    """Return the repayments that free `gap` for the least cash, or none if even all would not.
+
+    Among many repayments the choice is greedy.
+    """
     if len(repayments) <= _SEARCHED_MAX:
         choices = [
             list(each) for count in range(len(repayments)) for each in combinations(repayments, count + 1)
@@ -263,12 +272,13 @@ def reimburse(ledger: Ledger, debt: Place) -> tuple[int, list[Movement]]:
     """
     account, owed = replace(debt, sub="AWAS"), -ledger.books.amount(debt)
     unpaid, movements = max(owed - ledger.books.amount(account), 0), []
-    for name in ledger.static.directory.other_cash_accounts(debt.account) if unpaid else ():
-        other = replace(account, account=name)
-        spare = ledger.books.amount(other) + ledger.books.amount(replace(other, sub=CREDIT))
-        if name not in ledger.blocked_accounts and (size := min(unpaid, spare)) > 0:
-            movements.append(Movement("rebalancing", other, account, size))
-            unpaid -= size
+    if unpaid:
+        for name in ledger.static.directory.other_cash_accounts(debt.account):
+            other = replace(account, account=name)
+            spare = ledger.books.amount(other) + ledger.books.amount(replace(other, sub=CREDIT))
+            if name not in ledger.blocked_accounts and (size := min(unpaid, spare)) > 0:
+                movements.append(Movement("rebalancing", other, account, size))
+                unpaid -= size
     provider, uncovered = ledger.static.credit_lines[debt.account, debt.asset].provider, unpaid
     movements.append(Movement("credit", account, debt, owed))
     operations = ledger.pledges[debt].operations
