@@ -13,12 +13,13 @@ from typing import Any, Literal, NamedTuple
 import msgspec
 from msgspec.structs import asdict, astuple, replace
 
+from finality._speedups.amounts import half_up
 from finality.analysis.csdr.failing import FAIL_DAYS, open_days
 from finality.analysis.csdr.figures import text
 from finality.analysis.csdr.history import JournalHistory, Reach, SettlementHistory
 from finality.analysis.csdr.period import Period
 from finality.analysis.csdr.reference import Reference
-from finality.analysis.csdr.rounding import half_up, rounded
+from finality.analysis.csdr.rounding import rounded
 from finality.analysis.csdr.sql import FailTables, lookup
 from finality.analysis.history.database import as_list
 from finality.core.model import values

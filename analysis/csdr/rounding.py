@@ -3,9 +3,7 @@
 from decimal import Decimal
 from fractions import Fraction
 
-
-def half_up(numerator: int, denominator: int) -> int:
-    return (2 * numerator + denominator) // (2 * denominator)
+from finality._speedups.amounts import half_up
 
 
 def rounded(number: Fraction, decimals: int) -> Decimal:

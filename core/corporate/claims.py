@@ -144,9 +144,9 @@ def _whole(options: Options) -> Options:
 
 
 def _in_place(options: Options, side: Instruction) -> Options:
-    """A replacement keeps its priority, and draws on the restriction that has carried over."""
+    """A replacement keeps its priority and its gate, and draws on the restriction that has carried over."""
     sub = side.options.sub_balance
     if side.delivers and side.linkage is not None:
         reserved = [each.transaction.credited[0] for each in side.linkage.restrictions if each.transaction]
         sub = next((each.sub for each in reserved if not each.cash and has_references(each.sub)), sub)
-    return replace(options, priority=side.options.priority, sub_balance=sub)
+    return replace(options, priority=side.options.priority, gated=side.options.gated, sub_balance=sub)

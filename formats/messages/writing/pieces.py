@@ -220,9 +220,10 @@ def depository(context: Context, deal: Deal, role: str, account: str) -> str | N
 
 
 def client_of(deal: Deal, role: str, is_own: bool) -> str | None:
-    for name in _CLIENT_ROLES[role] if deal.stated else ():
-        if name in deal.stated:
-            return deal.stated[name]
+    if deal.stated:
+        for name in _CLIENT_ROLES[role]:
+            if name in deal.stated:
+                return deal.stated[name]
     return deal.options.client if is_own else deal.options.counterparty_client
 
 
