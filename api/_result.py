@@ -55,7 +55,7 @@ class Result:
 
     @cached_property
     def _place_for_history(self) -> Path:
-        return private_place(self)
+        return private_place(self._journal)  # A history keeps the journal alive, and may outlive the result.
 
     @cached_property
     def _outcome(self) -> "Outcome":

@@ -43,6 +43,10 @@ class Counterparty:
             for account in ledger.static.directory.accounts_of(values.name(name, "account")):
                 self._set(account, None, behaviour)
 
+    @property
+    def plays_anybody(self) -> bool:
+        return bool(self._behaviours)
+
     def _set(self, account: str, ref: str | None, behaviour: object) -> None:
         field = f"the behaviour of {values.name(account, 'account')}"
         self._behaviours[account, values.optional_name(ref, "ref")] = values.code(

@@ -28,6 +28,7 @@ from finality.core.model.events import Opened
 from finality.core.model.references import platform_ref
 from finality.core.replay import apply
 from finality.core.scenario import Scenario, flatten
+from finality.core.starting import started_at
 from finality.formats import files
 from finality.formats.messages.admitting import admit, admit_all
 from finality.formats.messages.matched_legs import MatchedLegs
@@ -94,7 +95,11 @@ class SandboxMarket:
         market = self._scenario.market
         if offset != market.settings.reference_offset:
             market = replace(market, settings=replace(market.settings, reference_offset=offset))
-        return replace(self._scenario, market=market, start=start)
+        scenario = replace(self._scenario, market=market)
+        # Tables run to the end of their last day, which may lie before the start that the user asks for.
+        if self._start and any(type(each) is Timed and each.at < start for each in flatten(scenario.steps)):
+            return started_at(scenario, start, runs_to_the_close=False)
+        return replace(scenario, start=start)
 
     def _open(self, scenario: Scenario) -> None:
         run(scenario, out=self.folder, resume=True, schedule=self._schedule)
@@ -205,8 +210,10 @@ class SandboxMarket:
     def _take(self, groups: Iterable[Sequence[Admitted]]) -> Taken:
         sent_before, receipts = len(self._sent), []
         self._let_counterparty_answer()
-        # Under a schedule, each group arrives together.
-        batches = filter(None, groups) if self._schedule else ([each] for group in groups for each in group)
+        batches: Iterable[Sequence[Admitted]] = filter(None, groups)
+        # A counterparty answers each command before the next. Under a schedule, a group arrives together.
+        if self.counterparty.plays_anybody and not self._schedule:
+            batches = ([each] for group in groups for each in group)
         for batch in batches:
             first = batch[0]
             while type(first) is Timed and (due := self.counterparty.next_due()) and due < first.at:

@@ -1,5 +1,6 @@
 """The history says what the events do, however it was built, and whatever has happened to its files."""
 
+import gc
 import os
 import random
 import shutil
@@ -126,6 +127,13 @@ def test_one_that_is_up_to_date_is_not_built_again(asked_once, monkeypatch):
 
 def files_of(folder, table=""):
     return set((folder / HISTORY).glob(f"*{table}-*.parquet"))
+
+
+def test_that_of_a_run_in_memory_outlives_the_result(monkeypatch):
+    history = history_of(finality.run(scenario(stock("A", 1), trade("T", "A", "B", 1))))
+    gc.collect()
+    monkeypatch.setattr(filling, "fill_facts", None)
+    assert history.rows("SELECT count(*) FROM parts") == [(1,)]
 
 
 def test_one_that_is_behind_is_caught_up_beside_a_running_engine(asked_once):

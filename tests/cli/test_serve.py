@@ -28,8 +28,10 @@ SERVE = [sys.executable, "-m", "finality.cli", "serve", EXAMPLE / "market.yaml",
 
 
 @contextmanager
-def sandbox(folder, *options):
-    with subprocess.Popen([*SERVE, folder, *options], stdout=subprocess.PIPE, text=True) as process:
+def sandbox(folder, *options, serve=None):
+    with subprocess.Popen(
+        [*(serve or SERVE), folder, *options], stdout=subprocess.PIPE, text=True
+    ) as process:
         try:
             with httpx.Client(
                 base_url=process.stdout.readline().split()[-1], trust_env=False, timeout=30
@@ -300,6 +302,14 @@ def test_the_clock_can_start_today(tmp_path):
     with sandbox(tmp_path, "--start", "today") as client:
         started = datetime.fromisoformat(client.get("/clock").json()["at"])
     assert before <= started.date() <= datetime.now(ZoneInfo("Europe/Berlin")).date()
+
+
+def test_tables_of_balances_alone_can_start_on_any_later_day(tmp_path):
+    (tmp_path / "cash.csv").write_text("account,amount\nA,100\n")
+    serve = [tmp_path if each == EXAMPLE / "market.yaml" else each for each in SERVE]
+    with sandbox(tmp_path / "_books", "--start", "2027-01-04 09:00", serve=serve) as client:
+        assert client.get("/clock").json()["at"] == "2027-01-04T09:00:00+01:00"
+        assert client.get("/balances").json()["cash"][0]["amount"] == "100.00"
 
 
 def test_instructions_are_listed_in_pages_and_by_account_and_status(client):

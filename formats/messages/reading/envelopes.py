@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import chain, islice, pairwise
 from typing import Any, NamedTuple
 
@@ -245,12 +246,16 @@ def _typed(name: str, line: int, stated: re.Match[str] | None) -> Message:
 
 
 def _copy(element: _Element, field: Field, offset: int, depth: int) -> None:
+    if depth >= DEPTH_MAX and len(element):
+        raise _too_deep()
+    within = field.path
     for child in element:
-        if depth >= DEPTH_MAX:
-            raise _too_deep()
-        text = (child.text or "").strip()
-        added = field.add(_name(child), child.sourceline + offset, text, {"Ccy": child.get("Ccy", "")})
-        _copy(child, added, offset, depth + 1)
+        added = Field(_local_name(child.tag), within, (child.text or "").strip(), child.sourceline + offset)
+        field.children.append(added)
+        if currency := child.get("Ccy"):
+            added.attributes = {"Ccy": currency}
+        if len(child):
+            _copy(child, added, offset, depth + 1)
         if child.tail and child.tail.strip():
             raise Unusable(
                 "OTHR", f"the text {child.tail.strip()[:40]!r} follows it", field.children[-1].place
@@ -262,4 +267,9 @@ def _too_deep() -> Unusable:
 
 
 def _name(element: _Element) -> str:
-    return str(element.tag).rpartition("}")[2]
+    return _local_name(element.tag)
+
+
+@lru_cache(maxsize=4096)
+def _local_name(tag: object) -> str:
+    return str(tag).rpartition("}")[2]

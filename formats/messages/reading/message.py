@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from msgspec.structs import replace
@@ -55,25 +56,31 @@ class Field:
     def add(
         self, name: str, line: int, text: str = "", attributes: Mapping[str, str] | None = None
     ) -> "Field":
-        self.children.append(Field(name, self._path, text, line, attributes or {}))
+        self.children.append(Field(name, self.path, text, line, attributes or {}))
         return self.children[-1]
 
     @property
-    def _path(self) -> str:
+    def path(self) -> str:
         return f"{self.within}/{self.name}" if self.within else self.name
 
     @property
     def place(self) -> str:
-        return on_line(self._path, self.line)
+        return on_line(self.path, self.line)
 
     def place_of(self, path: str) -> str:
-        return on_line(f"{self._path}/{path}" if self.name else path, self.line)
+        return on_line(f"{self.path}/{path}" if self.name else path, self.line)
 
     def all(self, path: str) -> list["Field"]:
-        if "/" not in path:
-            return [child for child in self.children if child.name == path]
-        name, _, rest = path.partition("/")
-        return [found for child in self.children if child.name == name for found in child.all(rest)]
+        found = [self]
+        for name in _steps_of(path):
+            parents, found = found, []
+            for parent in parents:
+                for child in parent.children:
+                    if child.name == name:
+                        found.append(child)
+            if not found:
+                break
+        return found
 
     def one(self, *paths: str) -> "Field | None":
         """Return the field at the first of `paths` that is there."""
@@ -125,10 +132,19 @@ class Field:
                     yield child
                 yield from child.unread(inert)
 
-    def descendants(self) -> Iterator["Field"]:
-        for child in self.children:
-            yield child
-            yield from child.descendants()
+    def descendants(self) -> list["Field"]:
+        """Return all the fields within it, in the order of the message."""
+        found, ahead = [], self.children[::-1]
+        while ahead:
+            found.append(next_field := ahead.pop())
+            if next_field.children:
+                ahead += next_field.children[::-1]
+        return found
+
+
+@lru_cache(maxsize=1024)
+def _steps_of(path: str) -> list[str]:
+    return path.split("/")
 
 
 @dataclass(eq=False)
