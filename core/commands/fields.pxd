@@ -8,18 +8,19 @@ cdef tuple _TRADE_DEFAULTS
 cdef class Fields:
     cdef readonly StaticData static
     cdef readonly bint foresees
-    cdef dict _names, _terms, _options
+    cdef dict _names, _terms, _options, _both_options
     cdef _priority(self, command)
     cpdef amount(self, amount, currency)
     cpdef account(self, account, field)
     cpdef terms(self, command, quantity, amount)
     cpdef options(self, instruct)
-    cpdef sellers_options(self, trade)
-    cpdef buyers_options(self, trade)
+    cpdef tuple both_options(self, trade)
+    cdef _sellers_options(self, trade)
+    cdef _buyers_options(self, trade)
     cpdef tuple holding(self, command)
 
-@cython.locals(stated=tuple, place=Py_ssize_t)
-cpdef bint states_no_options(trade) except -1
+@cython.locals(fields=tuple, stated=list)
+cdef tuple _stated_choices(trade)
 cdef _shared(value, dict copies, plain)
 cdef _transaction_code(code)
 cdef _indicator(trade, own, field)

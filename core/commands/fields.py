@@ -29,11 +29,13 @@ CSD_HOLDS: tuple[admitted.HoldKind, ...] = ("csd", "validation")
 _AVAILABLE = PLAIN_OPTIONS.sub_balance
 _SHARED_MAX = 10_000
 _Shared = TypeVar("_Shared", Terms, Options)
-_AGREED = ("ref", "seller", "buyer", "isin", "quantity", "amount", "currency", "isd", "trade_date")
+_PARTICULARS = (
+    "ref seller buyer isin quantity amount currency isd trade_date common_ref"  # No option uses them.
+)
 _TRADE_DEFAULTS = tuple(
     (place, field.default)
     for place, field in enumerate(structs.fields(commands.Trade))
-    if field.name not in _AGREED
+    if field.name not in _PARTICULARS.split()
 )
 
 
@@ -45,6 +47,7 @@ class Fields:
         self._names: dict[str, str] = {}
         self._terms: dict[Terms, Terms] = {}
         self._options: dict[Options, Options] = {}
+        self._both_options: dict[tuple[object, ...], tuple[Options, Options]] = {}  # By what a trade states.
 
     def amount(self, amount: Number, currency: str) -> int:
         return numbers.to_minor(amount, self.static.money(currency).decimals, "amount")
@@ -79,7 +82,7 @@ class Fields:
             seller_pays,
             values.switch(command.transformation, "transformation"),
         )
-        return _shared(terms, self._terms, PLAIN_TERMS)
+        return _shared(terms, self._terms, PLAIN_TERMS) if command.common_ref is None else terms
 
     def _priority(self, command: commands.Delivering) -> int:
         priority = command.priority
@@ -107,7 +110,17 @@ class Fields:
         )
         return _shared(options, self._options, PLAIN_OPTIONS)
 
-    def sellers_options(self, trade: commands.Trade) -> Options:
+    def both_options(self, trade: commands.Trade) -> tuple[Options, Options]:
+        """Return the seller's options and the buyer's. Many trades choose alike, and are checked once."""
+        stated = _stated_choices(trade)
+        found = None if stated is None else self._both_options.get(stated)
+        if found is None:
+            found = self._sellers_options(trade), self._buyers_options(trade)
+            if stated is not None and len(self._both_options) < _SHARED_MAX:
+                self._both_options[stated] = found
+        return found
+
+    def _sellers_options(self, trade: commands.Trade) -> Options:
         """A trade's links and pool are the seller's, unless the buyer sent it."""
         sender = _sender(trade)
         named = _restrictions(
@@ -130,7 +143,7 @@ class Fields:
         )
         return _shared(options, self._options, PLAIN_OPTIONS)
 
-    def buyers_options(self, trade: commands.Trade) -> Options:
+    def _buyers_options(self, trade: commands.Trade) -> Options:
         is_sender = _sender(trade) == "buyer"
         named = _restrictions(
             trade.buyer_reservation, "buyer_reservation", trade.buyer_restrictions, "buyer_restrictions"
@@ -179,15 +192,20 @@ class Fields:
         return _shared(options, self._options, PLAIN_OPTIONS)
 
 
-def states_no_options(trade: commands.Trade) -> bool:
-    """Most trades state none. Seeing that at once takes a third off the time to admit one."""
+def _stated_choices(trade: commands.Trade) -> tuple[object, ...] | None:
+    """Return what a trade states besides its particulars, or None if some of that cannot serve as a key."""
     if type(trade) is not commands.Trade:
-        return False
-    stated = structs.astuple(trade)
+        return None
+    fields = structs.astuple(trade)
+    stated: list[object] = []
     for place, default in _TRADE_DEFAULTS:
-        if stated[place] is not default:
-            return False
-    return True
+        value = fields[place]
+        if value is not default:
+            kind = type(value)
+            if kind is not str and kind is not int and kind is not bool:
+                return None
+            stated += (place, kind, value)  # With its type, since True equals 1 and is no priority.
+    return tuple(stated)
 
 
 def _shared(value: _Shared, copies: dict[_Shared, _Shared], plain: _Shared) -> _Shared:

@@ -1,7 +1,7 @@
 from finality._speedups.structs cimport Struct
 from finality.core.books cimport links
 from finality.core.books.ledger cimport Ledger
-from finality.core.commands.fields cimport Fields, states_no_options
+from finality.core.commands.fields cimport Fields
 from finality.core.commands.names cimport Names
 from finality.core.commands.procedure cimport Procedure
 from finality.core.model cimport numbers, values

@@ -6,11 +6,7 @@ from finality.core.books import links
 from finality.core.books.ledger import Ledger
 from finality.core.commands import ownership, privileges
 from finality.core.commands.authority import Authority
-from finality.core.commands.fields import (
-    SIDES,
-    Fields,
-    states_no_options,
-)
+from finality.core.commands.fields import SIDES, Fields
 from finality.core.commands.names import Names
 from finality.core.commands.procedure import Procedure
 from finality.core.model import admitted, commands, numbers, values
@@ -28,9 +24,7 @@ class Trading(Procedure):
         quantity = numbers.to_minor(command.quantity, listing.decimals, "quantity")
         amount = 0 if command.amount is None else fields.amount(command.amount, command.currency)
         terms = fields.terms(command, quantity, amount)
-        delivery = receipt = admitted.PLAIN_OPTIONS
-        if not states_no_options(command):
-            delivery, receipt = fields.sellers_options(command), fields.buyers_options(command)
+        delivery, receipt = fields.both_options(command)
         ref = values.name(command.ref, "ref")
         seller, buyer = fields.account(command.seller, "seller"), fields.account(command.buyer, "buyer")
         return Traded(ref, seller, buyer, listing.isin, quantity, amount, terms, delivery, receipt)

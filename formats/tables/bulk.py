@@ -90,7 +90,7 @@ class Bulk:
         if terms.isd:
             self._dates.add(terms.isd)
         if self._trades:
-            return Agreed(terms, admission.sellers_options(command), admission.buyers_options(command))
+            return Agreed(terms, *admission.both_options(command))
         options = admission.options(command)
         return Agreed(terms, options, options)
 

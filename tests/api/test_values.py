@@ -172,3 +172,11 @@ def test_a_journal_of_an_earlier_release_accepts_the_unlisted_until_it_is_told_o
 def test_a_new_journal_has_unlisted_auto():
     with BlockingEngine(start=START) as engine:
         assert engine.market.settings.unlisted == Settings().unlisted == "auto"
+
+
+def test_a_choice_that_only_equals_an_earlier_trades_is_checked_afresh():
+    def sale(ref, **choices):
+        return finality.Trade(ref=ref, seller="A", buyer="B", isin="XS00FINAL017", quantity=1, **choices)
+
+    with pytest.raises(finality.InputError, match=r"steps\[1\], hold"):
+        finality.Scenario.of([sale("T1", hold=True), sale("T2", hold=1)])
