@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import msgspec
 
+from finality.core.model.admitted import LinkKind
 from finality.core.model.commands import Indicator, Side
 from finality.core.model.market import Market
 
@@ -42,10 +43,27 @@ class OpenSide(msgspec.Struct, frozen=True, kw_only=True):
     reasons: tuple[str, ...] = ()  # The codes that it was last told.
 
 
+class Leg(msgspec.Struct, frozen=True):
+    """The delivery or the receipt of one of the firm's trades. It may be the counterparty's instruction."""
+
+    place: int  # Of the firm's side of that trade, among the book's open sides.
+    delivers: bool
+
+
+class OwnLink(msgspec.Struct, frozen=True):
+    kind: LinkKind
+    source: Leg
+    target: Leg
+
+
 class OwnBook(msgspec.Struct, frozen=True, kw_only=True):
     party: str
     as_of: datetime
     market: Market  # The settings, the securities with any prices, and the firm's own accounts and credit.
     holdings: list[Holding]
     open: list[OpenSide]  # In order of arrival, as far as that is known.
+    links: list[OwnLink] = []  # Among its matched trades, as are the pools.
+    pools: list[tuple[Leg, ...]] = []
+    blocked_accounts: list[str] = []  # The firm's own, of securities or of cash.
+    blocked_securities: list[str] = []
     assumptions: list[str] = []  # What the source did not say and was taken to be so, each as a sentence.

@@ -31,6 +31,10 @@ class Firm:
     def has(self, account: str, is_cash: bool) -> bool:
         return account in (self.cash_accounts if is_cash else self.accounts)
 
+    def own_among(self, accounts: set[str]) -> list[str]:
+        """Return those of some accounts that the firm holds securities in or pays from."""
+        return sorted(accounts & (self.accounts | self.cash_accounts | self.shared_cash_accounts))
+
     def part_of(self, market: Market) -> Market:
         """Return the market without anybody else's accounts and credit."""
         return replace(

@@ -14,7 +14,7 @@ from finality.core.books.instructions import Instruction
 from finality.core.books.ledger import Ledger
 from finality.core.model.admitted import Instructed, Traded
 from finality.core.model.directory import Accounts
-from finality.formats.own_book import sides
+from finality.formats.own_book import links, sides
 from finality.formats.own_book.firm import Firm
 
 _CREDIT = "Intraday credit that has been drawn counts as cash, and is taken not to be repaid."
@@ -25,9 +25,11 @@ def from_journal(source: Stored, party: str, as_of: date | None) -> OwnBook:
     ledger, static = excerpt.ledger, excerpt.ledger.static
     firm = Firm(static.directory, excerpt.known(party, "party"))
     found, assumptions = list[OpenSide](), list[str]()
+    instructions: list[Instruction] = []
     for each in excerpt.open(Accounts(frozenset(firm.accounts), frozenset(firm.cash_accounts))):
         if isinstance(each.command, Traded | Instructed):
             found.append(_side(ledger, each, each.command))
+            instructions.append(each)
             assumptions += sides.dropped(each.command, each.options)
             if each.options.cash_account:
                 firm.pays_from(each.account, each.options.cash_account)
@@ -43,13 +45,18 @@ def from_journal(source: Stored, party: str, as_of: date | None) -> OwnBook:
         assumptions.append(
             f"The journal ends at {ledger.day.now}, and nothing is taken to have happened since."
         )
+    linked = links.in_journal(instructions)
     return OwnBook(
         party=party,
         as_of=moment,
         market=firm.part_of(static.market),
         holdings=list(_holdings(ledger, firm, cash)),
-        open=found,
-        assumptions=[*dict.fromkeys(assumptions), *firm.unknown_cash()],
+        open=[linked.without_reason(place, side) for place, side in enumerate(found)],
+        links=linked.links,
+        pools=linked.pools,
+        blocked_accounts=firm.own_among(ledger.blocked_accounts),
+        blocked_securities=sorted(ledger.blocked_securities & {each.isin for each in found}),
+        assumptions=[*dict.fromkeys(assumptions), *linked.assumptions(), *firm.unknown_cash()],
     )
 
 

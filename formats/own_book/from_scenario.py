@@ -7,25 +7,29 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from finality.analysis.own_book import Holding, OpenSide, OwnBook
+from finality.core.books.blocks import Blocks
 from finality.core.model import admitted, values
 from finality.core.model.admitted import Funded, Instructed, Options, Requested, Traded
 from finality.core.model.errors import InputError
 from finality.core.model.static_data import StaticData
 from finality.core.scenario import Scenario, flatten
-from finality.formats.own_book import sides
+from finality.formats.own_book import links, sides
 from finality.formats.own_book.firm import Firm
 
 _ALL_OPEN = "The balances are taken to be the present ones, and no trade or instruction to have settled."
+_FIRST_DAY = (
+    "The present is taken to be {:%Y-%m-%d %H:%M}, when the input starts. "
+    "If some trades are already failing, give the present with --as-of."
+)
 _MATCHED = "Instructions are taken to be matched, by a counterparty that allows partial settlement."
 _EARLY = "Trades and instructions that arrive later are taken to be known already."
-_LATER = "Deposits, withdrawals and requests that come later are left out."
+_LATER = "Deposits, withdrawals, blocks and requests that come later are left out."
 _CANCELLED = "An instruction that the firm has asked to cancel is taken to be cancelled."
 _IN_PART = "An instruction that was released in part is taken to be still on hold."
 _LEFT_OUT: dict[type, str] = {
     admitted.Restricted: sides.RESTRICTIONS,
     admitted.Transferred: sides.RESTRICTIONS,
     admitted.Limited: sides.LIMITS,
-    admitted.Blocked: sides.LIMITS,
     admitted.Announced: "Corporate actions are left out.",
 }
 
@@ -41,13 +45,21 @@ def from_scenario(scenario: Scenario, party: str, as_of: date | None) -> OwnBook
     for command in commands:
         book.take(command)
     book.check_known(party)
+    found = book.given()
+    linked = links.in_scenario(found, static.directory, book.firm.accounts)
+    if as_of is None and len({each.side.isd for each in found}) > 1:
+        book.assumptions.append(_FIRST_DAY.format(scenario.start))
     return OwnBook(
         party=party,
         as_of=moment,
         market=book.firm.part_of(static.market),
         holdings=book.holdings(),
-        open=list(book.open.values()),
-        assumptions=[*dict.fromkeys(book.assumptions), *book.firm.unknown_cash()],
+        open=[each.side for each in found],
+        links=linked.links,
+        pools=linked.pools,
+        blocked_accounts=book.firm.own_among(book.blocked_accounts),
+        blocked_securities=sorted(book.blocked_securities & {each.side.isin for each in found}),
+        assumptions=[*dict.fromkeys(book.assumptions), *linked.assumptions(), *book.firm.unknown_cash()],
     )
 
 
@@ -57,6 +69,9 @@ class _Book:
         self.firm = Firm(static.directory, party)
         self.open: dict[int, OpenSide] = {}  # By their place in the order of arrival.
         self.assumptions = [_ALL_OPEN]
+        self.blocked_accounts, self.blocked_securities = set[str](), set[str]()
+        self._blocks = Blocks(self.blocked_accounts, self.blocked_securities)
+        self._options: dict[int, tuple[Options, Options | None]] = {}  # Of each open side, and the other's.
         self._arrived = 0
         self._by_ref: defaultdict[str, list[int]] = defaultdict(list)
         self._funds = Counter[tuple[bool, str, str]]()
@@ -74,6 +89,8 @@ class _Book:
             self._fund(command)
         elif isinstance(command, Requested):
             self._request(command)
+        elif isinstance(command, admitted.Blocked):
+            self._block(command)
         elif type(command) in _LEFT_OUT:
             self.assumptions.append(_LEFT_OUT[type(command)])
 
@@ -94,6 +111,7 @@ class _Book:
             self.firm.pays_from(account, side.cash_account)
         self._arrived += 1
         self.open[self._arrived] = side
+        self._options[self._arrived] = own, others
         self._by_ref[side.ref].append(self._arrived)
         self.assumptions += sides.dropped(command, own)
         if others is None:
@@ -124,6 +142,26 @@ class _Book:
                 self.assumptions.append(sides.CONDITIONS)
             else:
                 self.open[place] = _changed(side, request)
+
+    def _block(self, command: admitted.Blocked) -> None:
+        if self._now > self._until:
+            self.assumptions.append(_LATER)
+        elif command.block is not None:
+            if subject := self._blocks.subject_of(command.block):
+                self._blocks.change(replace(command, account=subject[0], isin=subject[1]))
+        elif command.account is not None:  # A firm's name stands for its only account.
+            for account in self._static.directory.accounts_of(command.account):
+                self._blocks.change(replace(command, account=account))
+        else:
+            self._blocks.change(command)
+
+    def given(self) -> list[links.Given]:
+        found = []
+        for place, side in self.open.items():
+            if side.counterparty in self.blocked_accounts:
+                side = replace(side, reasons=(*side.reasons, "BLOC"))
+            found.append(links.Given(side, *self._options[place]))
+        return found
 
     def holdings(self) -> list[Holding]:
         return [

@@ -8,11 +8,10 @@ from finality.analysis.own_book import OpenSide
 from finality.core.model.admitted import Instructed, Options, Traded
 from finality.core.model.static_data import StaticData
 
-LINKS = "Links and pools are dropped, so each instruction is taken to settle on its own."
 RESERVATIONS = "Instructions that name a reservation or a blocking are taken not to draw on it."
 CONDITIONS = "Conditional deliveries and the depository's own holds are taken to be released."
 RESTRICTIONS = "Restrictions and liquidity transfers that have not settled are left out."
-LIMITS = "Limits on paying from a cash account, and blocks on accounts or securities, are left out."
+LIMITS = "Limits on paying from a cash account are left out."
 
 
 def open_side(
@@ -56,8 +55,6 @@ def open_side(
 
 def dropped(command: Traded | Instructed, options: Options) -> Iterator[str]:
     """Yield an assumption for each thing that an open side has no field for."""
-    if options.pool or any(link.kind != "INFO" for link in options.links):
-        yield LINKS
     if options.reservation:
         yield RESERVATIONS
     if options.holds or command.terms.administrator:

@@ -118,6 +118,8 @@ def _assumptions(stage: Stage, reference: Reference, defaulters: Collection[str]
         yield f"Others' fails, blocks, links and CSD holds last. That stops {stuck:,} of the trades."
     if any(each.is_held for each in stage.book.open):
         yield "Your own holds stay."
+    if blocked := [*stage.book.blocked_accounts, *stage.book.blocked_securities]:
+        yield f"The blocks on {some(blocked)} stay."
     if not all(each.is_matched for each in stage.book.open):
         yield "What is unmatched stays so, and its penalty for late matching is unknown."
     yield "Penalties are those that you pay, at the latest prices and rates that are known."

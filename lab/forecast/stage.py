@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from finality.analysis.own_book import OpenSide, OwnBook
+from finality.analysis.own_book import Leg, OpenSide, OwnBook
 from finality.core.corporate.entitlements import terms_for
-from finality.core.model.admitted import Options, Terms, Traded
+from finality.core.model.admitted import Link, Options, Terms, Traded
+from finality.core.model.commands import Pool
 from finality.core.model.events import Place
 from finality.core.model.market import Account
 from finality.core.model.numbers import to_minor
@@ -40,6 +41,7 @@ class Stage:
         self.static = StaticData(self.market)
         self.days = list(self._business_days(days))
         self.trades = [self._staged(str(at), sides) for at, sides in enumerate(_deals(book.open))]
+        self._link()
         self.opening = Counter[Place]()
         for each in book.holdings:
             decimals = self.static.decimals(each.asset, each.is_cash) or 0
@@ -74,6 +76,31 @@ class Stage:
         (seller, delivery), (buyer, receipt) = ends["deliver"], ends["receive"]
         trade = Traded(ref, seller, buyer, first.isin, quantity, amount, terms, delivery, receipt)
         return Staged(trade, sides, ours or theirs)
+
+    def _link(self) -> None:
+        """Give the trades their links and pools, under the references that they have on the stage."""
+        if not (self.book.links or self.book.pools):
+            return
+        # Two sides may be equal in every field, so each is known by its identity.
+        staged_at = {id(side): at for at, staged in enumerate(self.trades) for side in staged.sides}
+
+        def trade_of(leg: Leg) -> Traded:
+            return self.trades[staged_at[id(self.book.open[leg.place])]].trade
+
+        def change(leg: Leg, links: tuple[Link, ...] = (), pool: Pool | None = None) -> None:
+            trade = trade_of(leg)
+            options = trade.delivery if leg.delivers else trade.receipt
+            options = replace(options, links=options.links + links, pool=pool or options.pool)
+            trade = replace(trade, delivery=options) if leg.delivers else replace(trade, receipt=options)
+            self.trades[int(trade.ref)] = self.trades[int(trade.ref)]._replace(trade=trade)
+
+        for link in self.book.links:
+            target = trade_of(link.target)
+            owner = target.seller if link.target.delivers else target.buyer
+            change(link.source, links=(Link(link.kind, target.ref, owner),))
+        for number, legs in enumerate(self.book.pools):
+            for leg in legs:
+                change(leg, pool=Pool(str(number), len(legs), self.others))
 
     def _their_failing(self, side: OpenSide) -> str | None:
         if side.counterparty in self._defaulters:

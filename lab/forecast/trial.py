@@ -14,7 +14,7 @@ from finality.analysis.csdr.reference import Reference
 from finality.analysis.own_book import OpenSide
 from finality.core.books.instructions import Transaction
 from finality.core.books.ledger import Ledger
-from finality.core.model.admitted import Admitted, Funded, Timed
+from finality.core.model.admitted import Admitted, Blocked, Funded, Timed
 from finality.core.model.events import Booked, Place
 from finality.core.model.lifecycle import FINAL
 from finality.lab.forecast.stage import Stage, Staged
@@ -52,6 +52,10 @@ class Trial:
             ledger.books.at(place).adjust(size)
         for currency, turnover in stage.turnover.items():
             ledger.fund(Funded(stage.others, currency, True, turnover))
+        for account in stage.book.blocked_accounts:
+            ledger.block(Blocked(True, account=account))
+        for isin in stage.book.blocked_securities:
+            ledger.block(Blocked(True, isin=isin))
         self._dispatcher = unattended.dispatcher_for(ledger, positions)
         self._plan = sorted(plan, key=lambda each: each[0])[::-1]
         self._dispatcher.carry_in([each.trade for each in stage.trades])
