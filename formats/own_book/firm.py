@@ -14,6 +14,7 @@ class Firm:
         self.accounts = set(directory.accounts_of(party))
         self.cash_accounts = set(directory.cash_accounts_of(party) if directory.is_firm(party) else ())
         self.shared_cash_accounts: set[str] = set()  # It pays from these, and their balances are not its own.
+        self.by_currency: dict[str, str] = {}  # The cash accounts that take the usual one's place.
         for account in self.accounts:
             self.pays_from(account, self.usual_cash_account(account))
 
@@ -27,6 +28,10 @@ class Firm:
         is_unlisted = cash_account not in directory.listed_cash_accounts
         is_own = is_unlisted or directory.owns_cash(directory.party(account), cash_account)
         (self.cash_accounts if is_own else self.shared_cash_accounts).add(cash_account)
+
+    def pays_currency_from(self, currency: str, cash_account: str) -> None:
+        self.by_currency[currency] = cash_account
+        self.cash_accounts.add(cash_account)
 
     def has(self, account: str, is_cash: bool) -> bool:
         return account in (self.cash_accounts if is_cash else self.accounts)

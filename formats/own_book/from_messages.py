@@ -21,13 +21,13 @@ from finality.core.model.settings import Settings, chosen_settings
 from finality.core.model.static_data import StaticData
 from finality.formats.csdr import received
 from finality.formats.files import visible_files
-from finality.formats.own_book import guesses
+from finality.formats.own_book import guesses, stray_cash
 from finality.formats.own_book.firm import Firm
 from finality.formats.own_book.own_accounts import OwnAccounts
 from finality.formats.own_book.pages import Page
 from finality.formats.own_book.pending import Open
 from finality.formats.own_book.post import Post
-from finality.formats.own_book.series import needed_statements
+from finality.formats.own_book.series import blank_pages, needed_statements
 from finality.formats.scenario_parts import RECORDS, Blame, Findings, static_data
 from finality.formats.tables.hints import TABLES, Hints, plain_name
 from finality.formats.tables.reader import TableReader
@@ -89,7 +89,9 @@ class _Reading:
         until = datetime.max if as_of is None else static.calendar.last_moment(as_of)
         post.time_the_untimed(static.calendar)
         post.keep(lambda at: at <= until)
-        pages = [each for each in post.pages if firm.has(each.account, each.kind == "cash")]
+        assumptions += stray_cash.assign(firm, static.directory, post, tabled, self._place)
+        sent = [*post.pages, *blank_pages(post.pages)]
+        pages = [each for each in sent if firm.has(each.account, each.kind == "cash")]
         if not pages:
             raise InputError(f"it has no statement of {party} from before {until}", self._place)
         statements = needed_statements(pages, findings)
@@ -104,7 +106,7 @@ class _Reading:
             as_of=self._last_moment(pages) if as_of is None else until,
             market=firm.part_of(static.market),
             holdings=list(accounts.holdings()),
-            open=[_side(each) for each in found],
+            open=[_side(each, firm) for each in found],
         )
         assumptions += guesses.of_instructions(found, static)
         assumptions += guesses.of_balances(book, firm, statements, static)
@@ -120,7 +122,13 @@ class _Reading:
         listed = {name: self._tables.static_records(name) for name in RECORDS}
         known = {(name, key_of(name, record)) for name in RECORDS for record, _ in listed[name]}
         blame: Blame = partial(InputError.within, place=self._place)
-        for record in self._post.static_records():
+        shown = list(self._post.static_records())
+        # A table may give only the cash accounts, and leave the owners to the messages.
+        owners = {each.account: each.owner for each in reversed(shown) if isinstance(each, Account)}
+        for index, (row, place) in enumerate(listed["accounts"]):
+            if isinstance(row, Account) and row.owner is None:
+                listed["accounts"][index] = replace(row, owner=owners.get(row.account)), place
+        for record in shown:
             table = "accounts" if isinstance(record, Account) else "securities"
             if (table, key_of(table, record)) not in known:
                 known.add((table, key_of(table, record)))
@@ -172,7 +180,7 @@ def _arrival(instruction: Open) -> tuple[bool, int]:
     return (False, int(number)) if number.isascii() and number.isdigit() and len(number) < 40 else (True, 0)
 
 
-def _side(instruction: Open) -> OpenSide:
+def _side(instruction: Open, firm: Firm) -> OpenSide:
     advice, terms = instruction.advice, instruction.terms
     ref, counterparty = advice.ref or advice.platform_ref, terms.counterparty or terms.counterparty_bic
     if not (ref and terms.account and terms.isin and terms.isd and counterparty):
@@ -194,6 +202,7 @@ def _side(instruction: Open) -> OpenSide:
         isd=terms.isd,
         type=terms.type or "TRAD",
         partial=_INDICATORS.get(terms.partial, "PART"),
+        cash_account=firm.by_currency.get(terms.currency or ""),
         is_matched=instruction.is_matched,
         is_held=instruction.is_held,
         reasons=instruction.reasons,

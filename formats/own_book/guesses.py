@@ -24,6 +24,10 @@ def of_instructions(found: list[Open], static: StaticData) -> Iterator[str]:
         yield "Instructions whose partial indicator is not shown are taken to allow partial settlement."
     if any(each.terms.type is None for each in found):
         yield "Instructions whose transaction type is not shown are taken to be trades."
+    if any("BLOC" in each.reasons for each in found):
+        yield "Where a status says that an account is blocked, that is taken to be the counterparty's."
+    if any(code in ("LINK", "INBC") for each in found for code in each.reasons):
+        yield "Where a status says that an instruction waits for a link, the firm is taken to be at fault."
     if static.settings.pending_quantity == "original":
         yield "What no advice or posting shows to have settled of an instruction is taken to remain."
 

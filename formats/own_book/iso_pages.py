@@ -51,6 +51,7 @@ def _securities_page(message: Message, place: str, holder: Field) -> Page:
         place=place,
         kind=_KINDS[message.root],
         account=r.needed(holder, "SfkpgAcct/Id").text,
+        main_account=r.text(message.body, "SfkpgAcct/Id"),
         at=drawn_up(message, stated, day),
         number=whole_number(number.text, number.place) if number else None,
         number_max=_NUMBERS_MAX[number.name] if number else None,
@@ -60,7 +61,7 @@ def _securities_page(message: Message, place: str, holder: Field) -> Page:
         since=r.moment(r.first(general, "StmtPrd/FrDtTmToDtTm/FrDtTm", "StmtPrd/FrDtToDt/FrDt")),
     )
     if page.kind == "holdings":
-        page.positions = [_position(each) for each in holder.all("BalForAcct")]
+        page.positions = [_position(each) for each in holder.all("BalForAcct") + holder.all("BalForSubAcct")]
     elif page.kind == "pending":
         page.instructions = list(_pending(message, place, holder))
     else:

@@ -38,7 +38,9 @@ def mt_pages(message: Message, place: str) -> Iterator[Page]:
     for holder in message.body.all("SUBSAFE") or [message.body]:
         holders.setdefault(r.text(holder, "97a::SAFE") or head.account, []).append(holder)
     for account, parts in holders.items():
-        page = replace(head, account=account, positions=[], instructions=[], balances={})
+        page = replace(
+            head, account=account, main_account=head.account, positions=[], instructions=[], balances={}
+        )
         securities = [each for part in parts for each in part.all("FIN")]
         if page.kind == "holdings":
             page.positions = [_position(each) for each in securities]

@@ -111,7 +111,8 @@ class OwnAccounts:
             return
         self._stated["confirmation", terms.account] = order
         self._move(terms.account, terms.isin, -terms.quantity if terms.delivers else terms.quantity)
-        cash_account = self._firm.usual_cash_account(terms.account)
+        usual = self._firm.usual_cash_account(terms.account)
+        cash_account = self._firm.by_currency.get(terms.currency or "", usual)
         if terms.amount and terms.currency and cash_account not in self._notified:
             is_paid = terms.delivers != terms.deliverer_pays
             self._pay(cash_account, terms.currency, terms.amount if is_paid else -terms.amount, order)

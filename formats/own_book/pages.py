@@ -46,6 +46,7 @@ class Page(msgspec.Struct, kw_only=True):
     place: str
     kind: PageKind
     account: str
+    main_account: str | None = None  # The account that the message is of, which may list sub-accounts.
     at: datetime
     number: int | None
     number_max: int | None = None  # After that one the numbers start again at 1.

@@ -27,6 +27,9 @@ class Post:
         self.untimed: list[Advice] = []
         self._recipients: dict[str, str] = {}  # Of the statements, by securities account.
         self._seen: set[Hashable] = set()
+        for file in files:
+            if file.stat().st_size == 0:  # To skip a failed export would hide what it should have listed.
+                findings.fault(InputError("it is empty; fetch it again, or take it out", str(file)))
         for place, message in received.messages(files, findings):
             try:
                 self._take(message, place)

@@ -44,9 +44,7 @@ def _series(pages: Iterable[Page], findings: Findings) -> dict[tuple[str, str], 
     series: defaultdict[tuple[str, str], list[_Pages]] = defaultdict(list)
     latest: dict[tuple[object, ...], _Pages] = {}
     for page in sorted(pages, key=lambda each: (each.order[0], each.page, each.serial)):
-        # Pages may be sent at different times, and a number comes round again only on another day.
-        when = page.order[0] if page.number is None else page.at.date()
-        name = page.kind, page.account, page.number, page.is_delta, when
+        name = _statement_of(page, page.account)
         if name not in latest:
             latest[name] = {}
             series[page.kind, page.account].append(latest[name])
@@ -57,6 +55,26 @@ def _series(pages: Iterable[Page], findings: Findings) -> dict[tuple[str, str], 
     for statements in series.values():
         statements.sort(key=lambda each: (_first(each).order, _first(each).number or 0))
     return series
+
+
+def _statement_of(page: Page, account: str) -> tuple[object, ...]:
+    # Pages may be sent at different times, and a number comes round again only on another day.
+    when = page.order[0] if page.number is None else page.at.date()
+    return page.kind, account, page.number, page.is_delta, when
+
+
+def blank_pages(pages: Iterable[Page]) -> Iterator[Page]:
+    """Yield a blank for each page that came and does not list a sub-account, so that none seems missing."""
+    statements: defaultdict[object, list[Page]] = defaultdict(list)
+    for page in pages:
+        statements[_statement_of(page, page.main_account or page.account)].append(page)
+    for parts in statements.values():
+        listed = {(each.account, each.page) for each in parts}
+        by_number = {each.page: each for each in parts}
+        for account in dict.fromkeys(each.account for each in parts):
+            for number, page in by_number.items():
+                if (account, number) not in listed:
+                    yield replace(page, account=account, positions=[], instructions=[], balances={})
 
 
 def _content(page: Page) -> object:

@@ -245,3 +245,64 @@ def test_a_statement_that_gives_only_its_day_is_of_that_days_end(tmp_path, as_of
     book = read_own_book(folder, "A", as_of)
     assert book.holdings == [Holding("A", ISIN, False, Decimal(100))]
     assert (book.as_of.day, book.as_of.hour) == (2, 18)
+
+
+def test_an_empty_file_is_a_failed_export_and_not_a_day_without_instructions(tmp_path):
+    folder = deliver(finality.run(small(*reports("holdings", "pending"))), tmp_path / "in", STATEMENTS)
+    next(folder.glob("*semt.018*")).write_bytes(b"")
+    with pytest.raises(InputError, match=r"semt\.018\.xml: it is empty"):
+        read_own_book(folder, "A")
+
+
+def test_of_several_cash_accounts_a_table_has_to_say_which_one_pays(tmp_path):
+    steps = [Deposit(account="D1", amount=9), Deposit(account="D2", amount=7), *reports("holdings")]
+    steps += [Report(kind="cash-statement", account=name) for name in ("D1", "D2")]
+    folder = deliver(finality.run(small(*steps)), tmp_path / "in", STATEMENTS)
+    with pytest.raises(InputError, match="which of the cash accounts D1, D2; add a table accounts"):
+        read_own_book(folder, "A")
+    (folder / "accounts.csv").write_text("account,cash_account\nA,D1\n")
+    book = read_own_book(folder, "A")
+    assert [each.size for each in book.holdings if each.is_cash] == [9]
+    assert any(each.endswith("so they are left out: D2.") for each in book.assumptions)
+
+
+@pytest.mark.parametrize("is_paged", [False, True])
+def test_each_sub_account_of_a_statement_of_holdings_is_an_account(tmp_path, is_paged):
+    folder = deliver(finality.run(small(*reports("holdings"))), tmp_path / "in", STATEMENTS)
+    (file,) = folder.iterdir()
+    text = file.read_text()
+    balance = re.search("<BalForAcct>.*</BalForAcct>", text, re.DOTALL)[0]
+    parts = []
+    for name, size in ("A1", 60), ("A2", 40):
+        held = balance.replace("BalForAcct", "BalForSubAcct").replace(">100<", f">{size}<")
+        parts.append(f"<SubAcctDtls><SfkpgAcct><Id>{name}</Id></SfkpgAcct>{held}</SubAcctDtls>")
+    if is_paged:
+        file.write_text(text.replace(balance, parts[0]).replace("LastPgInd>true", "LastPgInd>false"))
+        (folder / "second.xml").write_text(text.replace(balance, parts[1]).replace("PgNb>1", "PgNb>2"))
+    else:
+        file.write_text(text.replace(balance, "".join(parts)))
+    assert read_own_book(folder, "A1").holdings == [Holding("A1", ISIN, False, Decimal(60))]
+    assert read_own_book(folder, "A2").holdings == [Holding("A2", ISIN, False, Decimal(40))]
+
+
+def test_a_table_of_cash_accounts_leaves_the_owner_that_the_statements_show(tmp_path):
+    steps = reports("holdings", recipient="BANKDEFFXXX")
+    folder = deliver(finality.run(small(*steps)), tmp_path / "in", STATEMENTS)
+    (folder / "accounts.csv").write_text("account,cash_account\nA,D1\n")
+    assert read_own_book(folder, "BANKDEFFXXX").holdings == [Holding("A", ISIN, False, Decimal(100))]
+
+
+def test_each_currency_is_paid_from_the_only_cash_account_that_shows_it(tmp_path):
+    bought = {"seller": "B", "buyer": "A", "isin": ISIN, "quantity": 1, "amount": 10, "isd": "2026-03-03"}
+    steps = [Deposit(account="D1", amount=9), Deposit(account="D2", amount=7, currency="DKK")]
+    steps += [
+        Trade(ref="E", **bought),
+        Trade(ref="K", currency="DKK", **bought),
+        *reports("holdings", "pending"),
+    ]
+    steps += [Report(kind="cash-statement", account=name) for name in ("D1", "D2")]
+    folder = deliver(finality.run(small(*steps, trades=0)), tmp_path / "in", STATEMENTS)
+    found = finality.forecast(folder, "A")
+    needs = {(each.account, each.currency, each.need) for each in found.cash}
+    assert needs == {("D1", "EUR", 1), ("D2", "DKK", 3)}
+    assert "DKK is taken to be paid from D2, the only account that shows it." in found.assumptions
