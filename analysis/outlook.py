@@ -56,6 +56,7 @@ class Action(Plain, msgspec.Struct, frozen=True):
     known_saves: Decimal  # Without the penalties that lack a price or a rate.
     account: str
     fewer_fails: int  # Each day of each instruction counts.
+    with_cash: tuple[CashNeed, ...] = ()  # What a loan was tried with, as its trades also lack cash.
 
 
 class Forecast(Plain, msgspec.Struct, frozen=True):

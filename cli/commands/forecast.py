@@ -56,6 +56,9 @@ def print_forecast(found: Forecast) -> None:
         print("... --json lists them all.")
     _print_rows(found.cash, ("account", "currency", "need", "by"), "need")
     _print_rows(found.actions, ("action", "ref", "account", "asset", "size", "by", "saves"), "size", "saves")
+    for action in found.actions:
+        if action.with_cash:
+            print(f"The loan for {action.ref} saves that only if you also {outlook.payments(action)}.")
     print("\nIt assumes:", *found.assumptions, sep="\n- ")
 
 

@@ -66,6 +66,7 @@ def page(found: Forecast) -> str:
         "Cause": _groups(
             found.fails, lambda each: _REASONS.get(each.reason, "It missed the day's last attempt")
         ),
+        "Reference": _groups(found.fails, lambda each: each.ref),
         "Security": _groups(found.fails, lambda each: each.isin),
         "Counterparty": _groups(found.fails, lambda each: each.counterparty),
     }
@@ -77,9 +78,19 @@ def page(found: Forecast) -> str:
 
 
 def _advice(action: Action) -> str:
-    return _ACTIONS[action.action].format(
+    advice = _ACTIONS[action.action].format(
         ref=action.ref, asset=action.asset, account=action.account, size=f"{action.size:,f}"
     )
+    return f"{advice}, and {payments(action)}" if action.with_cash else advice
+
+
+def payments(action: Action) -> str:
+    """Return the cash that has to go with a loan, as an order in words."""
+    sums: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
+    for each in action.with_cash:
+        sums[each.account, each.currency] += each.need
+    orders = [f"{currency} {size:,f} into {account}" for (account, currency), size in sums.items()]
+    return f"pay {' and '.join(orders)}"
 
 
 def _groups(

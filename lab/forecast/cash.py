@@ -33,8 +33,8 @@ def plan_of(credits: list[TopUp]) -> Plan:
     return [(by, Funded(place.account, place.asset, place.cash, size)) for place, size, by in credits]
 
 
-def ladder(stage: Stage, reference: Reference, base: Trial) -> Ladder:
-    """Return the cash to pay in, so that nothing fails for the lack of it.
+def ladder(stage: Stage, reference: Reference, base: Trial, plan: Plan = ()) -> Ladder:
+    """Return the cash to pay in, so that nothing fails for the lack of it. `base` was tried with `plan`.
 
     With netting it may be enough to pay in what each day ends short by. If a trial shows that trades still
     fail, the need is the lowest that the balance falls to during the day.
@@ -43,7 +43,8 @@ def ladder(stage: Stage, reference: Reference, base: Trial) -> Ladder:
     if not short:
         return Ladder([], base.closing)
     plenty = {place: stage.turnover[place.asset] for place in short}
-    rich = Trial(stage, reference, plan_of([TopUp(*each, stage.book.as_of) for each in plenty.items()]), True)
+    at_once = plan_of([TopUp(*each, stage.book.as_of) for each in plenty.items()])
+    rich = Trial(stage, reference, [*plan, *at_once], watches_cash=True)
     closing, lowest = (
         {
             place: {day: size - plenty.get(place, 0) for day, size in days.items()}
@@ -56,7 +57,7 @@ def ladder(stage: Stage, reference: Reference, base: Trial) -> Ladder:
     most = 4 if any(lines.values()) else 0
     for quarters in range(most, -1, -1):
         credits = [each for at in short for each in _steps(stage, at, closing[at], lines[at] * quarters // 4)]
-        if not _short_of_cash(Trial(stage, reference, plan_of(credits))):
+        if not _short_of_cash(Trial(stage, reference, [*plan, *plan_of(credits)])):
             return Ladder(credits, closing)
     return Ladder([each for at in short for each in _steps(stage, at, lowest.get(at, {}), 0)], closing)
 

@@ -15,7 +15,13 @@ from finality.lab.forecast import cash, remedies
 from finality.lab.forecast.stage import Stage
 from finality.lab.forecast.trial import Miss, Trial
 
-_ACTIONS_MAX, _TRIALS_MAX = 10, 14
+_ACTIONS_MAX, _TRIALS_MAX, _MISSING_MAX = 10, 14, 5
+_FIGURES = {
+    "cash_rates": "the cash rate",
+    "prices": "the price",
+    "exchange_rates": "the exchange rate",
+    "cfis": "the CFI code",
+}
 
 
 def forecast_of(book: OwnBook, days: int, defaulters: Collection[str], details: Details) -> Forecast:
@@ -26,7 +32,7 @@ def forecast_of(book: OwnBook, days: int, defaulters: Collection[str], details: 
     fails = sorted(
         [*(_fail(stage, each) for each in base.misses), *_unmatched(stage)], key=lambda each: each.date
     )
-    needs = [CashNeed(at.account, at.asset, _size(stage, at, size), by) for at, size, by in ladder.credits]
+    needs = _needs(stage, ladder.credits)
     closings = [
         Closing(place.account, place.asset, day, _size(stage, place, balance))
         for place, balances in ladder.closing.items()
@@ -39,6 +45,10 @@ def forecast_of(book: OwnBook, days: int, defaulters: Collection[str], details: 
 
 def _size(stage: Stage, place: Place, minor: int) -> Decimal:
     return Decimal(stage.static.size_text(place.asset, place.cash, minor))
+
+
+def _needs(stage: Stage, credits: list[cash.TopUp]) -> list[CashNeed]:
+    return [CashNeed(at.account, at.asset, _size(stage, at, size), by) for at, size, by in credits]
 
 
 def _fail(stage: Stage, miss: Miss) -> ForecastFail:
@@ -83,14 +93,23 @@ def _actions(stage: Stage, reference: Reference, base: Trial, credits: list[cash
     # Cash is tried in any case, since a missing rate must not hide it.
     for remedy in sorted(weighed, key=lambda each: each.kind != "fund")[:_TRIALS_MAX]:
         trial = Trial(stage, reference, remedy.plan)
-        saves, fewer, place = saved(trial), len(base.misses) - len(trial.misses), remedy.place
-        if (saves[1], fewer) > (0, 0):
-            size = _size(stage, place, remedy.size)
-            actions.append(
-                Action(
-                    remedy.kind, remedy.side.ref, place.asset, size, remedy.by, *saves, place.account, fewer
-                )
+        if with_cash := remedies.cash_to_go_with(stage, reference, remedy, trial):
+            trial = Trial(stage, reference, [*remedy.plan, *cash.plan_of(with_cash)])
+        (saves, known_saves), fewer = saved(trial), len(base.misses) - len(trial.misses)
+        if (known_saves, fewer) > (0, 0):
+            action = Action(
+                action=remedy.kind,
+                ref=remedy.side.ref,
+                asset=remedy.place.asset,
+                size=_size(stage, remedy.place, remedy.size),
+                by=remedy.by,
+                saves=saves,
+                known_saves=known_saves,
+                account=remedy.place.account,
+                fewer_fails=fewer,
+                with_cash=tuple(_needs(stage, with_cash)),
             )
+            actions.append(action)
         if len(actions) == _ACTIONS_MAX:
             break
     return sorted(actions, key=lambda each: (-each.known_saves, -each.fewer_fails))
@@ -105,6 +124,17 @@ def _known(trial: Trial) -> Counter[str]:
 
 def _unknown(trial: Trial) -> set[object]:
     return {(each.staged.trade.ref, each.day, each.quantity) for each in trial.misses if each.penalty is None}
+
+
+def _lacking(missing: list[str]) -> str:
+    """Name each missing figure in words, since the page is for somebody who has not seen the details."""
+    named = []
+    for each in missing[:_MISSING_MAX]:
+        part, _, rest = each.partition(": ")
+        named.append(f"{_FIGURES[part]} of {rest}" if part in _FIGURES else each)
+    if len(missing) > _MISSING_MAX:
+        named.append(f"{len(missing) - _MISSING_MAX:,} more")
+    return f"The details lack {'; '.join(named)}."
 
 
 def _assumptions(stage: Stage, reference: Reference, defaulters: Collection[str]) -> Iterator[str]:
@@ -124,5 +154,5 @@ def _assumptions(stage: Stage, reference: Reference, defaulters: Collection[str]
         yield "What is unmatched stays so, and its penalty for late matching is unknown."
     yield "Penalties are those that you pay, at the latest prices and rates that are known."
     if reference.missing:
-        yield f"Some penalties are unknown. The details lack {'; '.join(reference.missing[:5])}."
+        yield f"Some penalties are unknown. {_lacking(reference.missing)}"
     yield "Each action is tried alone, so their savings do not add up. What it costs to borrow is left out."

@@ -7,11 +7,12 @@ from typing import Literal, NamedTuple
 
 from msgspec.structs import replace
 
+from finality.analysis.csdr.reference import Reference
 from finality.analysis.own_book import OpenSide
 from finality.core.books.instructions import Transaction
 from finality.core.model.admitted import Requested
 from finality.core.model.events import Place
-from finality.lab.forecast.cash import TopUp, deadline, plan_of
+from finality.lab.forecast.cash import TopUp, deadline, ladder, plan_of
 from finality.lab.forecast.stage import Stage, Staged
 from finality.lab.forecast.trial import Miss, Plan, Trial
 
@@ -54,6 +55,20 @@ def candidates(stage: Stage, base: Trial, cash: list[TopUp], weigh: Callable[[Mi
     for misses in by_side.values():
         found += _requests(stage, misses)
     return sorted(found, key=lambda each: (-sum(map(weigh, each.misses)), -len(each.misses)))
+
+
+def cash_to_go_with(stage: Stage, reference: Reference, remedy: Remedy, trial: Trial) -> list[TopUp]:
+    """Return the cash that a loan's trades still lack in its `trial`.
+
+    The engine does not test cash while securities are short, so only the loan brings that lack to light.
+    """
+    if remedy.kind != "borrow":
+        return []
+    helped = {each.staged.trade.ref for each in remedy.misses}
+    lacking = {each.short_of for each in trial.misses if each.staged.trade.ref in helped}
+    if not any(place is not None and place.cash for place in lacking):
+        return []
+    return [each for each in ladder(stage, reference, trial, remedy.plan).credits if each.place in lacking]
 
 
 def _loans(stage: Stage, place: Place, misses: list[Miss]) -> list[TopUp]:

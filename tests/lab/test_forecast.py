@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 import finality
 from finality import At, Deposit, InputError, Market, Scenario, Security, Trade, forecast
+from finality.formats.report import outlook
 from support.command_line import call
 
 SHARE, OTHER = "XS00FINAL017", "XS00FINAL025"
@@ -121,7 +122,7 @@ def test_a_penalty_without_its_rate_is_unknown_and_says_so():
     found = ahead(buys("B", 1, amount=100), details=None)
     assert [each.penalty for each in found.fails] == [None, None]
     assert found.actions[0].saves is None
-    assert any("cash_rates: EUR" in each for each in found.assumptions)
+    assert any("the cash rate of EUR" in each for each in found.assumptions)
 
 
 def test_nothing_settles_before_the_start_and_an_old_fail_is_not_charged_for_late_matching():
@@ -175,3 +176,24 @@ def test_explain_the_worklist_and_the_forecast_agree_on_the_cash_that_netting_ne
     assert (root.asset, root.short, root.clears) == ("EUR", 100, 2)
     assert "Credit cash account BANK with 100.00 EUR." in finality.explain(result, "B").text
     assert [each.need for each in forecast(result, "BANK").cash] == [100]
+
+
+def test_a_delivery_with_payment_that_lacks_both_needs_the_loan_and_the_cash_together():
+    found = ahead(sells("S", 100, amount=500, payment="DWP", partial="NPAR"), cash=200)
+    (action,) = found.actions
+    assert (action.action, action.size, action.fewer_fails) == ("borrow", 100, 2)
+    assert [(each.currency, each.need) for each in action.with_cash] == [("EUR", 300)]
+    assert "Borrow 100 of XS00FINAL017 into BANK, and pay EUR 300.00 into BANK" in outlook.page(found)
+
+
+def test_the_page_shows_a_need_for_cash_though_every_day_closes_at_zero():
+    trades = buys("B", 100, amount=900, isd="2027-01-05"), sells("S", 100, amount=900, isd="2027-01-05")
+    scenario = Scenario.of(trades, market=MARKET, start="2027-01-04 09:00").with_settings({"netting": False})
+    assert "BANK needs <strong>EUR 900.00</strong>" in outlook.page(forecast(scenario, "BANK"))
+
+
+def test_tables_do_not_say_what_day_it_is_so_the_day_that_was_taken_is_named():
+    old = {"ref": "OLD", "seller": "BANK", "buyer": "CP", "isin": SHARE, "quantity": 1, "isd": "2026-12-29"}
+    given = {"trades": [old, old | {"ref": "NEW", "isd": "2027-01-04"}]}
+    assert any("give the present with --as-of" in each for each in forecast(given, "BANK").assumptions)
+    assert forecast(given, "BANK", as_of="2027-01-04 07:00").fails[0].date == date(2027, 1, 4)
