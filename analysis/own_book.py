@@ -66,4 +66,5 @@ class OwnBook(msgspec.Struct, frozen=True, kw_only=True):
     pools: list[tuple[Leg, ...]] = []
     blocked_accounts: list[str] = []  # The firm's own, of securities or of cash.
     blocked_securities: list[str] = []
+    shows_instructions: bool = True  # Statements of balances alone do not, so nothing is known to be open.
     assumptions: list[str] = []  # What the source did not say and was taken to be so, each as a sentence.

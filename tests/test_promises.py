@@ -11,7 +11,7 @@ from support.surface import Manual, broken, described, surface
 
 pytestmark = pytest.mark.one_build
 
-# An earlier release's list keeps only what no later manual shows.
+# Each line stands in the list of one release.
 RELEASES = sorted((Path(__file__).parent / "released").glob("*.txt"))
 
 

@@ -107,6 +107,7 @@ class _Reading:
             market=firm.part_of(static.market),
             holdings=list(accounts.holdings()),
             open=[_side(each, firm) for each in found],
+            shows_instructions=bool(post.told) or any(each.kind == "pending" for each in pages),
         )
         assumptions += guesses.of_instructions(found, static)
         assumptions += guesses.of_balances(book, firm, statements, static)

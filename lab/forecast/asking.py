@@ -36,6 +36,11 @@ def forecast(
     party, days = values.name(party, "party"), values.whole(days, range(1, _DAYS_MAX + 1), "days")
     named = [values.name(each, "will_fail") for each in values.listed(will_fail, "names", "will_fail")]
     known, book = read_details(details), read_own_book(source, party, as_of, **reading)
+    if not book.shows_instructions:
+        cause = (
+            f"it has no statement of the pending instructions of {party} (semt.018 or MT537), and no advice"
+        )
+        raise InputError(cause, str(source))
     return forecast_of(book, days, {each for name in named for each in _counterparties(book, name)}, known)
 
 

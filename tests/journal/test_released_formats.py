@@ -2,6 +2,7 @@
 
 Release 0.2.0 wrote `released/0.2.0/`, from the commands in `support/stored.py`. Release 0.1.0 wrote the
 journals beside that folder, and `0.1.0.json` has the hashes and the balances that it gave for four of them.
+Release 0.3.0 wrote `released/0.3.0/` by running the examples of those names.
 
 `format-1.db` has a snapshot and an archive. It holds 100 deposited to A; T1 (30, to B), settled;
 T2 (100, to C), of which 70 settled at 10:00; U1 (5, from B to D), unmatched; P1 (1, from B to D),
@@ -33,6 +34,7 @@ from support.stored import FOLDER, RELEASED
 
 STORED = RELEASED / "format-1.db"
 FORMAT_1 = json.loads((RELEASED / "0.1.0.json").read_text())
+FORMAT_3 = json.loads((RELEASED / "0.3.0" / "said.json").read_text())
 WITH_SNAPSHOTS = [*FORMAT_1, *(f"0.2.0/{name}" for name in stored.DAYS)]
 CLEAN = None, []  # No damage, and no violations.
 
@@ -100,6 +102,17 @@ def test_a_stored_journal_goes_on_until_what_was_open_has_ended(name, tmp_path):
         receipts = engine.submit_batch([*plenty, At("2026-07-01 09:00")])
         assert all(receipt.accepted for receipt in receipts)
         assert engine.open_instructions() == []
+    assert faults(file) == CLEAN
+
+
+@pytest.mark.parametrize("name", FORMAT_3)
+def test_a_journal_of_format_3_is_as_its_release_said_and_goes_on(name, tmp_path):
+    file, said = shutil.copy(RELEASED / "0.3.0" / f"{name}.db", tmp_path), FORMAT_3[name]
+    found = audit(file)
+    assert found.journal_hash == said["hash"]
+    assert as_far_as_said(stored.balances(found), said["balances"]) == said["balances"]
+    with BlockingEngine(file) as engine:
+        assert engine.submit(At("2028-01-03 09:00")).accepted
     assert faults(file) == CLEAN
 
 

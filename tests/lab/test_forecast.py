@@ -197,3 +197,14 @@ def test_tables_do_not_say_what_day_it_is_so_the_day_that_was_taken_is_named():
     given = {"trades": [old, old | {"ref": "NEW", "isd": "2027-01-04"}]}
     assert any("give the present with --as-of" in each for each in forecast(given, "BANK").assumptions)
     assert forecast(given, "BANK", as_of="2027-01-04 07:00").fails[0].date == date(2027, 1, 4)
+
+
+def test_balances_alone_do_not_pass_for_a_book_in_which_nothing_fails(tmp_path):
+    steps = [
+        Deposit(account="BANK", isin=SHARE, quantity=1),
+        finality.Report(kind="holdings", account="BANK"),
+    ]
+    for message in finality.messages(finality.run(Scenario.of(steps))):
+        (tmp_path / message.file_name).write_bytes(message.body)
+    with pytest.raises(InputError, match="no statement of the pending instructions of BANK"):
+        forecast(tmp_path, "BANK")
