@@ -9,7 +9,7 @@ import pytest
 import trio
 
 import finality
-from finality import BlockingEngine, Define, Deposit, Engine, InputError, Security
+from finality import BlockingEngine, Define, Deposit, Engine, InputError, Security, host
 from support.market import ISIN, money, stock, trade
 
 START = "2026-03-02 09:00"
@@ -110,7 +110,7 @@ class Interrupt(BaseException):
 )
 def test_an_exception_at_any_instruction_of_a_call_harms_nobody_else(call, tmp_path):
     """A signal handler can raise between any two bytecodes of ours, so this raises at each in turn."""
-    home = finality.__file__.removesuffix("__init__.py")
+    home = tuple(package.__file__.removesuffix("__init__.py") for package in (finality, host))
     with BlockingEngine(tmp_path, start=START) as engine:
         engine.submit_batch([stock("A", 1), trade("T", "A", "B", 1)])
         for point in range(2000):

@@ -28,7 +28,7 @@ def test_each_variant_runs_on_the_markets_of_the_next_seeds(market):
         (False, 8),
         (False, 9),
     ]
-    alone = finality.run(tables(seed=9, **OPTIONS), settings={"netting": False})
+    alone = finality.run(tables(seed=9, run_off=True, **OPTIONS), settings={"netting": False})
     assert rows[3]["journal_hash"] == alone.journal_hash
 
 
@@ -99,7 +99,9 @@ def test_unusable_replicas_are_refused_before_any_run(market, tmp_path, how, cau
 
 def test_an_option_of_the_generator_can_be_fixed_like_a_setting(market):
     rows = sweep(market, settings={"cycle": "1"}, replicas=2, workers=1)
-    assert rows[0]["journal_hash"] == finality.run(tables(seed=8, cycle=1, **OPTIONS)).journal_hash
+    assert (
+        rows[0]["journal_hash"] == finality.run(tables(seed=8, cycle=1, run_off=True, **OPTIONS)).journal_hash
+    )
 
 
 def test_replicas_that_are_cut_short_come_with_a_warning(market):
