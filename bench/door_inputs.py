@@ -34,10 +34,8 @@ def write(folder: Path, count: int, seed: int) -> None:
     import finality
 
     week, run = folder / "week", folder / "run"
-    finality.generate(week, trades=count, seed=seed, already_matched=1, holds=0, scarcity=0.06)
+    inputs.generated(week, count, seed)
     (week / "details.yaml").rename(folder / "details.yaml")
-    for empty in "instructions.csv", "releases.csv":  # The last release would warn of them.
-        (week / empty).unlink()
     result = finality.run(week, out=run)
     finality.statistics(run)
     finality.table(run, "postings")

@@ -64,9 +64,11 @@ def varied(folder: Path, count: int) -> Path:
     return folder
 
 
-def generated(folder: Path, count: int) -> Path:
-    # The release that it is compared with reads no table of releases.
-    finality.generate(folder, trades=count, seed=1, already_matched=1, holds=0, scarcity=0.06)
+def generated(folder: Path, count: int, seed: int = 1) -> Path:
+    """Already matched and without holds, so that the last release reads the same tables."""
+    finality.generate(folder, trades=count, seed=seed, already_matched=1, holds=0, scarcity=0.06)
+    for empty in "instructions.csv", "releases.csv":
+        (folder / empty).unlink()
     return folder
 
 

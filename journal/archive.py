@@ -16,7 +16,6 @@ from finality.journal.layout import ENCODER
 
 CHECKSUM = "archive"  # The name of its note.
 ENDING: msgspec.json.Decoder[Ending] = msgspec.json.Decoder(Ending)
-ArchiveRow = tuple[str, int, str | None]  # Its key, its id, its ending as JSON.
 
 
 class ArchivePage(NamedTuple):
@@ -30,15 +29,16 @@ class ArchivePage(NamedTuple):
         return sum(map(crc32, map(add, self.endings, self.refs), self.ids))
 
 
-def stored_rows(retired: Retired) -> tuple[dict[int, str], list[ArchiveRow]]:
-    """Return the first key of each id that has no ending, and then all the other rows."""
-    if not (retired.endings or retired.further):
-        return retired.refs, []
+def stored_rows(retired: Retired) -> tuple[dict[int, str], dict[int, str]]:
+    """Return by id the first keys that have no ending, and then the others, each after its ending in JSON.
+
+    An ending is a flat array, so a store finds where the key begins by the first `]`.
+    """
+    if not retired.endings:
+        return retired.refs, {}
     ids, bare = retired.endings, retired.refs.copy()
-    lines = ENCODER.encode_lines(ids.values()).decode().split("\n")[:-1]
-    ended: list[ArchiveRow] = list(zip(map(bare.pop, ids), ids, lines, strict=True))
-    endings = dict(zip(ids, lines, strict=True)) if retired.further else {}
-    return bare, ended + [(key, id, endings.get(id)) for id, key in retired.further]
+    endings = ENCODER.encode_lines(ids.values()).decode().split("\n")[:-1]
+    return bare, dict(zip(ids, map(add, endings, map(bare.pop, ids)), strict=True))
 
 
 def further_rows(retired: Retired) -> Iterator[Retired]:
@@ -64,10 +64,9 @@ def answering(key: str) -> list[str]:
     return [key, key_of(ref_of(key), None)] if "\t" in key else [key]
 
 
-def checksum(bare: dict[int, str], others: list[ArchiveRow]) -> int:
-    """Return the checksum of new rows. It equals that of an `ArchivePage` with the same rows."""
-    total = sum(map(crc32, map(str.encode, bare.values()), bare))
-    return total + sum([crc32(f"{ending or ''}{key}".encode(), id) for key, id, ending in others])
+def checksum(rows: dict[int, str]) -> int:
+    """The sum of some `stored_rows` comes to the same as that of an `ArchivePage` with them."""
+    return sum(map(crc32, map(str.encode, rows.values()), rows))
 
 
 class Unstored:

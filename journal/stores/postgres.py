@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from finality.core.model.errors import JournalError
 from finality.journal import archive, earlier_formats, files, layout
-from finality.journal.batch import Batch, as_json
+from finality.journal.batch import Batch
 from finality.journal.stores.session import UNKNOWN_OUTCOME, Session, name_of, parameters_in
 from finality.journal.stores.store import JournalUnreachable, Query, Store, WritingStore
 
@@ -70,9 +70,10 @@ _STORE_EVENTS = """, events AS (INSERT INTO finality_events
     SELECT new.* FROM writer, unnest(%b::bigint[], %b::integer[], %b::bytea[], %b::bytea[]) AS new)"""
 _STORE_BARE_KEYS = """, bare AS (INSERT INTO finality_archive (ref, seq)
     SELECT value, key::bigint FROM writer, json_each_text(%s::json))"""
-_STORE_ARCHIVED = """, archived AS (INSERT INTO finality_archive
-    SELECT ref, seq, convert_to(ending, 'UTF8')
-    FROM writer, unnest(%b::text[], %b::bigint[], %b::text[]) AS new (ref, seq, ending))"""
+_STORE_ENDED_KEYS = """, ended AS (INSERT INTO finality_archive
+    SELECT substr(value, strpos(value, ']') + 1), key::bigint,
+        convert_to(left(value, strpos(value, ']')), 'UTF8')
+    FROM writer, json_each_text(%s::json))"""
 _STORE_NOTES = """, notes AS (INSERT INTO finality_notes
     SELECT new.* FROM writer, unnest(%b::text[], %b::bytea[]) AS new
     ON CONFLICT (name) DO UPDATE SET value = excluded.value)"""
@@ -378,13 +379,13 @@ def _inserts(batch: Batch) -> tuple[str, list[object]]:
     sql, parameters = "", list[object]()
     for part, rows in (
         (_STORE_EVENTS, batch.events),
-        (_STORE_ARCHIVED, batch.other_archived),
         (_STORE_NOTES, batch.notes.items()),
     ):
         if rows:
             sql += part
             parameters += map(list, zip(*rows, strict=True))  # An array for each column.
-    if batch.bare_keys:
-        sql += _STORE_BARE_KEYS
-        parameters.append(as_json(batch.bare_keys))
+    for part, keys in (_STORE_BARE_KEYS, batch.bare_keys), (_STORE_ENDED_KEYS, batch.ended_keys):
+        if keys:
+            sql += part
+            parameters.append(keys.as_json())
     return sql, parameters

@@ -17,7 +17,7 @@ from typing import Any
 from finality.core.model.errors import JournalError
 from finality.journal import files, layout
 from finality.journal.address import refuse_an_input
-from finality.journal.batch import Batch, EventRow, as_json
+from finality.journal.batch import Batch, EventRow
 from finality.journal.locks import Locks
 from finality.journal.stores.store import JournalUnreachable, Query, Store, WritingStore
 
@@ -66,8 +66,8 @@ _QUERIES = {
 }
 _SEQ_COLUMNS = {Query.ROWS: 0, Query.SNAPSHOT: 0, Query.SNAPSHOTS: 1}  # Where an answer has its event.
 _STORE_BARE_KEYS = "INSERT INTO archive SELECT value, CAST(key AS INTEGER), NULL FROM json_each(?)"
-_STORE_ARCHIVED = """INSERT INTO archive SELECT json_extract(value, '$[0]'), json_extract(value, '$[1]'),
-    CAST(json_extract(value, '$[2]') AS BLOB) FROM json_each(?)"""
+_STORE_ENDED_KEYS = """INSERT INTO archive SELECT substr(value, instr(value, ']') + 1), CAST(key AS INTEGER),
+    CAST(substr(value, 1, instr(value, ']')) AS BLOB) FROM json_each(?)"""
 
 
 def check_library() -> None:
@@ -233,16 +233,16 @@ class SqliteWritingStore(SqliteStore, WritingStore):
         if not self._has_started:
             self._start()
         # Most small commits have only events. One statement is then a transaction of its own.
-        has_more = batch.bare_keys or batch.other_archived or batch.notes or batch.snapshots or batch.format
+        has_more = batch.bare_keys or batch.ended_keys or batch.notes or batch.snapshots or batch.format
         if (has_more or len(batch.events) > _ROWS_AT_ONCE or not commit) and not connection.in_transaction:
             connection.execute("BEGIN IMMEDIATE")
         if batch.events:
             self._insert("INSERT INTO events", batch.events)
             self.added = batch.events[-1]
         if batch.bare_keys:
-            connection.execute(_STORE_BARE_KEYS, [as_json(batch.bare_keys)])
-        if batch.other_archived:
-            connection.execute(_STORE_ARCHIVED, [as_json(batch.other_archived)])
+            connection.execute(_STORE_BARE_KEYS, [batch.bare_keys.as_json()])
+        if batch.ended_keys:
+            connection.execute(_STORE_ENDED_KEYS, [batch.ended_keys.as_json()])
         if batch.notes:
             self._insert("REPLACE INTO notes", list(batch.notes.items()))
         if batch.snapshots:
