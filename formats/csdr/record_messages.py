@@ -26,7 +26,7 @@ from typing import TypeVar
 
 from finality.analysis.csdr.recorded.cut_offs import CutOffs
 from finality.analysis.csdr.recorded.reasons import KNOWN, NO_CAUSE, NOBODYS, OF_LATENESS
-from finality.analysis.csdr.recorded.records import RecordedSide, SideDay, payment_of
+from finality.analysis.csdr.recorded.records import RecordedSide, SideDay
 from finality.analysis.csdr.reference import some
 from finality.core.model import values
 from finality.core.model.bics import is_bic
@@ -34,6 +34,7 @@ from finality.core.model.errors import InputError
 from finality.core.model.market import Account, Security
 from finality.core.model.numbers import to_minor
 from finality.core.model.static_data import StaticData
+from finality.core.model.values import payment_kind
 from finality.formats.csdr import evidence, received
 from finality.formats.csdr.advices import Advice, AdvisedTerms, advice_in
 from finality.formats.scenario_parts import Findings
@@ -228,7 +229,7 @@ def _described(
         quantity,
         amount,
         money.code if money else None,
-        payment_of(quantity, amount, terms.deliverer_pays),
+        payment_kind(quantity, amount, terms.deliverer_pays),
         _first(each.type for each in described) or "TRAD",
         isd,
         deliverer_pays=terms.deliverer_pays,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from finality.analysis.csdr.recorded.cut_offs import CutOffs
 from finality.analysis.csdr.recorded.reasons import reasons_in
-from finality.analysis.csdr.recorded.records import LEGS, SideDay, load_days, payment_of
+from finality.analysis.csdr.recorded.records import LEGS, SideDay, load_days
 from finality.analysis.csdr.sql import Columns, Database, lookup
 from finality.analysis.history.database import as_list
 from finality.core.model import values
@@ -19,6 +19,7 @@ from finality.core.model.bics import is_bic, short_bic
 from finality.core.model.errors import InputError
 from finality.core.model.numbers import to_minor
 from finality.core.model.static_data import StaticData
+from finality.core.model.values import payment_kind
 from finality.formats.scenario_parts import Findings
 from finality.formats.tables.table import Part, Table
 
@@ -238,7 +239,7 @@ def _merge(day: SideDay, more: SideDay) -> None:
 @cache
 def _payment(stated: str, has_quantity: bool, has_amount: bool) -> Payment:
     code = values.code(stated, ("DVP", "DWP", "PFOD", "FOP"), "payment") if stated else None
-    payment = payment_of(has_quantity, has_amount, code == "DWP")
+    payment = payment_kind(has_quantity, has_amount, code == "DWP")
     if code not in (None, payment) and (code, payment) != ("DWP", "PFOD"):
         raise InputError(f"its quantity and amount make it {payment}, and not {code}", "payment")
     return payment

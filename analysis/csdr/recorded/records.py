@@ -130,11 +130,3 @@ def load_days(database: "Database", days: dict[tuple[int, date], SideDay]) -> No
     """Make the table `days`. The key of a day is the row of its record, and its date."""
     rows = ((*key, day.row, " ".join(day.reasons), day.quantity, day.amount) for key, day in days.items())
     database.load_rows("days", DAYS, rows)
-
-
-def payment_of(quantity: int, amount: int, deliverer_pays: bool) -> Payment:
-    if not amount:
-        return "FOP"
-    if not quantity:
-        return "PFOD"
-    return "DWP" if deliverer_pays else "DVP"
